@@ -1,0 +1,1 @@
+"""One small interface over every Pyomo solver, and GLPK in process."""

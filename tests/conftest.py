@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("PYOMO_FUZZY_EXAMPLES", "40")),
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Fail a skipped test where every solver and data file is meant to be present."""
+    report = yield
+    if report.skipped and os.environ.get("PYOMO_FUZZY_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"PYOMO_FUZZY_NO_SKIPS is set, and this test skipped: {report.longrepr}"
+    return report
