@@ -1,0 +1,181 @@
+"""The solver's interface for ``pyomo.contrib.solver``."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timezone
+from typing import TYPE_CHECKING, Any
+
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+
+from .loader import GlpkSolutionLoader
+from .options import Settings, read_settings
+from .outcome import INFEASIBLE, OPTIMAL, Outcome
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+# Solves take turns. Some builds of GLPK share one allocator and one output hook among all
+# threads, and Pyomo's compiler pauses the garbage collector in a way that cannot interleave.
+_lock = threading.RLock()
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+class GlpkDirect(SolverBase):
+    """GLPK's LP and MILP solvers, called in this process through swiglpk.
+
+    Parameters
+    ----------
+    **kwds
+        Defaults for every solve, as for `solve`.
+    """
+
+    CONFIG = BranchAndBoundConfig()
+
+    def available(self) -> Availability:
+        """Return whether swiglpk can be imported."""
+        try:
+            import swiglpk  # noqa: F401
+        except ImportError:
+            return Availability.NotFound
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        """Return GLPK's version."""
+        glpk = _require_swiglpk()
+        return glpk.GLP_MAJOR_VERSION, glpk.GLP_MINOR_VERSION
+
+    def solve(self, model: Any, **kwds: Any) -> Results:
+        """Solve an LP or a MILP.
+
+        Parameters
+        ----------
+        model : Block
+            A linear model with at most one active objective.
+        **kwds
+            Fields of Pyomo's ``BranchAndBoundConfig``, such as ``time_limit``, ``rel_gap``,
+            ``abs_gap`` and ``tee``, with GLPK's own options in ``solver_options``.
+
+        Returns
+        -------
+        Results
+            Its ``extra_info`` holds a ``message`` and counts of ``iterations`` and ``nodes``.
+
+        Raises
+        ------
+        IncompatibleModelError
+            If the model has a nonlinear term, an SOS constraint or several objectives.
+        ValueError
+            If an option, a coefficient or a bound is invalid.
+        NoOptimalSolutionError
+            If no optimum is found and ``raise_exception_on_nonoptimal_result`` is true.
+        NoFeasibleSolutionError
+            If no feasible point is found and ``load_solutions`` is true.
+        """
+        with _lock:
+            start, timestamp = time.perf_counter(), datetime.now(timezone.utc)
+            config = self.config(value=kwds, preserve_implicit=True)
+            timer = config.timer or HierarchicalTimer()
+            results = Results()
+            results.solver_name = self.name
+            results.solver_version = self.version()
+            results.solver_config = config
+            _solve(model, config, read_settings(config), timer, results)
+
+            condition = results.termination_condition
+            reason = f"glpk_direct ended with {condition.name}. {results.extra_info.message}"
+            if config.raise_exception_on_nonoptimal_result and condition is not OPTIMAL:
+                raise NoOptimalSolutionError(
+                    f"{reason.strip()} {NoOptimalSolutionError.default_message}"
+                )
+            if config.load_solutions:
+                if results.solution_status is SolutionStatus.noSolution:
+                    raise NoFeasibleSolutionError(
+                        f"{reason.strip()} {NoFeasibleSolutionError.default_message}"
+                    )
+                results.solution_loader.load_solution()
+            results.timing_info.start_timestamp = timestamp
+            results.timing_info.wall_time = time.perf_counter() - start
+            results.timing_info.timer = timer
+            return results
+
+
+def _require_swiglpk() -> Any:
+    try:
+        import swiglpk
+    except ImportError as error:
+        raise ApplicationError(
+            f"glpk_direct needs swiglpk, which failed to import ({error}). "
+            "Run `pip install swiglpk`."
+        ) from error
+    return swiglpk
+
+
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+
+
+def _solve(model: Any, config: Any, settings: Settings, timer: Any, results: Results) -> None:
+    """Compile and solve `model`, and fill in `results`."""
+    # These bring in swiglpk and SciPy, which registering the solver must not.
+    from .branching import solve_milp
+    from .problem import build_problem
+    from .session import Session
+    from .simplex import solve_lp
+
+    StaleFlagManager.mark_all_as_stale()
+    results.solver_log = ""
+    results.extra_info.iterations = results.extra_info.nodes = 0
+    try:
+        with _timed(timer, "compile"):
+            problem = build_problem(model)
+    except InfeasibleConstraintException as error:
+        _report(model, None, Outcome(INFEASIBLE, str(error)), results)
+        return
+    with _timed(timer, "optimize"), Session(problem, settings, config.tee) as session:
+        outcome = solve_milp(session) if problem.integer.any() else solve_lp(session)
+    results.solver_log = "".join(session.log)
+    results.extra_info.iterations, results.extra_info.nodes = session.iterations, session.nodes
+    _report(model, problem, outcome, results)
+
+
+def _report(model: Any, problem: Problem | None, outcome: Outcome, results: Results) -> None:
+    results.termination_condition = outcome.condition
+    results.extra_info.message = outcome.message
+    if problem is None:
+        results.solution_loader = GlpkSolutionLoader(model, [], [], outcome)
+        return
+    results.solution_loader = GlpkSolutionLoader(
+        model, problem.variables, problem.constraints, outcome
+    )
+    if outcome.values is not None:
+        optimal = outcome.condition is OPTIMAL
+        results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
+    if problem.has_objective and outcome.condition is not INFEASIBLE:
+        no_bound = math.inf if problem.maximise else -math.inf
+        results.incumbent_objective = outcome.objective
+        results.objective_bound = no_bound if outcome.bound is None else outcome.bound

@@ -1,0 +1,69 @@
+"""The solution, copied out of GLPK so that it outlives GLPK's problem object."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+
+from .outcome import Outcome
+
+
+class GlpkSolutionLoader(SolutionLoader):
+    """Gives the values, duals and reduced costs of one solve.
+
+    A fixed or unused variable keeps its value and is given a reduced cost of zero, and a constant
+    constraint has a dual of zero. These are returned only when asked for by name.
+    """
+
+    def __init__(
+        self, model: Any, variables: list[Any], constraints: list[Any], outcome: Outcome
+    ) -> None:
+        self._pyomo_model = model
+        self._variables = variables
+        self._constraints = constraints
+        self._outcome = outcome
+
+    @property
+    def has_duals(self) -> bool:
+        """Whether there are duals and reduced costs, which only an optimal LP has."""
+        return self._outcome.duals is not None
+
+    def get_number_of_solutions(self) -> int:
+        """Return 1 if a feasible point was found, and otherwise 0."""
+        return int(self._outcome.values is not None)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        """Return a ComponentMap of the values of `vars_to_load`, or of every column."""
+        if self._outcome.values is None:
+            raise NoSolutionError
+        values = ComponentMap(zip(self._variables, self._outcome.values, strict=True))
+        if vars_to_load is None:
+            return values
+        return ComponentMap((v, values.get(v, v.value)) for v in vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        """Return the objective's rate of change with the bound of each constraint."""
+        if self._outcome.duals is None:
+            raise NoDualsError
+        duals = dict(zip(self._constraints, self._outcome.duals, strict=True))
+        return duals if cons_to_load is None else {c: duals.get(c, 0.0) for c in cons_to_load}
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        """Return a ComponentMap of the objective's rate of change with each variable's bound."""
+        if self._outcome.reduced_costs is None:
+            raise NoReducedCostsError
+        costs = ComponentMap(zip(self._variables, self._outcome.reduced_costs, strict=True))
+        if vars_to_load is None:
+            return costs
+        return ComponentMap((v, costs.get(v, 0.0)) for v in vars_to_load)
+
+    def load_import_suffixes(self) -> None:
+        """Fill the ``dual`` and ``rc`` suffixes, or empty them if there are no duals."""
+        if self.has_duals:
+            super().load_import_suffixes()
+        else:
+            self._collect_and_clear_import_suffixes()
