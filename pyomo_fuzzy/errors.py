@@ -1,0 +1,61 @@
+"""The errors and the warning that the package raises."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+class FuzzyError(Exception):
+    """Base class of every error of the package."""
+
+
+class FuzzyModelError(FuzzyError, ValueError):
+    """The model, or the softness declared on it, cannot be used as it stands."""
+
+
+class FuzzyOptionError(FuzzyError, ValueError):
+    """An option is unknown, has a bad value or does not apply to the method."""
+
+
+class FuzzyInfeasibleError(FuzzyError):
+    """No plan exists, even with the tolerances spent.
+
+    Attributes
+    ----------
+    shortfalls : Mapping
+        The extra tolerance that each row needs, in the row's own units, chosen for the least
+        total counted in tolerances. Empty if more tolerance is not the remedy.
+    """
+
+    def __init__(self, message: str, shortfalls: Mapping[Any, float] | None = None) -> None:
+        super().__init__(message)
+        self.shortfalls: Mapping[Any, float] = {} if shortfalls is None else shortfalls
+
+
+class FuzzyUnboundedError(FuzzyError):
+    """An objective has no best value, so its grade has no scale."""
+
+
+class FuzzySolverError(FuzzyError):
+    """The solver is missing, failed, or reached a limit before it found a plan."""
+
+
+class FuzzyWarning(UserWarning):
+    """The call went ahead, but perhaps not as the modeller meant."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FuzzyWarning` against the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("pyomo_fuzzy."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FuzzyWarning, stacklevel=level)
+
+
+def a_few(components: Sequence[Any], most: int = 3) -> str:
+    """Name the first few `components`, and count the rest."""
+    names = ", ".join(f"'{component.name}'" for component in components[:most])
+    return names if len(components) <= most else f"{names} and {len(components) - most} more"

@@ -1,0 +1,1 @@
+"""Declaring softness: the components, `soften`, tolerances and the store."""

@@ -1,0 +1,172 @@
+"""Checks of declared values. They run on declaration, and again on the data of each solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+from pyomo.common.numeric_types import value as evaluate
+from pyomo.core.base import Constraint, Param
+from pyomo.core.pyomoobject import PyomoObject
+
+from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.internals import bounded_expression, members_by_index
+from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.modeling.values import Rule, is_indexed, parts, pick, stored_form, varies
+
+_POSITIVE = "Give a positive, finite number."
+_REMEDIES = {
+    "tolerance": "Give a finite number of 0 or more, in the row's own units.",
+    "weight": _POSITIVE,
+    "importance": _POSITIVE,
+    "z0": "Give a finite number.",
+    "z1": "Give a finite number.",
+}
+_LOWEST = {"tolerance": 0.0, "weight": 1e-300, "importance": 1e-300, "z0": -1e308, "z1": -1e308}
+
+
+def declaration(component: Any, **values: Any) -> store.Declaration:
+    """Return the stored form of the keywords that a user gave for `component`."""
+    _check_one_weighting(component, values)
+    return {name: stored_form(v, component) for name, v in values.items() if v is not None}
+
+
+def _check_one_weighting(component: Any, values: store.Declaration) -> None:
+    if values.get("weight") is not None and values.get("importance") is not None:
+        raise FuzzyModelError(
+            f"'{component.name}' was given both weight={values['weight']} and "
+            f"importance={values['importance']}. Give one: importance=k means weight=1/k."
+        )
+
+
+def number(value: Any, name: str, owner: Any) -> float:
+    """Return the present value of `owner`'s tolerance, weight, importance, z0 or z1."""
+    if (type(value) is float or type(value) is int) and _LOWEST[name] <= value < math.inf:
+        return value
+    shown, remedy, present = repr(value), _REMEDIES[name], value
+    if isinstance(value, PyomoObject):
+        shown = f"'{value}'"
+        if not value.is_numeric_type() or is_indexed(value):
+            present = None
+        elif not value.is_fixed():
+            shown, present = f"{shown}, which holds a free variable", None
+            remedy = "Use numbers and Params only."
+        else:
+            present = _present(value)
+            shown += ", which has no value" if present is None else f" = {present}"
+    is_real = isinstance(present, Real) and not isinstance(present, bool)
+    if is_real and _LOWEST[name] <= float(present) < math.inf:
+        return float(present)
+    if isinstance(value, list | tuple) or hasattr(value, "shape"):
+        remedy = "For one value a member, give a dict, a Series, an indexed Param or a rule."
+    raise FuzzyModelError(f"The {name} of '{owner.name}' is {shown}. {remedy}")
+
+
+def _present(expression: Any) -> Any:
+    try:
+        return evaluate(expression, exception=False)
+    except (ArithmeticError, ValueError):
+        return None
+
+
+def _check_value(value: Any, name: str, owner: Any) -> None:
+    if name == "tolerance" and type(value) is Band:
+        pieces = [value.below, value.above]
+    else:
+        pieces = [value]
+    for piece in pieces:
+        is_relative = name == "tolerance" and type(piece) is Relative
+        for amount in (piece.f, piece.at_least) if is_relative else (piece,):
+            # A mutable Param may be given its first value after the declaration.
+            awaited = isinstance(amount, PyomoObject) and amount.is_numeric_type()
+            awaited = awaited and not is_indexed(amount) and not amount.is_potentially_variable()
+            if amount is not None and not (awaited and _present(amount) is None):
+                number(amount, name, owner)
+
+
+def check_band(member: Any, lower: Any, upper: Any) -> None:
+    """Refuse a `Band` on a constraint that lacks one of these bounds."""
+    if lower is None or upper is None:
+        raise FuzzyModelError(
+            f"'{member.name}' has one side, and its tolerance is a Band. Pyomo may have turned "
+            "the row round, so below and above are ambiguous. Give a single tolerance."
+        )
+
+
+def check_member(member: Any, values: store.Declaration) -> None:
+    """Check the values that fall to one member."""
+    for name, value in values.items():
+        if name in _REMEDIES:
+            _check_value(value, name, member)
+    if type(values.get("tolerance")) is Band and member.ctype is Constraint:
+        bounded_expression(member)
+        check_band(member, member.lb, member.ub)
+
+
+def check_keys(component: Any, values: store.Declaration) -> None:
+    """Refuse a table with a key that is not in `component`'s index set."""
+    for name, value in values.items():
+        for table in parts(value):
+            if type(table) is not dict:
+                continue
+            known = members_by_index(component)
+            if all(map(known.__contains__, table)):
+                continue
+            for key in table:
+                if key not in known and key not in component.index_set():
+                    raise unknown_key(name, key, f"'{component.name}'", list(component)[:3])
+
+
+def unknown_key(name: str, key: Any, where: str, examples: list[Any]) -> FuzzyModelError:
+    """Return the error for a key that fits no member."""
+    like = f", such as {', '.join(map(repr, examples))}" if examples else ""
+    return FuzzyModelError(
+        f"The {name} for {where} has the key {key!r}, which is not in its index set. "
+        f"Use its own indices{like}."
+    )
+
+
+def check_component(component: Any) -> None:
+    """Check the default declaration of a constructed `component` for all its members."""
+    values = store.default_of(component) or {}
+    _check_one_weighting(component, values)
+    check_keys(component, values)
+    doubtful = False
+    for name, value in values.items():
+        if name not in _REMEDIES:
+            continue
+        if not varies(value):
+            _check_value(value, name, component)
+            doubtful |= type(value) is Band
+        else:
+            doubtful |= not _all_plainly_good(_in_bulk(value, component), name)
+    if doubtful:
+        look_up = store.reader(component)
+        for index, member in component.items():
+            check_member(member, look_up(index, member) or {})
+
+
+def _in_bulk(value: Any, component: Any) -> Collection[Any]:
+    """Return the members' values by the quickest way, or a stand-in that is no number."""
+    indices = members_by_index(component)
+    if type(value) is dict:
+        return value.values()
+    if type(value) is Rule:
+        return [value.at(index) for index in indices]
+    if is_indexed(value) and value.ctype is Param:
+        found = list(map(members_by_index(value).get, indices))
+        if value.mutable:
+            found = [entry if entry is None else entry(exception=False) for entry in found]
+        if None not in found:
+            return found
+        return [pick(value, index, member) for index, member in indices.items()]
+    return [value]
+
+
+def _all_plainly_good(values: Collection[Any], name: str) -> bool:
+    if not {int, float}.issuperset(map(type, values)):
+        return False
+    return math.isfinite(sum(values)) and min(values, default=1) >= _LOWEST[name]

@@ -1,0 +1,41 @@
+"""The private names of Pyomo's modelling layer that the package relies on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core.base.constraint import TemplateDataMixin
+
+
+def declared_bounds(variable: Any) -> tuple[Any, Any]:
+    """Return a variable's bounds as declared. The public ones have the domain mixed in."""
+    return variable._lb, variable._ub
+
+
+def set_declared_bounds(variable: Any, lower: Any, upper: Any) -> None:
+    """Set bounds as `declared_bounds` returned them, with no second conversion of units."""
+    variable._lb, variable._ub = lower, upper
+
+
+def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
+    """Return a constraint's lower bound, body and upper bound, templated or not."""
+    if isinstance(constraint, TemplateDataMixin):
+        constraint.set_value(constraint.expr)
+    parts: tuple[Any, Any, Any] = constraint.to_bounded_expression()
+    return parts
+
+
+def add_member(component: Any, index: int, expression: Any) -> None:
+    """Add a member to an indexed constraint, without validating an index known to be good."""
+    component._setitem_when_not_present(index, expression)
+
+
+def members_by_index(component: Any) -> dict[Any, Any]:
+    """Return a component's own table of members, for checks of many keys at once."""
+    members: dict[Any, Any] = component._data
+    return members
+
+
+def declared_units(component: Any) -> Any:
+    """Return the units of a whole Var or Param. Only their members offer them in public."""
+    return component._units

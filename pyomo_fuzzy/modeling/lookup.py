@@ -1,0 +1,60 @@
+"""A read-only mapping from Pyomo components, which cannot all be hashed, to numbers."""
+
+from __future__ import annotations
+
+from collections.abc import ItemsView, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+
+class ByComponent(Mapping[Any, float]):
+    """Numbers by component. A component's full name also serves as its key."""
+
+    def __init__(self, components: Sequence[Any], numbers: Sequence[float]) -> None:
+        self._components = components
+        self._numbers = numbers
+
+    @cached_property
+    def _by_identity(self) -> dict[int, float]:
+        return dict(zip(map(id, self._components), self._numbers, strict=True))
+
+    @cached_property
+    def _by_name(self) -> dict[str, float]:
+        return {c.name: n for c, n in zip(self._components, self._numbers, strict=True)}
+
+    def __getitem__(self, key: Any) -> float:
+        found = self._by_name.get(key) if isinstance(key, str) else self._by_identity.get(id(key))
+        if found is None:
+            raise KeyError(getattr(key, "name", key))
+        return found
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._components)
+
+    def __len__(self) -> int:
+        return len(self._components)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping) or len(other) != len(self):
+            return False
+        return all(pair in ItemsView(self) for pair in other.items())
+
+    def __repr__(self) -> str:
+        pairs = zip(self._components[:20], self._numbers, strict=False)
+        shown = [f"{component.name}: {number:.6g}" for component, number in pairs]
+        return "{" + ", ".join(shown + ["..."] * (len(self) > 20)) + "}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._components, self._numbers)
+
+
+class Components(tuple[Any, ...]):
+    """A tuple of components whose ``in`` compares identity, as ``==`` would build an expression."""
+
+    __slots__ = ()
+
+    def __contains__(self, item: object) -> bool:
+        return any(item is component for component in self)
+
+    def __repr__(self) -> str:
+        return "(" + ", ".join(c.name for c in self[:20]) + ", ..." * (len(self) > 20) + ")"

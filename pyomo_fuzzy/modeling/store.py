@@ -1,0 +1,118 @@
+"""Where softness is kept, and the one look-up that reads it.
+
+A constraint, variable or objective component carries its softness in one attribute, so that it
+follows the component through `clone`, pickle, renaming and a move to another block, and goes
+when the component is deleted. Format 1 of that attribute, which pickled models hold, is::
+
+    {"format": 1,
+     "default": declaration or None,            # for every member, present and future
+     "members": {index: (member, declaration or None)}}
+
+A declaration is a dict with any of the keys ``tolerance``, ``weight``, ``importance``, ``z0``
+and ``z1``, whose values come from `values.stored_form`. In a default, ``inequalities_only``
+leaves out equalities. A declaration is replaced, never edited, so members may share one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.modeling.values import pick, varies
+from pyomo_fuzzy.undo import Journal
+
+FORMAT = 1
+_ATTRIBUTE = "_pyomo_fuzzy"
+
+Declaration = dict[str, Any]
+
+
+def check_format(stored: dict[str, Any], owner: Any) -> None:
+    """Refuse what a later release stored on `owner`."""
+    if stored["format"] > FORMAT:
+        raise FuzzyModelError(
+            f"'{owner.name}' was stored in format {stored['format']}, and this release of "
+            f"pyomo-fuzzy reads up to format {FORMAT}. Upgrade pyomo-fuzzy."
+        )
+
+
+def _entry(component: Any) -> dict[str, Any] | None:
+    entry: dict[str, Any] | None = vars(component).get(_ATTRIBUTE)
+    if entry is not None:
+        check_format(entry, component)
+    return entry
+
+
+def _put(component: Any, entry: dict[str, Any] | None) -> None:
+    if entry is None:
+        vars(component).pop(_ATTRIBUTE, None)
+    else:
+        vars(component)[_ATTRIBUTE] = entry
+
+
+def has_softness(component: Any) -> bool:
+    """Tell whether anything was declared on `component` or one of its members."""
+    return _ATTRIBUTE in vars(component)
+
+
+def default_of(component: Any) -> Declaration | None:
+    """Return the declaration that holds for the members without one of their own."""
+    entry = _entry(component)
+    return None if entry is None else entry["default"]
+
+
+def set_default(component: Any, declaration: Declaration | None, journal: Journal) -> None:
+    """Give `component` and all its members one declaration, or none."""
+    journal.record(_put, component, _entry(component))
+    entry = {"format": FORMAT, "default": declaration, "members": {}}
+    _put(component, None if declaration is None else entry)
+
+
+def set_members(changes: Iterable[tuple[Any, Declaration | None]], journal: Journal) -> None:
+    """Give each member its own declaration. None makes it hard."""
+    for member, declaration in changes:
+        component = member.parent_component()
+        entry = _entry(component)
+        if entry is None:
+            if declaration is None:
+                continue
+            journal.record(_put, component, None)
+            entry = {"format": FORMAT, "default": None, "members": {}}
+            _put(component, entry)
+        members, index = entry["members"], member.index()
+        if index in members:
+            journal.record(members.__setitem__, index, members[index])
+        else:
+            journal.record(members.pop, index, None)
+        members[index] = (member, declaration)
+
+
+def reader(component: Any) -> Callable[[Any, Any], Declaration | None]:
+    """Return the look-up from ``(index, member)`` of `component` to that member's own values."""
+    entry = _entry(component) or {"default": None, "members": {}}
+    default, members = entry["default"], entry["members"]
+    inequalities_only = default is not None and default.get("inequalities_only", False)
+    varying = [(name, value) for name, value in (default or {}).items() if varies(value)]
+
+    def look_up(index: Any, member: Any) -> Declaration | None:
+        own = members.get(index)
+        found: Declaration | None
+        if own is not None and own[0] is member:
+            found = own[1]
+        elif inequalities_only and member.equality:
+            found = None
+        elif varying:
+            found = default.copy()
+            for name, value in varying:
+                found[name] = pick(value, index, member)
+        else:
+            found = default
+        return found
+
+    return look_up
+
+
+def declaration_of(member: Any) -> Declaration | None:
+    """Return the values declared for one constraint, variable or objective."""
+    return reader(member.parent_component())(member.index(), member)

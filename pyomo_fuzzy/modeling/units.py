@@ -1,0 +1,44 @@
+"""Amounts in the units of the row that they belong to."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from pyomo.core.base import Param, Var
+from pyomo.core.base.units_container import UnitsError, units
+from pyomo.core.pyomoobject import PyomoObject
+
+from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.modeling.internals import declared_units
+
+
+def has_units(model: Any) -> bool:
+    """Tell whether any variable or Param of `model` has units."""
+    if "pint" not in sys.modules:
+        return False
+    return any(declared_units(c) is not None for c in model.component_objects((Var, Param)))
+
+
+def units_of(expression: Any) -> Any:
+    """Return the units of `expression`, or None if it has none or they are inconsistent."""
+    if not isinstance(expression, PyomoObject):
+        return None
+    try:
+        found = units.get_units(expression)
+    except UnitsError:
+        return None
+    return None if found is None or str(found) == "dimensionless" else found
+
+
+def in_units(amount: Any, wanted: Any, owner: Any) -> Any:
+    """Return `amount` in the `wanted` units. A bare number is taken to be in them already."""
+    if units_of(amount) is None:
+        return amount if wanted is None else amount * wanted
+    try:
+        return units.convert(amount, to_units=units.dimensionless if wanted is None else wanted)
+    except UnitsError as error:
+        raise FuzzyModelError(
+            f"'{amount}' is in {units_of(amount)}, but '{owner.name}' is in "
+            f"{wanted or 'no single unit'}. Give a bare number, or one in convertible units."
+        ) from error

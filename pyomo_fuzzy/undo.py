@@ -1,0 +1,83 @@
+"""Changes that are taken back whatever happens, Ctrl-C included."""
+
+from __future__ import annotations
+
+import gc
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class Journal:
+    """A context that undoes every recorded change on exit, unless `keep` was called.
+
+    Record an undo step before making its change, and write it so that it may run twice, or
+    without the change. Then no moment exists at which an interrupt can leave a change behind.
+    """
+
+    def __init__(self) -> None:
+        self._steps: list[tuple[Callable[..., object], tuple[Any, ...]]] = []
+
+    def record(self, undo: Callable[..., object], *arguments: Any) -> None:
+        """Call ``undo(*arguments)`` on exit, before the steps recorded earlier."""
+        self._steps.append((undo, arguments))
+
+    def assign(self, target: Any, attribute: str, value: Any) -> None:
+        """Set an attribute until exit."""
+        self.record(setattr, target, attribute, getattr(target, attribute))
+        setattr(target, attribute, value)
+
+    def keep(self) -> None:
+        """Keep the changes recorded so far."""
+        self._steps = []
+
+    def __enter__(self) -> Journal:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._undo()
+        finally:
+            self._undo()  # Finishes the work if Ctrl-C came before it could be held back.
+
+    def _undo(self) -> None:
+        if not self._steps:
+            return
+        with _interrupts_deferred():
+            while self._steps:
+                undo, arguments = self._steps[-1]
+                undo(*arguments)
+                self._steps.pop()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    received: list[Any] = []
+    try:
+        signal.signal(signal.SIGINT, lambda *arguments: received.append(arguments))
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if received:
+        handler(*received[0])
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, which would rescan the whole model as objects pile up.
+
+    Pyomo's `PauseGC` does the same, but raises when two threads leave it out of order.
+    """
+    enabled = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if enabled:
+            gc.enable()
