@@ -65,13 +65,13 @@ def _compile(model: Any) -> StandardForm:
         raise
     except (PyomoException, ValueError, TypeError, ArithmeticError):
         for component in model.component_data_objects((Objective, Constraint), active=True):
-            _linear_terms(component)
+            checked_terms(component)
         raise
 
 
 def _satisfied_constant_rows(model: Any) -> Iterator[Any]:
     for constraint in model.component_data_objects(Constraint, active=True):
-        terms = _linear_terms(constraint)
+        terms = checked_terms(constraint)
         if any(terms.linear_coefs):
             continue
         lower, upper = constraint.lb, constraint.ub
@@ -86,14 +86,14 @@ def _satisfied_constant_rows(model: Any) -> Iterator[Any]:
         yield constraint
 
 
-def _linear_terms(component: Any) -> Any:
+def checked_terms(component: Any) -> Any:
     """Return the terms of a constraint or objective, or raise what is wrong with them."""
     body = component.body if component.ctype is Constraint else component.expr
     for variable in identify_variables(body):
-        if variable.fixed and variable.value is None:
+        if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
             raise ValueError(
-                f"'{variable.name}' in '{component.name}' is fixed at None. "
-                "Give it a value, or unfix it."
+                f"'{variable.name}' in '{component.name}' is fixed at {variable.value}. "
+                "Give it a finite value, or unfix it."
             )
     try:
         terms = generate_standard_repn(body, quadratic=False)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core import maximize
+from pyomo.core import Constraint, maximize
 
-from .compiling import compile_linear
+from .compiling import checked_terms, compile_linear
 
 Vector = NDArray[np.float64]
 
@@ -72,6 +72,7 @@ def build_problem(model: Any) -> Problem:
     _check_coefficients(form.costs, objectives, variables, 0.0)
     offset = float(form.offsets.sum())
     if not np.isfinite(offset):
+        checked_terms(objectives[0])  # names the fixed variable, if one is to blame
         raise ValueError(
             f"The constant term in '{objectives[0].name}' is {offset}. Give it a finite value."
         )
@@ -122,6 +123,8 @@ def _check_coefficients(matrix: Any, rows: list[Any], columns: list[Any], least:
 def _check_bounds(lower: Vector, upper: Vector, components: list[Any]) -> None:
     for side, bounds, sign in (("lower", lower, 1), ("upper", upper, -1)):
         for k in np.flatnonzero(~(sign * bounds < _INFINITE_BOUND))[:1]:
+            if components[k].ctype is Constraint:
+                checked_terms(components[k])
             raise ValueError(
                 f"The {side} bound of '{components[k].name}', less any constant term, is "
                 f"{bounds[k]}. Give it a size below {_INFINITE_BOUND}, or use None for no bound."

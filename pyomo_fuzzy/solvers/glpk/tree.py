@@ -78,6 +78,8 @@ class Watcher:
         self._session = session
         self._nodes = nodes
         self._depth = depth
+        self._place = (0, 0)
+        self._repeats = 0
         self._library = _library()
 
     def search(self, parameters: Any) -> int:
@@ -109,7 +111,7 @@ class Watcher:
         elif reason == glpk.GLP_IBRANCH:
             if session.nodes >= self._nodes:
                 self.stopped = TerminationCondition.iterationLimit, "node_lim was reached."
-            elif library.glp_ios_node_level(tree, library.glp_ios_curr_node(tree)) >= self._depth:
+            elif self._descend(tree) > self._depth:
                 self.stopped = (
                     TerminationCondition.iterationLimit,
                     f"The search tree is {self._depth} levels deep. "
@@ -119,6 +121,17 @@ class Watcher:
                 session.nodes += 1
         if self.stopped or session.errors:
             library.glp_ios_terminate(tree)
+
+    def _descend(self, tree: int) -> int:
+        """Return the depth after this branching.
+
+        When one branch is hopeless, GLPK tightens the node in place. That counts as a level.
+        """
+        node = self._library.glp_ios_curr_node(tree)
+        level: int = self._library.glp_ios_node_level(tree, node)
+        self._repeats = self._repeats + 1 if (node, level) == self._place else 1
+        self._place = node, level
+        return level + self._repeats
 
     def _gap_is_closed(self, tree: int) -> bool:
         gap = self._session.settings.abs_gap
