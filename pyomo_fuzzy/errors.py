@@ -55,6 +55,11 @@ def warn(message: str) -> None:
     warnings.warn(message, FuzzyWarning, stacklevel=level)
 
 
+def model_name(model: Any) -> str:
+    """Refer to `model` in a message. Pyomo calls an unnamed model 'unknown'."""
+    return "the model" if model.name == "unknown" else f"the model '{model.name}'"
+
+
 def a_few(components: Sequence[Any], most: int = 3) -> str:
     """Name the first few `components`, and count the rest."""
     names = ", ".join(f"'{component.name}'" for component in components[:most])

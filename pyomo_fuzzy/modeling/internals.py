@@ -6,6 +6,8 @@ from typing import Any
 
 from pyomo.core.base.constraint import TemplateDataMixin
 
+from pyomo_fuzzy.undo import Journal
+
 
 def declared_bounds(variable: Any) -> tuple[Any, Any]:
     """Return a variable's bounds as declared. The public ones have the domain mixed in."""
@@ -39,3 +41,16 @@ def members_by_index(component: Any) -> dict[Any, Any]:
 def declared_units(component: Any) -> Any:
     """Return the units of a whole Var or Param. Only their members offer them in public."""
     return component._units
+
+
+def remember_param(param: Any, journal: Journal) -> None:
+    """Restore a mutable Param when `journal` closes, also where it had no value or no member."""
+    members = dict(param._data)
+    journal.record(_restore_param, param, members, [member._value for member in members.values()])
+
+
+def _restore_param(param: Any, members: dict[Any, Any], values: list[Any]) -> None:
+    param._data.clear()
+    param._data.update(members)
+    for member, value in zip(members.values(), values, strict=True):
+        member._value = value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import ItemsView, Iterator, Mapping, Sequence
+from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,10 @@ class ByComponent(Mapping[Any, float]):
 
     def __len__(self) -> int:
         return len(self._components)
+
+    def values(self) -> ValuesView[float]:
+        """Return the numbers, in the order of the components."""
+        return dict(enumerate(self._numbers)).values()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping) or len(other) != len(self):

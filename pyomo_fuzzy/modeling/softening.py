@@ -104,6 +104,27 @@ def harden(target: Any) -> None:
         journal.keep()
 
 
+def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
+    """Replace the tolerance, weight or importance of `target` until `journal` closes.
+
+    Its other values stay, and so do the members that a table leaves out.
+    """
+    if isinstance(target, Component):
+        block, indices = target.parent_block(), target.index_set()
+        members = [_Member(member, block, index, indices) for index, member in target.items()]
+    else:
+        members = [_own(target)]
+    stated = checks.declaration(target, **{name: value})
+    table = stated.get(name)
+    dropped = ("tolerance",) if name == "tolerance" else ("weight", "importance")
+    changes = []
+    for entry, (member, own) in zip(members, _shares(members, stated), strict=True):
+        if type(table) is not dict or entry.index in table:
+            before = store.declaration_of(member) or {}
+            changes.append((member, {k: v for k, v in before.items() if k not in dropped} | own))
+    store.set_members(changes, journal)
+
+
 def members_of(target: Any) -> Iterator[Any]:
     """Yield every constraint and variable that `target` stands for, as `harden` reads it."""
     for entry in _select(target, everything=True):
@@ -206,4 +227,6 @@ def _has_bound_to_soften(variable: Any) -> bool:
     tolerance = (store.declaration_of(variable) or {}).get("tolerance")
     sides = (tolerance.below, tolerance.above) if type(tolerance) is Band else (True, True)
     bounds = declared_bounds(variable)
-    return any(side is not None and bound is not None for side, bound in zip(sides, bounds, strict=True))
+    return any(
+        side is not None and bound is not None for side, bound in zip(sides, bounds, strict=True)
+    )

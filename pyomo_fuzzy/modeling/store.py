@@ -62,6 +62,12 @@ def default_of(component: Any) -> Declaration | None:
     return None if entry is None else entry["default"]
 
 
+def declarations_on(component: Any) -> list[Declaration | None]:
+    """Return every declaration that `component` holds."""
+    entry = _entry(component)
+    return [] if entry is None else [entry["default"], *(d for _, d in entry["members"].values())]
+
+
 def set_default(component: Any, declaration: Declaration | None, journal: Journal) -> None:
     """Give `component` and all its members one declaration, or none."""
     journal.record(_put, component, _entry(component))
