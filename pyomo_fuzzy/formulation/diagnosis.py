@@ -1,0 +1,89 @@
+"""Saying why a model has no plan."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import numpy as np
+
+from pyomo_fuzzy.errors import (
+    FuzzyInfeasibleError,
+    FuzzySolverError,
+    FuzzyUnboundedError,
+    model_name,
+)
+from pyomo_fuzzy.formulation.grading import measure
+from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.runner import Runner
+from pyomo_fuzzy.formulation.stage import EMPHASIS, Stage
+from pyomo_fuzzy.modeling.lookup import ByComponent
+
+_LISTED = 10
+
+
+def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
+    """Raise the error for a problem that is infeasible with every tolerance spent.
+
+    A grade below 0 is tolerance that is lacking, so the largest sum of grades that are at most 0
+    is the least extra tolerance, counted in tolerances.
+    """
+    point = runner.find(Stage("the tolerance lacking", on_grades=EMPHASIS, least=-np.inf, most=0))
+    if point is None:
+        raise FuzzyInfeasibleError(
+            f"The hard rows and bounds of {model_name(problem.model)} conflict, so no "
+            "tolerance on the soft rows can help. Soften more of them: soften(model, tolerance=...)"
+            " takes every inequality, and equalities and variables are softened one by one."
+        )
+    measures = measure(problem, point, {}, runner.accuracy)
+    extra = measures.used - measures.tolerance
+    lacking = np.flatnonzero(extra > measures.noise * measures.tolerance)
+    if len(lacking):
+        order = lacking[np.argsort(-extra[lacking] / measures.tolerance[lacking], kind="stable")]
+        rows = [problem.components[i] for i in order]
+        lines = [
+            f"  {row.name}: {extra[i]:.6g} more, so {measures.used[i]:.6g} in place of "
+            f"{measures.tolerance[i]:.6g}"
+            for row, i in zip(rows[:_LISTED], order, strict=False)
+        ]
+        if len(rows) > _LISTED:
+            lines.append(f"  and {len(rows) - _LISTED} more rows, all in this error's shortfalls")
+        raise FuzzyInfeasibleError(
+            f"Even with every tolerance spent, {model_name(problem.model)} is infeasible. It has "
+            "a plan if these rows get more tolerance:\n" + "\n".join(lines),
+            ByComponent(rows, extra[order].tolist()),
+        )
+    _explain_given_z0(problem, runner)
+    raise FuzzySolverError(
+        f"The solver '{runner.driver.name}' called {model_name(problem.model)} infeasible, and "
+        "then found a plan within the tolerances. Scale the model better, or try another solver."
+    )
+
+
+def _explain_given_z0(problem: Problem, runner: Runner) -> None:
+    given = [(g, aim.z0) for g, aim in enumerate(problem.aims) if aim.z0 is not None]
+    for g, z0 in given:
+        goal = problem.goals[g]
+        try:
+            best = runner.find(Stage("the best objective", on_goals={g: goal.emphasis}))
+        except FuzzyUnboundedError:
+            continue
+        if best is not None and best.gains[g] < goal.gain_of(z0):
+            raise out_of_reach(problem, g, float(best.gains[g]))
+    if given and len(problem.goals) > 1:
+        listed = ", ".join(
+            f"z0={z0:.10g} for '{problem.goals[g].objective.name}'" for g, z0 in given
+        )
+        raise FuzzyInfeasibleError(
+            f"The z0 of all objectives together are out of reach, even with every tolerance "
+            f"spent ({listed}). Give a less demanding z0."
+        )
+
+
+def out_of_reach(problem: Problem, g: int, best: float) -> FuzzyInfeasibleError:
+    """Return the error for a given z0 that is beyond the `best` gain of goal `g`."""
+    goal = problem.goals[g]
+    return FuzzyInfeasibleError(
+        f"z0={problem.aims[g].z0:.10g} is out of reach: with every tolerance spent, "
+        f"'{goal.objective.name}' is {goal.value_of(best):.10g} at best. Give a less demanding "
+        "z0, or leave it out."
+    )
