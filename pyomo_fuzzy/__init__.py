@@ -1,1 +1,59 @@
-"""Soft constraints for Pyomo."""
+"""Soft constraints for Pyomo, with a grade of satisfaction for each.
+
+Importing the package registers its components, its transformations and ``glpk_direct``.
+"""
+
+import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
+
+import pyomo_fuzzy.solvers.glpk  # noqa: F401
+from pyomo_fuzzy.analysis.interactive import Interactive
+from pyomo_fuzzy.analysis.pareto import ParetoResult, pareto_test
+from pyomo_fuzzy.analysis.sweeps import sweep, tradeoff
+from pyomo_fuzzy.analysis.weighted import WeightedMaxMinResult, weighted_max_min
+from pyomo_fuzzy.errors import (
+    FuzzyError,
+    FuzzyInfeasibleError,
+    FuzzyModelError,
+    FuzzyOptionError,
+    FuzzySolverError,
+    FuzzyUnboundedError,
+    FuzzyWarning,
+)
+from pyomo_fuzzy.formulation.grading import grade
+from pyomo_fuzzy.methods.evaluation import evaluate
+from pyomo_fuzzy.methods.solving import solve
+from pyomo_fuzzy.modeling.components import FuzzyConstraint, FuzzyConstraintList, FuzzyObjective
+from pyomo_fuzzy.modeling.softening import harden, soften
+from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.sweep import FailedCase, Sweep
+
+__all__ = [
+    "Band",
+    "FailedCase",
+    "FuzzyConstraint",
+    "FuzzyConstraintList",
+    "FuzzyError",
+    "FuzzyInfeasibleError",
+    "FuzzyModelError",
+    "FuzzyObjective",
+    "FuzzyOptionError",
+    "FuzzyResult",
+    "FuzzySolverError",
+    "FuzzyUnboundedError",
+    "FuzzyWarning",
+    "Interactive",
+    "ParetoResult",
+    "Relative",
+    "Sweep",
+    "WeightedMaxMinResult",
+    "evaluate",
+    "grade",
+    "harden",
+    "pareto_test",
+    "soften",
+    "solve",
+    "sweep",
+    "tradeoff",
+    "weighted_max_min",
+]

@@ -1,0 +1,1 @@
+"""Interactive algorithms, the Pareto test and sweeps."""

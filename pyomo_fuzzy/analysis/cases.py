@@ -1,0 +1,161 @@
+"""The cases of a sweep: checking them, and solving one without changing the model."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core.base import Constraint, Objective, Param, Var
+
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
+from pyomo_fuzzy.formulation.options import NAMES, Options, check_is_known
+from pyomo_fuzzy.formulation.ranges import Scales
+from pyomo_fuzzy.formulation.session import Session
+from pyomo_fuzzy.methods.solving import parse_for, run_method
+from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.internals import remember_param
+from pyomo_fuzzy.modeling.softening import restate
+from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.sweep import FailedCase
+from pyomo_fuzzy.undo import Journal
+
+#: For each key of a case that changes the model, the types that its names may have.
+_CHANGES = {
+    "params": (Param,),
+    "tolerances": (Constraint, Var),
+    "weights": (Constraint, Var, Objective),
+    "importances": (Constraint, Var, Objective),
+}
+
+#: The keys that leave the rows, z0 and z1 as they are.
+_LIGHT = {"weights", "importances", "objective_weight", "objective_importance", "method"}
+_LIGHT |= {"epsilon", "bound", "M", "level"}
+
+#: A case's option replaces these options of the sweep, which would contradict it.
+_REPLACES = {
+    "M": ("epsilon", "bound"),
+    "epsilon": ("M",),
+    "bound": ("M",),
+    "objective_weight": ("objective_importance",),
+    "objective_importance": ("objective_weight",),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """The options of one solve, and the changes to the model as ``(key, component, value)``."""
+
+    options: dict[str, Any]
+    changes: list[tuple[str, Any, Any]]
+    is_light: bool
+
+
+def read_case(model: Any, case: Any, common: Mapping[str, Any]) -> Case:
+    """Check the names in a case, which sits on top of the `common` options."""
+    if not isinstance(case, Mapping):
+        raise FuzzyOptionError(
+            f"The case {case!r} is not a dict. Give a list such as [{{'epsilon': 0.1}}]."
+        )
+    replaced = {name for key in case for name in _REPLACES.get(key, ())}
+    options = {key: setting for key, setting in common.items() if key not in replaced}
+    changes = []
+    for key, setting in case.items():
+        if key not in _CHANGES:
+            check_is_known(key, setting, "a case", ("method", *_CHANGES, *NAMES))
+            options[key] = setting
+    for key in _CHANGES:
+        named = case.get(key, {})
+        if not isinstance(named, Mapping):
+            raise FuzzyOptionError(f"{key}={named!r} is not valid. Give a dict by component name.")
+        changes += [(key, _find(model, key, name), setting) for name, setting in named.items()]
+    _check_weighted(changes)
+    return Case(options, changes, _LIGHT.issuperset(case))
+
+
+def _find(model: Any, key: str, name: Any) -> Any:
+    try:
+        found = model.find_component(name)
+    except (OSError, ValueError, TypeError):  # Pyomo's parser of names raises OSError.
+        found = None
+    if getattr(found, "ctype", None) not in _CHANGES[key]:
+        names = [component.name for component in model.component_objects(_CHANGES[key])]
+        close = difflib.get_close_matches(str(name), names, n=1)
+        hint = f"Did you mean '{close[0]}'?" if close else f"Use names such as {names[:5]}."
+        kinds = " or ".join(ctype.__name__ for ctype in _CHANGES[key])
+        raise FuzzyOptionError(f"{key} names '{name}', which is no {kinds} of the model. {hint}")
+    if key == "params" and not found.parent_component().mutable:
+        raise FuzzyModelError(
+            f"params names '{name}', which is immutable. Declare it mutable=True."
+        )
+    return found
+
+
+def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
+    loosened = {id(target.parent_component()) for key, target, _ in changes if key == "tolerances"}
+    weighted = set()
+    for key, target, setting in changes:
+        if key not in ("weights", "importances"):
+            continue
+        if id(target) in weighted:
+            raise FuzzyOptionError(
+                f"A case gives '{target.name}' both a weight and importance {setting}. Give one."
+            )
+        weighted.add(id(target))
+        owner = target.parent_component()
+        is_soft = store.has_softness(owner) or id(owner) in loosened or owner.is_reference()
+        if not is_soft and target.ctype is not Objective:
+            raise FuzzyModelError(
+                f"{key} names '{target.name}', which is hard, so {setting} would have no effect. "
+                "Soften it, or give it a tolerance in the same case."
+            )
+
+
+class CaseSolver:
+    """Solves cases on one model. The light ones share a warm solver, z0 and z1."""
+
+    def __init__(self, model: Any, scales: Scales | None = None) -> None:
+        self._model = model
+        self._shared: Session | None = None
+        self.scales = scales
+
+    def solve(self, case: Case) -> FuzzyResult | FailedCase:
+        """Return the result of `case`, or its error. The model is left as it was."""
+        options = dict(case.options)
+        method = options.pop("method", "grades")
+        try:
+            checked = parse_for(method, options)
+            with Journal() as journal:
+                for key, target, setting in case.changes:
+                    _change(key, target, setting, journal)
+                if not case.is_light:
+                    return run_method(Session(self._model, checked), method, checked)
+                return self._solve_light(method, checked)
+        except Exception as error:
+            return FailedCase(error)
+
+    def _solve_light(self, method: str, options: Options) -> FuzzyResult:
+        self._shared = session = Session(self._model, options, like=self._shared)
+        session.known_scales = self.scales
+        try:
+            return run_method(session, method, options)
+        finally:
+            self.scales = session.known_scales
+
+
+def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
+    if key != "params":
+        restate(target, key.removesuffix("s"), setting, journal)
+        return
+    param = target.parent_component()
+    if not target.is_indexed():
+        values = {target.index(): setting}
+    elif hasattr(setting, "items"):
+        values = dict(setting.items())
+        checks.check_keys(param, {"value": values})
+    else:
+        values = dict.fromkeys(param.index_set(), setting)
+    remember_param(param, journal)
+    for index, value in values.items():
+        param[index] = value

@@ -1,0 +1,118 @@
+"""Solving the cases of a sweep on an executor.
+
+Every task gets its own copy of the model, through cloudpickle, so that rules which are lambdas
+travel and threads share nothing. A result comes back with each component replaced by its place in
+a list that travelled with the model, and so is keyed by the caller's own components.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from typing import Any
+
+import cloudpickle
+from pyomo.core.base import BooleanVar, Constraint, Objective, Var
+from pyomo.core.base.block import Block, SubclassOf
+
+from pyomo_fuzzy.analysis.cases import Case, CaseSolver
+from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError, model_name
+from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.sweep import FailedCase
+from pyomo_fuzzy.solvers.borrowing import borrow_solver
+from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.undo import Journal
+
+#: A case's outcome and, if the task found them, z0 and z1, both packed.
+_Reply = tuple[bytes, bytes | None]
+
+
+def solve_on(
+    executor: Executor, model: Any, cases: Sequence[Case]
+) -> Generator[tuple[int, FuzzyResult | FailedCase], None, None]:
+    """Yield each case's number and outcome as it arrives. Closing cancels what has not begun."""
+    root = model.model()
+    ctypes = (Var, BooleanVar, Constraint, Objective)
+    shared = [root, *root.component_data_objects(ctypes, descend_into=SubclassOf(Block))]
+    with PYOMO_LOCK, Journal() as journal:
+        for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
+            if hasattr(solver, "__dict__"):
+                borrow_solver(solver, journal)  # An instance inside it could not travel.
+        try:
+            parcel = cloudpickle.dumps((root, model, shared, list(cases)))
+        except Exception as error:
+            raise FuzzyModelError(
+                f"The executor needs a copy of {model_name(model)} and the options, and pickling "
+                f"raised {error!r}. Remove the object that it names, pass the solver by name, or "
+                "leave out executor."
+            ) from error
+
+    futures: dict[Future[_Reply], int] = {}
+
+    def submit(number: int, scales: bytes | None) -> Future[_Reply]:
+        future: Future[_Reply]
+        try:
+            future = executor.submit(_solve_case, parcel, number, scales)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        futures[future] = number
+        return future
+
+    def receive(future: Future[_Reply]) -> tuple[FuzzyResult | FailedCase, bytes | None]:
+        try:
+            outcome, scales = future.result()
+        except Exception as error:  # A worker died, or lacks a library.
+            return FailedCase(error), None
+        return _unpack(outcome, shared), scales
+
+    light = [number for number, case in enumerate(cases) if case.is_light]
+    try:
+        # One light case goes ahead and finds z0 and z1 for the others.
+        scout = submit(light[0], None) if light else None
+        for number in (number for number, case in enumerate(cases) if not case.is_light):
+            submit(number, None)
+        if scout is not None:
+            outcome, scales = receive(scout)
+            yield futures.pop(scout), outcome
+            for number in light[1:]:
+                submit(number, scales)
+        for future in as_completed(futures):
+            yield futures[future], receive(future)[0]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _solve_case(parcel: bytes, number: int, scales: bytes | None) -> _Reply:
+    _root, model, shared, cases = pickle.loads(parcel)
+    solver = CaseSolver(model, None if scales is None else _unpack(scales, shared))
+    outcome = solver.solve(cases[number])
+    if isinstance(outcome, FailedCase) and not isinstance(outcome.error, FuzzyError):
+        try:
+            pickle.loads(pickle.dumps(outcome.error))
+        except Exception:
+            outcome = FailedCase(FuzzyError(repr(outcome.error)))
+    is_news = scales is None and solver.scales is not None
+    return _pack(outcome, shared), _pack(solver.scales, shared) if is_news else None
+
+
+def _pack(content: Any, shared: list[Any]) -> bytes:
+    places = {id(component): place for place, component in enumerate(shared)}
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            return places.get(id(item))
+
+    Packer(stream := io.BytesIO()).dump(content)
+    return stream.getvalue()
+
+
+def _unpack(packed: bytes, shared: list[Any]) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, place: int) -> Any:
+            return shared[place]
+
+    return Unpacker(io.BytesIO(packed)).load()

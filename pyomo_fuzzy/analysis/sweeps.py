@@ -1,0 +1,118 @@
+"""`sweep` and `tradeoff`: many variants of one model."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import closing
+from numbers import Integral
+from typing import Any
+
+from pyomo_fuzzy.analysis.cases import CaseSolver, read_case
+from pyomo_fuzzy.analysis.remote import solve_on
+from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.formulation import guards, record
+from pyomo_fuzzy.formulation.options import NAMES, parse
+from pyomo_fuzzy.methods.solving import parse_for
+from pyomo_fuzzy.results.sweep import Sweep
+
+logger = logging.getLogger("pyomo_fuzzy")
+
+
+def sweep(
+    model: Any,
+    cases: Iterable[Mapping[str, Any]],
+    executor: Executor | None = None,
+    *,
+    progress: bool | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve one variant of the model for each case, and leave the model as it was.
+
+    A case that fails keeps its error, and the rest go on. Cases that change only weights,
+    `epsilon`, `bound`, `M`, `level` or `method` share z0 and z1. To take up a plan, call
+    `FuzzyResult.load` on it.
+
+    Parameters
+    ----------
+    model
+        A model that has not been transformed.
+    cases : iterable of dict
+        Each holds options of `solve`, and any of ``weights``, ``importances``, ``tolerances``
+        and ``params``. These four are dicts from the name of a component or member to a value,
+        of any kind that `soften` takes; for a mutable Param, a number or a dict. Members that a
+        dict leaves out keep their values.
+    executor : concurrent.futures.Executor, optional
+        Where to solve the cases: a pool of processes or threads, or Dask's
+        ``client.get_executor()``.
+    progress : bool, optional
+        Whether to show a progress bar. By default there is one in a terminal or a notebook.
+    **options
+        Options of `solve` for every case. A `time_limit` holds for each case.
+
+    Raises
+    ------
+    FuzzyOptionError
+        Before any solve, if a name in a case is misspelt or a common option is not valid.
+    """
+    guards.check_is_model(model)
+    record.check_not_transformed(model)
+    parse({name: setting for name, setting in options.items() if name != "method"}, NAMES, "sweep")
+    if executor is not None and not isinstance(executor, Executor):
+        raise FuzzyOptionError(
+            f"executor={executor!r} is not a concurrent.futures.Executor. For Dask, pass "
+            "client.get_executor()."
+        )
+    given = list(cases)
+    checked = [read_case(model, case, options) for case in given]
+    if executor is None:
+        solver = CaseSolver(model)
+        arrivals = ((number, solver.solve(case)) for number, case in enumerate(checked))
+    else:
+        arrivals = solve_on(executor, model, checked)
+    outcomes = {}
+    with closing(arrivals), _bar(len(checked), progress) as bar:
+        for number, outcome in arrivals:
+            outcomes[number] = outcome
+            logger.info("Case %d of %d: %s", number, len(checked), outcome.status)
+            bar.update()
+    return Sweep(given, [outcomes[number] for number in range(len(checked))])
+
+
+def _bar(total: int, progress: bool | None) -> Any:
+    from tqdm import tqdm
+
+    if progress is None:
+        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit="case", disable=not progress, leave=False)
+
+
+def tradeoff(model: Any, levels: int | Iterable[float] = 11, **options: Any) -> Sweep:
+    """Return the best objective at each level of satisfaction, by Verdegay's problem (2).
+
+    A level that has no plan gives a `FailedCase`. The sweep's plot is the trade-off curve.
+
+    Parameters
+    ----------
+    model
+        A model with one objective that has not been transformed.
+    levels : int or iterable of float, default 11
+        How many levels, evenly spaced from 0 to 1, or the levels themselves.
+    **options
+        `executor` and `progress` as for `sweep`, and the options of ``solve(method="verdegay")``
+        but `level`.
+    """
+    if isinstance(levels, Integral) and int(levels) >= 2:
+        levels = [step / (int(levels) - 1) for step in range(int(levels))]
+    if not isinstance(levels, Iterable) or isinstance(levels, str) or "level" in options:
+        raise FuzzyOptionError(
+            f"levels={options.get('level', levels)!r} is not valid. Give levels as a count of 2 "
+            "or more, or as a list of numbers from 0 to 1."
+        )
+    cases = [{"level": level} for level in levels]
+    solving = {name: x for name, x in options.items() if name not in ("executor", "progress")}
+    for case in cases:
+        parse_for("verdegay", solving | case)
+    return sweep(model, cases, method="verdegay", **options)

@@ -1,0 +1,144 @@
+"""The weighted max-min method for several objectives, (13) to (16).
+
+Each objective z_i is maximised, a minimised one being negated. One that can be negative is
+shifted by its minimum, (14) and (15). Then (13) is::
+
+    maximise    nu
+    subject to  w_i * z_i(x) >= nu
+
+and the Pareto test (16) moves from its solution to one that is not dominated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.analysis.pareto import improving
+from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, a_few, model_name, warn
+from pyomo_fuzzy.formulation.goals import Range
+from pyomo_fuzzy.formulation.options import SOLVING, parse, positive
+from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.ranges import Base, optimise_base
+from pyomo_fuzzy.formulation.session import Session
+from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, load_values
+from pyomo_fuzzy.modeling.lookup import ByComponent
+from pyomo_fuzzy.modeling.rows import Floats
+
+
+@dataclass(frozen=True)
+class WeightedMaxMinResult:
+    """The outcome of `weighted_max_min`.
+
+    Attributes
+    ----------
+    status : str
+        ``"optimal"``, or ``"feasible"`` after a limit.
+    nu : float
+        The smallest weighted objective, after negating and shifting.
+    values : Mapping
+        The value of each objective, as the model states it.
+    """
+
+    status: str
+    nu: float
+    values: Mapping[Any, float]
+
+
+def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMinResult:
+    """Maximise the smallest weighted objective, and load a plan that is not dominated.
+
+    This works on the objectives themselves, in their own units, and on the crisp model. If that
+    is infeasible, it warns and uses the plans that are nearest to it, as `solve` does for z0.
+
+    Parameters
+    ----------
+    model
+        A model with active objectives that has not been transformed.
+    weights : Mapping
+        A positive weight for each active objective, keyed by the objective or by its name. A
+        smaller weight demands a larger value.
+    **options
+        `solver`, `solver_options`, `time_limit`, `tee`, `targets` and `route`, as for `solve`.
+
+    Raises
+    ------
+    FuzzyUnboundedError
+        If an objective has no worst value to shift by, or can improve without end.
+    """
+    session = Session(model, parse(options, SOLVING, "weighted_max_min"))
+    problem, runner = session.problem, session.runner
+    objectives = [goal.objective for goal in problem.goals]
+    w = _weights(problem, weights)
+    base = optimise_base(problem, runner, None, "a plan")
+    if base.level < 1:
+        warn(
+            f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "
+            f"to it are used (smallest grade {base.level:.4g})."
+        )
+    worst = [_worst_plan(session, base, g) for g in range(len(w))]
+    zeros = np.array(
+        [min(worst[g].gains[g], goal.gain_of(0.0)) for g, goal in enumerate(problem.goals)]
+    )
+    ranges = {g: Range(zeros[g], zeros[g] + w.min() / w[g]) for g in range(len(w))}
+    shares = np.r_[np.zeros(len(problem.rows)), np.ones(len(w))]
+    stage = replace(base.stage, label="(13)", ranges=ranges, shares=shares, capped=False)
+    try:
+        first = runner.improve(replace(stage, on_level=EMPHASIS), base.plan)
+        stage = improving(
+            problem, replace(base.stage, label="(16)"), first, np.full(len(w), np.inf)
+        )
+        plan = runner.improve(stage, first)
+    except FuzzyUnboundedError:
+        raise FuzzyUnboundedError(
+            f"Among {a_few(objectives)}, one is unbounded while none gets worse. Add the "
+            "constraint that is missing."
+        ) from None
+    optimal = all(point.optimal for point in (base.plan, *worst, first, plan))
+    values = [goal.value_of(gain) for goal, gain in zip(problem.goals, plan.gains, strict=True)]
+    nu = float(np.min(w * (plan.gains - zeros)))
+    load_values(plan.variables, plan.values)
+    return WeightedMaxMinResult(
+        "optimal" if optimal else "feasible", nu, ByComponent(objectives, values)
+    )
+
+
+def _worst_plan(session: Session, base: Base, g: int) -> Point:
+    goal = session.problem.goals[g]
+    try:
+        stage = replace(base.stage, label="(14)", on_goals={g: -goal.emphasis})
+        return session.runner.improve(stage, base.plan)
+    except FuzzyUnboundedError:
+        raise FuzzyUnboundedError(
+            f"'{goal.objective.name}' has no worst value, so it cannot be shifted to be "
+            "non-negative. Bound it, or use solve, which grades objectives from z0 to z1."
+        ) from None
+
+
+def _weights(problem: Problem, given: Any) -> Floats:
+    if not isinstance(given, Mapping) or not problem.goals:
+        raise FuzzyOptionError(
+            f"weights={given!r} must map each active objective to its weight, and the model has "
+            f"{len(problem.goals)}. Give a dict by name, or a ComponentMap."
+        )
+    place = {id(goal.objective): g for g, goal in enumerate(problem.goals)}
+    weights = np.zeros(len(place))
+    for key, weight in given.items():
+        objective = problem.model.find_component(key) if isinstance(key, str) else key
+        if id(objective) not in place:
+            raise FuzzyOptionError(
+                f"weights has the key '{key}', which is not an active objective. Use those of the "
+                f"model: {a_few([goal.objective for goal in problem.goals])}."
+            )
+        try:
+            weights[place[id(objective)]] = positive(weight)
+        except ValueError as wanted:
+            raise FuzzyOptionError(f"The weight of '{key}' is {weight!r}. Give {wanted}.") from None
+    if missing := [problem.goals[g].objective for g in np.flatnonzero(weights == 0)]:
+        raise FuzzyOptionError(
+            f"weights lacks {a_few(missing)}. Give a weight for each active objective."
+        )
+    return weights

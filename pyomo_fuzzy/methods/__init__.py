@@ -1,0 +1,1 @@
+"""One file for each method, with its transformation where it has one, and `solve`."""

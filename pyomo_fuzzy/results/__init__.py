@@ -1,0 +1,1 @@
+"""The result of a solve, and its text, HTML, frame and plot."""

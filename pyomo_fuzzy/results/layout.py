@@ -1,0 +1,56 @@
+"""A report as plain text and as HTML."""
+
+from __future__ import annotations
+
+from html import escape
+
+from pyomo_fuzzy.results.report import Grid, Report
+
+
+def as_text(report: Report) -> str:
+    """Lay a report out for a terminal."""
+    parts = ["\n".join(report.sentences), *map(_text_grid, report.grids)]
+    return "\n\n".join(filter(None, parts))
+
+
+def _text_grid(grid: Grid) -> str:
+    widths = [max(map(len, column)) for column in zip(grid.header, *grid.lines, strict=True)]
+    lines = []
+    for cells, marked in zip([grid.header, *grid.lines], [False, *grid.marked], strict=True):
+        padded = [cell.rjust(width) for cell, width in zip(cells, widths, strict=True)]
+        padded[0] = cells[0].ljust(widths[0])
+        lines.append(("  ".join(padded) + " *" * marked).rstrip())
+    return "\n".join(filter(None, [grid.title, *lines, grid.footer]))
+
+
+def as_html(report: Report) -> str:
+    """Lay a report out for a notebook, in the colours of its theme."""
+    sentences = "<br>".join(map(escape, report.sentences))
+    tables = "".join(map(_html_grid, report.grids))
+    # These classes keep MathJax from reading a name between dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{sentences}</p>{tables}</div>'
+
+
+def _html_grid(grid: Grid) -> str:
+    head = _html_line("th", grid.header, "", "border-bottom:1px solid #888")
+    body = "".join(
+        _html_line("td", cells, "*", "background:rgba(213,94,0,.16)")
+        if marked
+        else _html_line("td", cells, "", "")
+        for cells, marked in zip(grid.lines, grid.marked, strict=True)
+    )
+    title = f"<p><strong>{escape(grid.title)}</strong></p>" if grid.title else ""
+    footer = f"<p><small>{escape(grid.footer)}</small></p>" if grid.footer else ""
+    return (
+        f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
+        f"<thead>{head}</thead><tbody>{body}</tbody></table>{footer}"
+    )
+
+
+def _html_line(tag: str, cells: list[str], mark: str, style: str) -> str:
+    sides = ["left;overflow-wrap:anywhere", *["right"] * len(cells)]
+    written = "".join(
+        f'<{tag} style="padding:2px 10px;text-align:{side}">{escape(cell)}</{tag}>'
+        for cell, side in zip([*cells, mark], sides, strict=True)
+    )
+    return f'<tr style="{style}">{written}</tr>'

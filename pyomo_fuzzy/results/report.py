@@ -1,0 +1,103 @@
+"""The words and cells of a report, which the text and the HTML lay out in their own ways."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from pyomo_fuzzy.results.table import GROUPS, WORST
+
+if TYPE_CHECKING:
+    from pyomo_fuzzy.results.result import FuzzyResult
+    from pyomo_fuzzy.results.table import Table
+
+
+class Grid(NamedTuple):
+    """A table of text. The first column holds names, and `marked` lines are bottlenecks."""
+
+    title: str
+    header: list[str]
+    lines: list[list[str]]
+    marked: list[bool]
+    footer: str = ""
+
+
+class Report(NamedTuple):
+    """Opening sentences, and the tables under them."""
+
+    sentences: list[str]
+    grids: list[Grid]
+
+
+def amount(number: float | None, beside: float = 0.0) -> str:
+    """Write a number to 6 digits, or as many more as show a difference of the size `beside`."""
+    if number is None:
+        return ""
+    if abs(number) < 1e-7 * beside:
+        return "0"
+    digits = max(6, int(math.log10(abs(number) or 1)) + 1)
+    if beside and number:
+        digits = max(digits, math.ceil(math.log10(abs(number) / beside)) + 3)
+    return f"{number + 0.0:.{min(digits, 15)}g}"
+
+
+def printable(name: str) -> str:
+    """Spell out the characters of `name` that would break a line or steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
+
+
+def report_of(result: FuzzyResult, table: Table) -> Report:
+    """Return the report of a result."""
+    sentences = [
+        f"Plan by method '{result.method}': {result.status}",
+        f"Smallest weighted grade (nu): {result.nu:.4g}",
+    ]
+    if result.gap:
+        sentences[-1] += f", which is {result.gap:.3g} below the best possible"
+    if result.objective is not None:
+        width = 0.0 if result.z0 is None or result.z1 is None else abs(result.z1 - result.z0)
+        sentences.append(f"Objective: {amount(result.objective, width)}")
+        if width:
+            sentences[-1] += (
+                f" (grade 0 at {amount(result.z0, width)}, grade 1 at {amount(result.z1, width)})"
+            )
+    sentences += map(printable, result.notes)
+    grids = [_lines(table)] if len(table) else []
+    return Report(sentences, [*grids, _groups(table)] if table.is_long else grids)
+
+
+def _lines(table: Table) -> Grid:
+    shown = table.shown_lines()
+    amounts = ("value", "bound", "tolerance", "used")
+    lines = [
+        [
+            printable(line["name"]),
+            *(amount(line[column], line["tolerance"]) for column in amounts),
+            f"{line['weight']:.4g}",
+            f"{line['grade']:.3f}",
+        ]
+        for line in shown
+    ]
+    return Grid(
+        f"The worst {WORST} of {len(table):,} grades; to_frame() has all" if table.is_long else "",
+        ["name", *amounts, "weight", "grade"],
+        lines,
+        [line["bottleneck"] for line in shown],
+        "* bottleneck: its weighted grade equals nu",
+    )
+
+
+def _groups(table: Table) -> Grid:
+    shown = table.groups[:GROUPS]
+    lines = [
+        [printable(name), f"{rows:,}", f"{gave:,}", f"{necks:,}", f"{worst:.3f}", f"{mean:.3f}"]
+        for name, rows, gave, necks, worst, mean in shown
+    ]
+    rest = len(table.groups) - len(shown)
+    return Grid(
+        "By component",
+        ["component", "rows", "gave way", "bottlenecks", "worst grade", "mean grade"],
+        lines,
+        [False] * len(lines),
+        f"and {rest:,} more components, none with a worse grade" if rest else "",
+    )

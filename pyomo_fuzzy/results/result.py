@@ -1,0 +1,118 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pyomo_fuzzy.formulation.stage import load_values
+from pyomo_fuzzy.results import layout, plots
+from pyomo_fuzzy.results.extras import require
+from pyomo_fuzzy.results.report import report_of
+from pyomo_fuzzy.results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+#: The members that are a single word or number.
+SUMMARY = (
+    *("status", "method", "nu", "objective", "objective_grade", "z0", "z1"),
+    *("M", "epsilon", "nu_star", "gap"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FuzzyResult:
+    """A plan and its grades, which later changes to the model do not affect.
+
+    Printing it gives a table of the grades, worst first. In a notebook it shows as HTML.
+
+    Attributes
+    ----------
+    status : str
+        ``"optimal"``; ``"feasible"`` after a limit, with no guarantee; or ``"evaluated"``, from
+        `evaluate`.
+    method : str
+        The method's name.
+    nu : float
+        The smallest weighted grade.
+    grades : Mapping
+        The grade of each soft row, softened variable and graded objective, by component or by
+        name. Grades are computed from the plan.
+    objective, objective_grade, z0, z1 : float or None
+        The objective's value, its grade, and the values that earn grades 0 and 1. None unless
+        there is exactly one objective; ``"verdegay"`` gives only the value.
+    M, epsilon, nu_star, gap : float or None
+        M and epsilon of formulation (21), the best possible nu, and ``nu_star - nu``. None where
+        they do not apply or were not computed.
+    bottlenecks : tuple
+        The components whose weighted grade equals `nu`.
+    notes : tuple of str
+        What the reader should know, such as that the crisp model was infeasible.
+    values : Mapping
+        The plan: the value of each variable that was solved for, by component or by name.
+    error : None
+        Always None, where a `FailedCase` in a sweep has an exception.
+    """
+
+    status: str
+    method: str
+    nu: float
+    grades: Mapping[Any, float]
+    bottlenecks: Sequence[Any]
+    notes: tuple[str, ...]
+    values: Mapping[Any, float]
+    _table: Table
+    _model: Any  # Components refer to their model only weakly.
+    objective: float | None = None
+    objective_grade: float | None = None
+    z0: float | None = None
+    z1: float | None = None
+    M: float | None = None
+    epsilon: float | None = None
+    nu_star: float | None = None
+    gap: float | None = None
+    error: ClassVar[None] = None
+
+    def load(self) -> None:
+        """Put this plan into the model's variables, for example after choosing it from a sweep."""
+        load_values(list(self.values), list(self.values.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in values that strict JSON can hold.
+
+        The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes`` and
+        ``rows``, which is a list of the lines of `to_frame`.
+        """
+        rows = self._table.lines()
+        return {
+            **{name: getattr(self, name) for name in SUMMARY},
+            "bottlenecks": [row["name"] for row in rows if row["bottleneck"]],
+            "notes": list(self.notes),
+            "rows": rows,
+        }
+
+    def to_frame(self) -> DataFrame:
+        """Return a pandas frame with one line for each grade, worst first.
+
+        The columns are ``name``, ``value``, ``bound``, ``tolerance``, ``used``, ``weight``,
+        ``grade`` and ``bottleneck``. Amounts are in the row's own units, on its nearer side. An
+        objective's bound is z1, and its tolerance the distance from there to z0.
+        """
+        pandas = require("pandas", "pandas", "to_frame()")
+        return pandas.DataFrame({"name": self._table.names(), **self._table.columns}, copy=True)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the grades, worst first, on `ax` or in a new figure, and return the axes."""
+        return plots.plot_grades(self._table, f"Smallest weighted grade {self.nu:.4g}", ax)
+
+    def __str__(self) -> str:
+        return layout.as_text(report_of(self, self._table))
+
+    def __repr__(self) -> str:
+        return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(report_of(self, self._table))

@@ -1,0 +1,167 @@
+"""What a sweep returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, overload
+
+from pyomo_fuzzy.results import layout, plots
+from pyomo_fuzzy.results.extras import require
+from pyomo_fuzzy.results.report import Grid, Report, amount, printable
+from pyomo_fuzzy.results.result import FuzzyResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class FailedCase:
+    """Stands in a sweep for a case that has no result.
+
+    Attributes
+    ----------
+    error : Exception
+        What `solve` would have raised.
+    status : str
+        Always ``"failed"``.
+    """
+
+    error: Exception
+    status: ClassVar[str] = "failed"
+
+
+class Sweep(Sequence[FuzzyResult | FailedCase]):
+    """A `FuzzyResult` or a `FailedCase` for each case, in order.
+
+    Attributes
+    ----------
+    cases : tuple of dict
+        The cases as they were given.
+    """
+
+    def __init__(
+        self, cases: Sequence[Mapping[str, Any]], outcomes: Sequence[FuzzyResult | FailedCase]
+    ) -> None:
+        self.cases = tuple(dict(case) for case in cases)
+        self._settings = [_flattened(case) for case in cases]
+        self._outcomes = tuple(outcomes)
+
+    @overload
+    def __getitem__(self, index: int) -> FuzzyResult | FailedCase: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sweep: ...
+
+    def __getitem__(self, index: int | slice) -> FuzzyResult | FailedCase | Sweep:
+        if isinstance(index, slice):
+            return Sweep(self.cases[index], self._outcomes[index])
+        return self._outcomes[index]
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def _column(self, name: str) -> list[float]:
+        """Return one number for each case, which is NaN where it has none."""
+        numbers = [_summary(outcome).get(name) for outcome in self._outcomes]
+        return [math.nan if number is None else number for number in numbers]
+
+    def _labels(self) -> list[str]:
+        described = (
+            ", ".join(f"{k}={f'{v:.6g}' if isinstance(v, float) else v}" for k, v in own.items())
+            for own in self._settings
+        )
+        return [f"{number}: {text or 'as declared'}" for number, text in enumerate(described)]
+
+    def to_frame(self) -> DataFrame:
+        """Return a pandas frame with one line for each case.
+
+        Its columns are the cases' settings, such as ``level`` or ``importances.capacity``, and
+        then ``status``, ``nu``, ``objective``, ``objective_grade``, ``mean_grade``, ``z0``,
+        ``z1`` and ``error``. A number that a case lacks is NaN.
+        """
+        pandas = require("pandas", "pandas", "to_frame()")
+        frame = pandas.DataFrame(self._settings, index=pandas.RangeIndex(len(self), name="case"))
+        frame = frame.drop(columns=["z0", "z1"], errors="ignore")
+        frame["status"] = [outcome.status for outcome in self._outcomes]
+        for name in ("nu", "objective", "objective_grade", "mean_grade", "z0", "z1"):
+            frame[name] = self._column(name)
+        frame["error"] = [None if o.error is None else str(o.error) for o in self._outcomes]
+        return frame
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the sweep on `ax` or in a new figure, and return the axes.
+
+        Cases that set only `level`, as those of `tradeoff` do, give the objective against the
+        level. Any others give the smallest, the objective's and the mean grade of each case.
+        """
+        if self._settings and all(list(own) == ["level"] for own in self._settings):
+            levels = [own["level"] for own in self._settings]
+            return plots.plot_tradeoff(levels, self._column("objective"), ax)
+        series: dict[str, Sequence[float]] = {
+            "smallest grade": self._column("smallest_grade"),
+            "objective's grade": self._column("objective_grade"),
+            "mean grade": self._column("mean_grade"),
+        }
+        failed = [n for n, outcome in enumerate(self._outcomes) if outcome.error is not None]
+        return plots.plot_cases(self._labels(), series, failed, ax)
+
+    def _report(self) -> Report:
+        lines, errors = [], []
+        for number, (label, outcome) in enumerate(zip(self._labels()[:_SHOWN], self, strict=False)):
+            known = _summary(outcome)
+            grades = [known.get(name) for name in ("nu", "mean_grade")]
+            cells = ["" if grade is None else f"{grade:.4g}" for grade in grades]
+            lines.append([printable(label), outcome.status, *cells, amount(known.get("objective"))])
+            if outcome.error is not None:
+                errors.append(
+                    f"Case {number} failed: {printable(' '.join(str(outcome.error).split()))}"
+                )
+        rest = f"and {len(self) - _SHOWN:,} more cases; to_frame() has all" * (len(self) > _SHOWN)
+        header = ["case", "status", "nu", "mean grade", "objective"]
+        return Report(errors, [Grid("", header, lines, [False] * len(lines), rest)])
+
+    def __str__(self) -> str:
+        return layout.as_text(self._report())
+
+    def __repr__(self) -> str:
+        failed = sum(outcome.error is not None for outcome in self._outcomes)
+        return f"<Sweep of {len(self)} cases, {failed} failed>"
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(self._report())
+
+
+def _summary(outcome: FuzzyResult | FailedCase) -> dict[str, float | None]:
+    if isinstance(outcome, FailedCase):
+        return {}
+    grades = list(outcome.grades.values()) or [1.0]
+    names = ("nu", "objective", "objective_grade", "z0", "z1")
+    return {
+        **{name: getattr(outcome, name) for name in names},
+        "smallest_grade": min(grades),
+        "mean_grade": sum(grades) / len(grades),
+    }
+
+
+def _flattened(case: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of a case as numbers and text, one to a key."""
+    flat = {}
+    for key, setting in case.items():
+        if isinstance(setting, Mapping):
+            flat.update({f"{key}.{name}": _cell(entry) for name, entry in setting.items()})
+        else:
+            flat[key] = _cell(setting)
+    return flat
+
+
+def _cell(setting: Any) -> Any:
+    if isinstance(setting, Real | str):
+        return setting
+    text = str(getattr(setting, "name", None) or getattr(setting, "__name__", setting))
+    return text if len(text) <= 60 else f"{text[:57]}..."
