@@ -6,6 +6,8 @@ from html import escape
 
 from pyomo_fuzzy.results.report import Grid, Report
 
+_WIDEST_NAME = 48
+
 
 def as_text(report: Report) -> str:
     """Lay a report out for a terminal."""
@@ -15,10 +17,16 @@ def as_text(report: Report) -> str:
 
 def _text_grid(grid: Grid) -> str:
     widths = [max(map(len, column)) for column in zip(grid.header, *grid.lines, strict=True)]
+    # A longer name gets a line to itself, so that it does not push every number off the screen.
+    names = [cells[0] for cells in (grid.header, *grid.lines)]
+    widths[0] = max(len(name) for name in names if len(name) <= _WIDEST_NAME)
     lines = []
     for cells, marked in zip([grid.header, *grid.lines], [False, *grid.marked], strict=True):
         padded = [cell.rjust(width) for cell, width in zip(cells, widths, strict=True)]
         padded[0] = cells[0].ljust(widths[0])
+        if len(cells[0]) > widths[0]:
+            lines.append(cells[0])
+            padded[0] = " " * widths[0]
         lines.append(("  ".join(padded) + " *" * marked).rstrip())
     return "\n".join(filter(None, [grid.title, *lines, grid.footer]))
 

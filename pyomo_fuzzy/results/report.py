@@ -78,12 +78,20 @@ def _lines(table: Table) -> Grid:
         ]
         for line in shown
     ]
+    marked = [line["bottleneck"] for line in shown]
+    footer = "* bottleneck: its weighted grade equals nu"
+    if table.columns["grade"].min() == 1:
+        marked, footer = [False] * len(shown), "Every grade is 1: nothing had to give way."
+    elif not any(marked):
+        footer = "The bottlenecks have smaller weights and higher grades than these."
+    elif any(line["bottleneck"] and line["grade"] == 1 for line in shown):
+        footer += ". One with grade 1 caps nu at its weight."
     return Grid(
         f"The worst {WORST} of {len(table):,} grades; to_frame() has all" if table.is_long else "",
         ["name", *amounts, "weight", "grade"],
         lines,
-        [line["bottleneck"] for line in shown],
-        "* bottleneck: its weighted grade equals nu",
+        marked,
+        footer,
     )
 
 

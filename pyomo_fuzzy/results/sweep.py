@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _SHOWN = 60
+_ERRORS = 5
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,12 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         """Draw the sweep on `ax` or in a new figure, and return the axes.
 
         Cases that set only `level`, as those of `tradeoff` do, give the objective against the
-        level. Any others give the smallest, the objective's and the mean grade of each case.
+        level. Any others, and those of a model without an objective, give the smallest, the
+        objective's and the mean grade of each case.
         """
-        if self._settings and all(list(own) == ["level"] for own in self._settings):
-            levels = [own["level"] for own in self._settings]
+        levels: list[Any] = [own.get("level") if len(own) == 1 else None for own in self._settings]
+        has_objective = all(o.objective is not None for o in self if isinstance(o, FuzzyResult))
+        if levels and has_objective and all(isinstance(level, Real) for level in levels):
             return plots.plot_tradeoff(levels, self._column("objective"), ax)
         series: dict[str, Sequence[float]] = {
             "smallest grade": self._column("smallest_grade"),
@@ -112,19 +115,31 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         return plots.plot_cases(self._labels(), series, failed, ax)
 
     def _report(self) -> Report:
-        lines, errors = [], []
-        for number, (label, outcome) in enumerate(zip(self._labels()[:_SHOWN], self, strict=False)):
+        lines = []
+        for label, outcome in zip(self._labels()[:_SHOWN], self, strict=False):
             known = _summary(outcome)
             grades = [known.get(name) for name in ("nu", "mean_grade")]
             cells = ["" if grade is None else f"{grade:.4g}" for grade in grades]
             lines.append([printable(label), outcome.status, *cells, amount(known.get("objective"))])
-            if outcome.error is not None:
-                errors.append(
-                    f"Case {number} failed: {printable(' '.join(str(outcome.error).split()))}"
-                )
         rest = f"and {len(self) - _SHOWN:,} more cases; to_frame() has all" * (len(self) > _SHOWN)
         header = ["case", "status", "nu", "mean grade", "objective"]
-        return Report(errors, [Grid("", header, lines, [False] * len(lines), rest)])
+        return Report(self._failures(), [Grid("", header, lines, [False] * len(lines), rest)])
+
+    def _failures(self) -> list[str]:
+        """Return a sentence for each of the first few errors, with the cases that share it."""
+        cases: dict[str, list[str]] = {}
+        for number, outcome in enumerate(self._outcomes):
+            if outcome.error is not None:
+                message = " ".join(str(outcome.error).split()) or repr(outcome.error)
+                cases.setdefault(printable(message), []).append(str(number))
+        sentences = []
+        for message, numbers in list(cases.items())[:_ERRORS]:
+            more = f" and {len(numbers) - 8:,} more" * (len(numbers) > 8)
+            who = f"Case{'s' * (len(numbers) > 1)} {', '.join(numbers[:8])}{more}"
+            sentences.append(f"{who} failed: {message}")
+        if rest := sum(map(len, list(cases.values())[_ERRORS:])):
+            sentences.append(f"{rest:,} more failed; to_frame() has every error.")
+        return sentences
 
     def __str__(self) -> str:
         return layout.as_text(self._report())
