@@ -1,0 +1,69 @@
+"""Runs the code in the README and the manual. As a script, it redraws the manual's plots.
+
+The Python blocks of a page run in order and share their names. A text block directly after one is
+what it prints, and an image directly after either is the figure that it draws.
+"""
+
+import contextlib
+import io
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+_BLOCK = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n"
+    r"(?:\n```text\n(?P<output>.*?)^```\n)?"
+    r"(?:\n!\[[^\]]*\]\((?P<image>[^)]*)\))?",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+class Step(NamedTuple):
+    """What the page shows under a block, and what the block really printed and drew."""
+
+    output: str
+    image: Path | None
+    printed: str
+    figure: Any
+
+
+def run(page: Path) -> Iterator[Step]:
+    """Run the Python blocks of `page`, one for each step."""
+    plt.switch_backend("agg")
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for block in _BLOCK.finditer(text):
+        # The blank lines make a traceback point into the page.
+        code = "\n" * text.count("\n", 0, block.start("code")) + block["code"]
+        plt.close("all")
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(compile(code, page, "exec"), names)
+        image = page.parent / block["image"] if block["image"] else None
+        figure = plt.gcf() if plt.get_fignums() else None
+        yield Step(block["output"] or "", image, printed.getvalue(), figure)
+    plt.close("all")
+
+
+def contents(figure: Any) -> str:
+    """Return the words and numbers in a figure, which its pixels would not keep across versions."""
+    (ax,) = figure.axes
+    legend = ax.get_legend().get_texts() if ax.get_legend() else []
+    texts = [*ax.texts, *legend, *ax.get_yticklabels(), ax.xaxis.label, ax.yaxis.label]
+    numbers = [bar.get_width() for bar in ax.patches]
+    numbers += [number for line in ax.lines for number in line.get_xydata().flat]
+    words = [ax.get_title("left"), *(text.get_text() for text in texts)]
+    return json.dumps([words, [round(float(number), 5) + 0.0 for number in numbers]])
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        for step in run(page):
+            if step.image:
+                metadata = {"Description": contents(step.figure), "Software": None}
+                step.figure.savefig(step.image, dpi=110, metadata=metadata)
