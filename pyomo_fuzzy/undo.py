@@ -14,7 +14,9 @@ class Journal:
     """A context that undoes every recorded change on exit, unless `keep` was called.
 
     Record an undo step before making its change, and write it so that it may run twice, or
-    without the change. Then no moment exists at which an interrupt can leave a change behind.
+    without the change. Where changes are undone even on success, enter the journal twice, as in
+    ``with Journal() as journal, journal``: Ctrl-C can strike just as an exit begins, and the other
+    exit then does its work. So no moment exists at which an interrupt can leave a change behind.
     """
 
     def __init__(self) -> None:
@@ -37,15 +39,9 @@ class Journal:
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self._undo()
-        finally:
-            self._undo()  # Finishes the work if Ctrl-C came before it could be held back.
-
-    def _undo(self) -> None:
         if not self._steps:
             return
-        with _interrupts_deferred():
+        with interrupts_deferred():
             while self._steps:
                 undo, arguments = self._steps[-1]
                 undo(*arguments)
@@ -53,15 +49,16 @@ class Journal:
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
+def interrupts_deferred() -> Iterator[list[Any]]:
+    """Hold Ctrl-C back until exit, and yield a list that is empty until it comes."""
+    received: list[Any] = []
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
+        yield received
         return
-    received: list[Any] = []
     try:
         signal.signal(signal.SIGINT, lambda *arguments: received.append(arguments))
-        yield
+        yield received
     finally:
         signal.signal(signal.SIGINT, handler)
     if received:

@@ -77,7 +77,7 @@ def read_case(model: Any, case: Any, common: Mapping[str, Any]) -> Case:
 def _find(model: Any, key: str, name: Any) -> Any:
     try:
         found = model.find_component(name)
-    except (OSError, ValueError, TypeError):  # Pyomo's parser of names raises OSError.
+    except Exception:  # Pyomo's parser of names raises anything from OSError to AssertionError.
         found = None
     if getattr(found, "ctype", None) not in _CHANGES[key]:
         names = [component.name for component in model.component_objects(_CHANGES[key])]
@@ -126,7 +126,7 @@ class CaseSolver:
         method = options.pop("method", "grades")
         try:
             checked = parse_for(method, options)
-            with Journal() as journal:
+            with Journal() as journal, journal:
                 for key, target, setting in case.changes:
                     _change(key, target, setting, journal)
                 if not case.is_light:
@@ -150,7 +150,7 @@ def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
         return
     param = target.parent_component()
     if not target.is_indexed():
-        values = {target.index(): setting}
+        values = {None if target is param else target.index(): setting}
     elif hasattr(setting, "items"):
         values = dict(setting.items())
         checks.check_keys(param, {"value": values})

@@ -11,6 +11,7 @@ import io
 import pickle
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -21,7 +22,7 @@ from pyomo_fuzzy.analysis.cases import Case, CaseSolver
 from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError, model_name
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
-from pyomo_fuzzy.solvers.borrowing import borrow_solver
+from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
 from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
 from pyomo_fuzzy.undo import Journal
 
@@ -36,12 +37,13 @@ def solve_on(
     root = model.model()
     ctypes = (Var, BooleanVar, Constraint, Objective)
     shared = [root, *root.component_data_objects(ctypes, descend_into=SubclassOf(Block))]
-    with PYOMO_LOCK, Journal() as journal:
+    with PYOMO_LOCK, Journal() as journal, journal:
         for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
             if hasattr(solver, "__dict__"):
                 borrow_solver(solver, journal)  # An instance inside it could not travel.
+        sent = [replace(c, options={k: portable(v) for k, v in c.options.items()}) for c in cases]
         try:
-            parcel = cloudpickle.dumps((root, model, shared, list(cases)))
+            parcel = cloudpickle.dumps((root, model, shared, sent))
         except Exception as error:
             raise FuzzyModelError(
                 f"The executor needs a copy of {model_name(model)} and the options, and pickling "

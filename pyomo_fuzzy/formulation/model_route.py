@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
+from pyomo.common.collections import ComponentSet
 from pyomo.core.base import Block, BooleanVar, Constraint, SOSConstraint, Var
 from pyomo.core.base.block import SubclassOf
-from pyomo.core.expr.numvalue import polynomial_degree
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.formulation.feasibility import first_broken
@@ -39,6 +42,13 @@ class ModelRoute:
         return all_variables(self._problem.model)
 
     @cached_property
+    def _goal_variables(self) -> list[Any]:
+        found = ComponentSet()
+        for goal in self._problem.goals:
+            found.update([*goal.variables, *identify_variables(goal.rest, include_fixed=False)])
+        return list(found)
+
+    @cached_property
     def is_discrete(self) -> bool:
         """Whether the solver may have to branch."""
         if any(True for _ in self._problem.model.component_data_objects(SOSConstraint, True)):
@@ -47,18 +57,18 @@ class ModelRoute:
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether every active row and objective is linear."""
+        """Whether every active row and objective is linear. The first use checks their data."""
+        largest = self._driver.family.largest_coefficient
         rows = self._problem.model.component_data_objects(Constraint, active=True)
-        return all(goal.rest is None for goal in self._problem.goals) and all(
-            polynomial_degree(bounded_expression(row)[1]) in (0, 1) for row in rows
-        )
+        nonlinear = [row for row in rows if not _is_linear(row, largest)]
+        return not nonlinear and all(goal.rest is None for goal in self._problem.goals)
 
     def solve(self, stage: Stage, time_limit: float | None) -> Attempt:
         """Solve `stage`, and leave the model as it was."""
         problem, discrete = self._problem, self.is_discrete
         # A local solver does best from a plan that is known to be feasible.
-        start = None if self._latest is None or self.is_linear else self._latest
-        with Journal() as journal:
+        start = None if self.is_linear else self._latest
+        with Journal() as journal, journal:
             remember_values(self._variables, journal)
             if start is not None:
                 set_values(start.variables, start.values)
@@ -70,6 +80,9 @@ class ModelRoute:
 
     def _read(self, outcome: Outcome, block: Any, journal: Journal) -> Point | None:
         found = [pair for pair in outcome.values or () if not pair[0].fixed]
+        # A stage that leaves out an objective says nothing of the variables that only it uses.
+        seen = {id(variable) for variable, _ in found}
+        found += [(v, _any_value(v)) for v in self._goal_variables if id(v) not in seen]
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)
         set_values(solved, [value for _, value in found])
@@ -81,3 +94,31 @@ class ModelRoute:
             return self._problem.current_point(own, block.level.value or 0.0, optimal)
         except FuzzyModelError:  # The solver left out a value.
             return None
+
+
+def _any_value(variable: Any) -> float:
+    """Return a value within the variable's bounds: its present one, or else the nearest to 1."""
+    lower, upper = variable.bounds
+    value: float = 1 if variable.value is None else variable.value  # 0 would break log(x) and 1/x.
+    is_integer = variable.is_integer()
+    if lower is not None:
+        value = max(value, math.ceil(lower) if is_integer else lower)
+    if upper is not None:
+        value = min(value, math.floor(upper) if is_integer else upper)
+    return round(value) if is_integer else value
+
+
+def _is_linear(row: Any, largest: float) -> bool:
+    """Tell whether `row` is linear, and refuse data that a solver would misread in silence."""
+    remedy = "Give each of its Params and fixed variables a finite value, and scale it if need be."
+    try:
+        repn = generate_standard_repn(bounded_expression(row)[1], quadratic=False)
+        row.to_bounded_expression(evaluate_bounds=True)
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise FuzzyModelError(f"'{row.name}' cannot be evaluated: {error!r}. {remedy}") from error
+    for number in (repn.constant, *repn.linear_coefs):
+        if not abs(number) < largest:
+            raise FuzzyModelError(
+                f"'{row.name}' holds the number {number}, which the solver cannot take. {remedy}"
+            )
+    return repn.nonlinear_expr is None

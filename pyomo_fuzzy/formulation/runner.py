@@ -102,7 +102,11 @@ class Runner:
                 "the constraint that is missing, or give z0 and z1, the values that earn grades 0 "
                 "and 1."
             )
-        said = attempt.status.value + (f" ({attempt.detail})" if attempt.detail else "")
+        said = attempt.status.value
+        if attempt.status is Status.OPTIMAL:
+            said += ", but with values missing"
+        elif attempt.detail not in ("", said):
+            said += f" ({attempt.detail})"
         if attempt.status is Status.LIMIT:
             limit = self._options.time_limit
             remedy = "Raise the solver's limits" if limit is None else f"Raise time_limit={limit:g}"

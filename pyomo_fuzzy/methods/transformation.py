@@ -12,10 +12,11 @@ from pyomo.core.base.transformation import ReverseTransformationToken
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.formulation import guards, record
+from pyomo_fuzzy.formulation.model_route import all_variables
 from pyomo_fuzzy.formulation.options import Options, parse
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import Stage
+from pyomo_fuzzy.formulation.stage import Stage, remember_values
 from pyomo_fuzzy.formulation.survey import resolve_targets
 from pyomo_fuzzy.formulation.writer import GRADE_ROWS, write_stage
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
@@ -70,7 +71,9 @@ class FuzzyTransformation(Transformation):
         twin = model.clone(twins)
         if targets is not None:
             checked = replace(checked, targets=[twins.get(id(t), t) for t in targets])
-        self._rewrite(twin, checked)
+        with Journal() as journal, journal:
+            remember_values(all_variables(model), journal)  # Any solve makes every variable stale.
+            self._rewrite(twin, checked)
         timer.report()
         return twin
 
@@ -145,7 +148,7 @@ class FuzzyTransformation(Transformation):
                 "Pass the token from that model's latest apply_to."
             )
         # As undo steps, these all run to the end even under Ctrl-C.
-        with Journal() as journal:
+        with Journal() as journal, journal:
             journal.record(_restore, model, entry)
 
     def get_grade_var(self, component: Any) -> Any:

@@ -124,8 +124,8 @@ def unknown_key(name: str, key: Any, where: str, examples: list[Any]) -> FuzzyMo
     """Return the error for a key that fits no member."""
     like = f", such as {', '.join(map(repr, examples))}" if examples else ""
     return FuzzyModelError(
-        f"The {name} for {where} has the key {key!r}, which is not in its index set. "
-        f"Use its own indices{like}."
+        f"The {name} for {where} has the key {getattr(key, 'name', key)!r}, which is not in its "
+        f"index set. Key it by index{like}."
     )
 
 

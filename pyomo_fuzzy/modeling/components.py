@@ -38,7 +38,7 @@ class _Soft:
         with Journal() as journal:
             if (block := self.parent_block()) is not None:
                 journal.record(block.del_component, self.local_name)
-            with Journal() as flags:
+            with Journal() as flags, flags:
                 if not self.is_indexed():
                     # Pyomo can only make a template of its own scalar classes.
                     flags.assign(constraint, "TEMPLATIZE_CONSTRAINTS", False)

@@ -11,11 +11,8 @@ from numpy.typing import NDArray
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr.numeric_expr import (
     LinearExpression,
-    MaxExpression,
     MonomialTermExpression,
-    NPV_MaxExpression,
 )
-from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -120,13 +117,11 @@ def _side(
         amount = in_units(amount, units[0], member)
     floor = tolerance.at_least
     if floor is not None and not (floor.__class__ in native_numeric_types and floor == 0):
-        both = (amount, _side(floor, bound, member, units, zeros))
-        if all(part.__class__ in native_numeric_types for part in both):
-            amount = max(both)
-        elif any(map(is_potentially_variable, both)):
-            amount = MaxExpression(both)
-        else:
-            amount = NPV_MaxExpression(both)
+        floor = _side(floor, bound, member, units, zeros)
+        if amount.__class__ in native_numeric_types and floor.__class__ in native_numeric_types:
+            amount = max(amount, floor)
+        else:  # Pyomo's own expression for a maximum is unknown to its checker of units.
+            amount = (amount + floor + abs(amount - floor)) / 2
     if share and not present(amount) and not (zeros and zeros[-1] is member):
         zeros.append(member)
     return amount

@@ -40,5 +40,6 @@ def in_units(amount: Any, wanted: Any, owner: Any) -> Any:
     except UnitsError as error:
         raise FuzzyModelError(
             f"'{amount}' is in {units_of(amount)}, but '{owner.name}' is in "
-            f"{wanted or 'no single unit'}. Give a bare number, or one in convertible units."
+            f"{'no single unit' if wanted is None else wanted}. Give a bare number, or one in "
+            "units that convert."
         ) from error

@@ -10,6 +10,7 @@ from typing import Any
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.config import ConfigDict
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.core.base import Suffix
 
 from pyomo_fuzzy.undo import Journal
@@ -45,7 +46,7 @@ def borrow_solver(solver: Any, journal: Journal) -> None:
 
 def _is_pyomos(name: str) -> bool:
     """Tell Pyomo's state from what a subclass keeps for itself, such as a count of calls."""
-    return name.startswith("_") or name in ("config", "options", "results")
+    return name.startswith("_") or name in ("config", "options", "results", "is_integer")
 
 
 def _restore(state: dict[str, Any], saved: dict[str, Any]) -> None:
@@ -62,12 +63,41 @@ def borrow_model(model: Any, journal: Journal) -> None:
             outward = Suffix.EXPORT if suffix.export_enabled() else Suffix.LOCAL
             journal.assign(suffix, "direction", outward)
     state = vars(model)
+    journal.record(_drop_new_attributes, model, set(state))
     if "solutions" in state:
         journal.record(state.__setitem__, "solutions", state["solutions"])
         state["solutions"] = type(state["solutions"])(model)
-    else:
-        journal.record(state.pop, "solutions", None)
     journal.record(_drop_temporary_files, len(TempfileManager._context_stack))
+
+
+def _drop_new_attributes(model: Any, known: set[str]) -> None:
+    for name in vars(model).keys() - known:
+        delattr(model, name)
+
+
+def portable(solver: Any) -> Any:
+    """Return what pickles as `solver` with its settings, but without any instance that it holds."""
+    return _Recipe(solver) if isinstance(solver, SolverBase) else solver
+
+
+class _Recipe:
+    """Pickles as a new solver, since the legacy wrapper's configuration cannot be pickled."""
+
+    def __init__(self, solver: Any) -> None:
+        self._solver = solver
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self._solver.config.value()
+        for local in ("tee", "timer"):
+            settings.pop(local, None)
+        return _rebuild, (type(self._solver), settings)
+
+
+def _rebuild(kind: type, settings: dict[str, Any]) -> Any:
+    solver = kind()
+    for name in settings.keys() & set(solver.config):
+        solver.config[name] = settings[name]
+    return solver
 
 
 def _drop_temporary_files(depth: int) -> None:

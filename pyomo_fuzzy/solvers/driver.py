@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import inspect
 import shutil
 import threading
 from collections.abc import Mapping
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.common.log import LoggingIntercept
 from pyomo.opt import SolverFactory
 
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError
@@ -19,7 +19,7 @@ from pyomo_fuzzy.solvers.families import family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options
 from pyomo_fuzzy.solvers.interfaces import Request, interface_of
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
-from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.undo import Journal, interrupts_deferred
 
 DEFAULT = "highs"
 
@@ -81,7 +81,7 @@ class Driver:
         variables stale, and one that always loads its answer sets their values.
         """
         request = Request(self.family, self.options, time_limit, self.tee, discrete)
-        with PYOMO_LOCK, Journal() as journal:
+        with PYOMO_LOCK, Journal() as journal, journal:
             borrow_solver(self._solver, journal)
             borrow_model(model, journal)
             try:
@@ -102,7 +102,8 @@ def _create(name: str) -> Any:
     program = name.partition(":")[0]
     if program not in SolverFactory and not shutil.which(program):
         return None
-    return SolverFactory(name)
+    with interrupts_deferred():  # The factory would swallow Ctrl-C, and return no solver.
+        return SolverFactory(name)
 
 
 def _is_available(solver: Any) -> bool:
@@ -110,9 +111,11 @@ def _is_available(solver: Any) -> bool:
         return False
     if not hasattr(solver, "available"):
         return True
-    with PYOMO_LOCK, Journal() as journal, LoggingIntercept(module="pyomo"):
+    # This may import the solver's library, which Pyomo gives up on for good if that is cut short.
+    with PYOMO_LOCK, interrupts_deferred(), Journal() as journal:
         borrow_solver(solver, journal)
         try:
-            return bool(solver.available())
-        except Exception:  # The legacy interfaces answer no by raising, each in its own way.
+            is_legacy = "exception_flag" in inspect.signature(solver.available).parameters
+            return bool(solver.available(exception_flag=False) if is_legacy else solver.available())
+        except Exception:  # Some interfaces answer no by raising, each in its own way.
             return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 FULL_PRECISION = 1e-9
@@ -19,6 +20,8 @@ class Family:
         The option for a time limit, where the legacy interface does not pass `timelimit` on.
     accuracy
         The relative error to expect in the values that it returns for a linear model.
+    largest_coefficient
+        The size from which it refuses a row, which its interface may not report.
     sees_small_costs
         Whether a cost of 1 is known to count beside one of 1e7. GLPK and CBC lose it.
     takes_logic
@@ -28,12 +31,15 @@ class Family:
     gap_option: str | None = None
     time_option: str | None = None
     accuracy: float = 1e-7
+    largest_coefficient: float = math.inf
     sees_small_costs: bool = False
     takes_logic: bool = False
 
 
 _FAMILIES = {
-    "highs": Family("mip_rel_gap", accuracy=FULL_PRECISION, sees_small_costs=True),
+    "highs": Family(
+        "mip_rel_gap", accuracy=FULL_PRECISION, largest_coefficient=1e15, sees_small_costs=True
+    ),
     "gurobi": Family("MIPGap", "TimeLimit", FULL_PRECISION),
     "cplex": Family("mip_tolerances_mipgap", accuracy=FULL_PRECISION),
     "xpress": Family("miprelstop", "maxtime", FULL_PRECISION),

@@ -14,6 +14,7 @@ from pyomo.common.dependencies import attempt_import
 
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.undo import interrupts_deferred
 
 highspy, _ = attempt_import("highspy")
 
@@ -85,9 +86,6 @@ class WarmHighs:
         highs.setOptionValue("log_to_console", False)
         if tee:
             highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
-        # Python sees Ctrl-C only while it runs, so HiGHS has to call back now and then.
-        highs.cbSimplexInterrupt.subscribe(_listen)
-        highs.cbIpmInterrupt.subscribe(_listen)
         # Exact steepest edge spends a solve with the basis on each row before it starts.
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._set_users_options()
@@ -122,7 +120,7 @@ class WarmHighs:
         if deadline is not None:  # HiGHS counts the time of all its runs together.
             left = max(0.0, deadline - time.monotonic())
             highs.setOptionValue("time_limit", highs.getRunTime() + left)
-        highs.run()
+        self._run()
         reported, info = highs.getModelStatus().name, highs.getInfo()
         status = _STATUSES.get(reported, Status.UNKNOWN)
         if status is not Status.OPTIMAL:
@@ -132,10 +130,20 @@ class WarmHighs:
         solution = highs.getSolution()
         return Vertex(np.array(solution.col_value), np.array(solution.col_dual))
 
+    def _run(self) -> None:
+        """Run until done or Ctrl-C. An exception must not cross HiGHS, so it is asked to stop."""
+        with interrupts_deferred() as received:
+
+            def listen(event: Any) -> None:
+                event.interrupt(bool(received))
+
+            callbacks = (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt)
+            for callback in callbacks:
+                callback.subscribe(listen)
+            self._highs.run()
+            for callback in callbacks:
+                callback.unsubscribe(listen)
+
     def forget(self) -> None:
         """Drop the basis, so that the next solve starts afresh, with presolve."""
         self._highs.clearSolver()
-
-
-def _listen(event: Any) -> None:
-    """Give Python a moment in which to raise KeyboardInterrupt."""

@@ -123,6 +123,10 @@ def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
 
 def _solve_algorithm(solver: Any, model: Any, request: Request) -> Outcome:
     """Drive GDPopt, MindtPy and their like, which take keywords and always load their answer."""
+    # They carry bounds over from one solve to the next, so each solve gets a new object.
+    solver, used = type(owner_of(solver))(), owner_of(solver)
+    for name in {"config", "CONFIG"} & vars(used).keys():
+        setattr(solver, name, getattr(used, name))
     keywords = dict(request.options)
     if request.tee:
         keywords["tee"] = True

@@ -1,6 +1,7 @@
 """Pyomo models for the oracle's cases."""
 
 import numpy as np
+from pytest import approx
 
 import pyomo_fuzzy as pf
 from tests.support import mps
@@ -22,3 +23,23 @@ def solve_case(case, method="grades", **options):
     result = pf.solve(m, method, objective_weight=case.weights[-1], **options)
     unused = np.clip(0, case.data.x_lower, case.data.x_upper)
     return result, np.array([unused[j] if x.value is None else x.value for j, x in m.x.items()])
+
+
+def check_guarantees(oracle, result, x, accuracy=1e-6):
+    """The plan is feasible, rightly graded, within epsilon of nu** and not dominated."""
+    case = oracle.case
+    assert result.status == "optimal"
+    assert case.worst_violation(x) < 1e-6
+    ends = case.to_gain(result.z0), case.to_gain(result.z1)
+    assert ends == approx(oracle.ends, rel=accuracy, abs=10 * accuracy)
+    grades = oracle.grades(x)
+    nu = (case.weights * grades).min()
+    assert sorted(result.grades.values()) == approx(sorted(grades), abs=10 * accuracy)
+    assert result.nu == approx(nu, abs=10 * accuracy)
+    assert -accuracy < oracle.nu_star() - nu < (result.epsilon or 0) + accuracy
+    assert oracle.best_sum(at_least=grades) < grades.sum() + 100 * accuracy * len(grades) ** 0.5
+
+
+def value_of_21(result):
+    """The objective of (21), as the paper writes it."""
+    return result.nu + sum(result.grades.values()) / result.M

@@ -138,14 +138,15 @@ class Oracle:
     def nu_star(self):
         return self.graded(self.vector(nu=1e3))[-1]
 
-    def best_sum(self, nu=0.0, at_least=None):
-        """The largest sum of grades with nu, or each grade, held."""
-        bounds = {"nu": nu}
-        if at_least is not None:
-            at_least = np.clip(at_least, 0, 1)
-            bounds.update(spent=1 - at_least[:-1], own=at_least[-1])
-        point = self.graded(self.vector(spent=-1e3, own=1e3), **bounds)
-        return None if point is None else self.k + self.vector(spent=-1, own=1) @ point
+    def best_sum(self, nu=0.0, at_least=0.0):
+        """The largest sum of grades with nu, or each grade, held up to rounding."""
+        for slack in (0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6):
+            floors = np.clip(np.zeros(self.k + 1) + at_least - slack, 0, 1)
+            bounds = {"nu": max(nu - slack, 0), "spent": 1 - floors[:-1], "own": floors[-1]}
+            point = self.graded(self.vector(spent=-1e3, own=1e3), **bounds)
+            if point is not None:
+                return self.k + self.vector(spent=-1, own=1) @ point
+        raise AssertionError("no plan has these grades")
 
     def best_21(self, big):
         costs = self.vector(spent=-1, own=1, nu=big)

@@ -27,7 +27,7 @@ class Matrices:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        with PYOMO_LOCK, Journal() as journal:
+        with PYOMO_LOCK, Journal() as journal, journal:
             for suffix in problem.model.component_objects(Suffix):
                 journal.assign(suffix, "direction", Suffix.LOCAL)  # The compiler warns of exports.
             form = compile_model(problem.model)
