@@ -110,7 +110,7 @@ def test_format_1_opens_whole(source):
 def test_a_later_format_is_refused():
     m = models.example_48()
     vars(m.c)["_pyomo_fuzzy"]["format"] = 2
-    with pytest.raises(pf.FuzzyModelError, match="format 2.*Upgrade"):
+    with pytest.raises(pf.FuzzyModelError, match=r"format 2.*Upgrade"):
         pf.solve(m)
 
 
@@ -121,5 +121,5 @@ def test_a_member_that_is_newer_than_its_pickled_lambda_is_an_error():
     pf.soften(m.rows, tolerance=lambda m, i: i)
     twin = pickle.loads(pickle.dumps(m))
     twin.rows.add(twin.x <= 2)
-    with pytest.raises(pf.FuzzyModelError, match="index 2 is newer.*soften again"):
+    with pytest.raises(pf.FuzzyModelError, match=r"index 2 is newer.*soften again"):
         pf.solve(twin)

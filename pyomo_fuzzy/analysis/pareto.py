@@ -110,7 +110,7 @@ def improving(problem: Problem, stage: Stage, start: Point, caps: Floats) -> Sta
             rewards[g] = factor
         elif cap - gain > 1e-6 * size:
             ranges[g] = Range(gain, cap, size)
-    return replace(stage, on_goals=rewards, least_gains=floors, ranges=ranges)
+    return replace(stage, on_goals=rewards, least_gains=floors, ranges=ranges, time_share=1.0)
 
 
 def _current_plan(problem: Problem) -> Point:

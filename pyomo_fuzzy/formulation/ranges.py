@@ -132,7 +132,7 @@ def find_scales(problem: Problem, runner: Runner) -> Scales:
         if aim.z1 is None:
             best = _best_plan(problem, runner, g, table)
             plans.append(best)
-        ranges[g] = span = _range(problem, runner, g, worst, best)
+        ranges[g] = span = _range(problem, runner, g, worst, best, bool(base and base.level < 1))
         if not span.width:
             notes.append(
                 f"z1 equals z0, so {goal.objective.name} is held at "
@@ -158,9 +158,12 @@ def _best_plan(problem: Problem, runner: Runner, g: int, table: list[Point]) -> 
 
 
 def _range(
-    problem: Problem, runner: Runner, g: int, worst: Point | None, best: Point | None
+    problem: Problem, runner: Runner, g: int, worst: Point | None, best: Point | None, rough: bool
 ) -> Range:
-    """Return the range from the plans behind z0 and z1. An end that was given has no plan."""
+    """Return the range from the plans behind z0 and z1. An end that was given has no plan.
+
+    z0 is `rough` if it comes from holding earlier stages, each only to the solver's tolerance.
+    """
     goal, (_, z0, z1) = problem.goals[g], problem.aims[g]
     low = goal.gain_of(z0 or 0.0) if worst is None else float(worst.gains[g])
     high = goal.gain_of(z1 or 0.0) if best is None else float(best.gains[g])
@@ -172,7 +175,7 @@ def _range(
         width = float(goal.coefficients @ (terms[1] - terms[0]))
     else:
         width = high - low
-    noise = runner.accuracy * goal.size(*terms)
+    noise = max(runner.accuracy, 1e-7 * rough) * goal.size(*terms)
     if width > noise:
         return Range(low, low + width, size if worst else 0.0)
     if width < -noise and worst is None:

@@ -134,9 +134,8 @@ class Runner:
         if self._tuned_route is not None and self._remaining() != 0:
             attempt = self._tuned_route.solve(stage, self._remaining())
         if attempt is None and self.is_discrete and (remaining := self._remaining()):
-            # Branching uses all the time that it gets, so half is kept for the later stages.
-            attempt = self._model_route.solve(stage, remaining / 2)
-            if attempt.status is Status.LIMIT and attempt.point is None:
+            attempt = self._model_route.solve(stage, remaining * stage.time_share)
+            if attempt.status is Status.LIMIT and attempt.point is None and stage.time_share < 1:
                 attempt = None
         if attempt is None and self._remaining() == 0:
             attempt = Attempt(Status.LIMIT, detail="no time was left")

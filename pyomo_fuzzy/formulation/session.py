@@ -62,7 +62,7 @@ class Session:
     def graded(self, label: str, **terms: Any) -> Stage:
         """Return a stage with the rows of (20) and (21)."""
         shares = self.unit / self.problem.weights
-        return Stage(label, ranges=self.scales.ranges, shares=shares, **terms)
+        return Stage(label, ranges=self.scales.ranges, shares=shares, time_share=0.8, **terms)
 
     def optimise(self, stage: Stage) -> Point:
         """Solve a stage that has the rows of (20) and no others."""
@@ -76,10 +76,10 @@ class Session:
         return replace(point, level=held_level(self.problem, stage, point))
 
     def refine(self, stage: Stage, earlier: Point) -> Point:
-        """Solve a stage that holds the level of the plan `earlier`."""
+        """Solve the last stage, which holds the level of the plan `earlier`."""
         if self.scales.perfect:
             return earlier
-        point = self.runner.improve(stage, earlier)
+        point = self.runner.improve(replace(stage, time_share=1.0), earlier)
         optimal = earlier.optimal and point.optimal
         if not point.optimal and self._sum_of_grades(point) < self._sum_of_grades(earlier):
             point = earlier

@@ -40,6 +40,9 @@ class Stage:
     nu is `level` times the smallest weight, and a share is the smallest weight over a row's own,
     so that the rows are well scaled whatever the size of the weights. Each of `least_gains` comes
     with the magnitude of its rounding error. With ``capped=False`` a goal's alpha may pass 1.
+
+    Branching uses all the time that it gets, so a discrete stage first gets only its `time_share`
+    of what is left, and the rest is kept for the stages after it.
     """
 
     label: str
@@ -54,6 +57,7 @@ class Stage:
     least_sum: float | None = None
     least_gains: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     capped: bool = True
+    time_share: float = 1 / 3
 
     def loosened(self, slack: float, ranges_too: bool) -> Stage:
         """Return the stage with what it holds from earlier stages eased by a relative `slack`."""

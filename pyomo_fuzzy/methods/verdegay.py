@@ -35,7 +35,7 @@ def formulate(problem: Problem, level: float) -> Stage:
             "use method='grades'."
         )
     aim = {g: goal.emphasis for g, goal in enumerate(problem.goals)}
-    return Stage(f"level {level:g}", on_goals=aim, least=level, most=level)
+    return Stage(f"level {level:g}", on_goals=aim, least=level, most=level, time_share=1.0)
 
 
 def run(session: Session, options: Options) -> Answer:

@@ -16,7 +16,7 @@ from pyomo.core.base.global_set import UnindexedComponent_set
 
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.values import pick, stored_form
-from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.undo import Journal, collector_paused
 
 
 class _Soft:
@@ -35,7 +35,7 @@ class _Soft:
         """Build the members and check their softness. On failure, leave the block."""
         if self._constructed:
             return
-        with Journal() as journal:
+        with collector_paused(), Journal() as journal:
             if (block := self.parent_block()) is not None:
                 journal.record(block.del_component, self.local_name)
             with Journal() as flags, flags:

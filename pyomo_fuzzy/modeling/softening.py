@@ -10,8 +10,9 @@ from pyomo.core.base import Block, Constraint, Reference, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.dae import ContinuousSet
 
-from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.tolerances import Band
@@ -84,6 +85,7 @@ def soften(
             values = checks.declaration(members[0].member, **given)
             store.set_members(_shares(members, values), journal)
         _check_variables(selected)
+        _warn_of_discretisation(target, selected)
         journal.keep()
 
 
@@ -204,6 +206,28 @@ def _shares(
         own = {name: pick(value, index, member, block) for name, value in values.items()}
         checks.check_member(member, own)
         yield member, own
+
+
+def _warn_of_discretisation(target: Any, selected: list[_Whole | _Member]) -> None:
+    """Warn if `target` spans rows or blocks to which `pyomo.dae` will add some that stay hard."""
+    is_reference = isinstance(target, Component) and target.is_reference()
+    if not (is_reference or isinstance(target, IndexedComponent_slice | Block | BlockData)):
+        return
+    spanned = {}
+    for entry in selected:
+        item = entry.member if isinstance(entry, _Member) else entry.component.parent_block()
+        while item is not None and item is not target:
+            spanned[id(item.parent_component())] = item.parent_component()
+            item = None if item.parent_component() is target else item.parent_block()
+    for component in spanned.values():
+        for part in component.index_set().subsets() if component.is_indexed() else ():
+            if isinstance(part, ContinuousSet) and not part.get_discretization_info():
+                warn(
+                    f"'{component.name}' will grow when '{part.name}' is discretised, and its new "
+                    "rows will be hard. Call soften after discretising, or on a whole constraint, "
+                    "or use FuzzyConstraint."
+                )
+                return
 
 
 def _check_variables(selected: list[_Whole | _Member]) -> None:

@@ -25,7 +25,7 @@ class Family:
     sees_small_costs
         Whether a cost of 1 is known to count beside one of 1e7. GLPK and CBC lose it.
     takes_logic
-        Whether it understands disjunctions, logical constraints or complementarity.
+        Whether it takes more than algebra: disjunctions, complementarity or grey boxes.
     """
 
     gap_option: str | None = None
@@ -41,12 +41,13 @@ _FAMILIES = {
         "mip_rel_gap", accuracy=FULL_PRECISION, largest_coefficient=1e15, sees_small_costs=True
     ),
     "gurobi": Family("MIPGap", "TimeLimit", FULL_PRECISION),
-    "cplex": Family("mip_tolerances_mipgap", accuracy=FULL_PRECISION),
-    "xpress": Family("miprelstop", "maxtime", FULL_PRECISION),
+    "cplex": Family("mip_tolerances_mipgap", "timelimit", FULL_PRECISION),
+    "xpress": Family("miprelstop", "timelimit", FULL_PRECISION),
     "glpk": Family(accuracy=FULL_PRECISION),
     "scip": Family(accuracy=FULL_PRECISION),
     "mosek": Family("dparam.mio_tol_rel_gap", "dparam.optimizer_max_time"),
     "baron": Family("EpsR"),
+    "cyipopt": Family(time_option="max_cpu_time", takes_logic=True),
     "ipopt": Family(time_option="max_cpu_time"),
     "pounce": Family(time_option="max_cpu_time"),
     "gdpopt": Family(takes_logic=True),

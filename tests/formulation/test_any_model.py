@@ -1,6 +1,7 @@
 """The things that real Pyomo models are made of."""
 
 import math
+import warnings
 
 import pyomo.environ as pyo
 import pytest
@@ -218,6 +219,36 @@ def test_rows_that_discretisation_adds_are_soft(solve, declare):
     pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=4)
     result = solve(m)
     assert (result.z0, result.z1, len(result.grades)) == approx((4, 14, 5))
+
+
+@pytest.mark.parametrize(
+    "target", [lambda m: m, lambda m: m.b, lambda m: m.b[:].c, lambda m: m.c[:]]
+)
+def test_softness_that_discretisation_cannot_extend_is_a_warning(target):
+    m = tank()
+    m.b = pyo.Block(
+        m.t, rule=lambda b, t: b.add_component("c", pyo.Constraint(expr=m.flow[t] <= 1))
+    )
+    m.c = pyo.Constraint(m.t, rule=lambda m, t: m.flow[t] <= 1)
+    with pytest.warns(pf.FuzzyWarning, match="will grow when 't' is discretised"):
+        pf.soften(target(m), tolerance=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        pf.soften(m.b[0], tolerance=1)
+        pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=4)
+        pf.soften(target(m), tolerance=1)
+
+
+def test_a_piecewise_cost(solve):
+    m = maximise_x()
+    m.x.setub(20)
+    m.cost = pyo.Piecewise(
+        m.y, m.x, pw_pts=[0, 5, 20], f_rule=[0, 10, 25], pw_constr_type="EQ", pw_repn="INC"
+    )
+    m.c = pf.FuzzyConstraint(expr=m.y <= 8, tolerance=6)
+    result = solve(m)
+    # Beyond x = 5: (x - 4)/5 = (9 - x)/6.
+    assert (result.z0, result.z1, m.x.value) == approx((4, 9, 69 / 11))
 
 
 def disjunctive():

@@ -221,7 +221,7 @@ def test_every_method_raises_the_same_errors(route, method):
 def test_verdegay_names_the_highest_level():
     with pytest.raises(pf.FuzzyInfeasibleError, match=r"level=0\.5.*highest level.* 0\.4:"):
         pf.solve(models.crisp_infeasible(), "verdegay", level=0.5)
-    with pytest.raises(pf.FuzzyModelError, match="one objective.*'f', 'g'"):
+    with pytest.raises(pf.FuzzyModelError, match=r"one objective.*'f', 'g'"):
         pf.solve(models.two_objectives(), "verdegay", level=0.5)
 
 

@@ -70,7 +70,7 @@ def test_a_token_serves_once_and_for_its_own_model():
     GRADES.apply_to(other)
     with pytest.raises(ValueError, match="is not from"):
         GRADES.apply_to(other, reverse=token)
-    with pytest.raises(ValueError, match="not a token of fuzzy.max_min"):
+    with pytest.raises(ValueError, match=r"not a token of fuzzy.max_min"):
         pyo.TransformationFactory("fuzzy.max_min").apply_to(m, reverse=token)
     with pytest.raises(ValueError, match="reverse alone"):
         GRADES.apply_to(m, reverse=token, M=3)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
@@ -85,7 +86,7 @@ def test_a_conflict_among_hard_rows_is_not_called_unbounded(spec):
 @each()
 def test_an_unbounded_objective_needs_z0_and_z1(spec):
     m, solver = models.unbounded(), spec.get()
-    with pytest.raises(pf.FuzzyUnboundedError, match="'z' is unbounded.*z0 and z1"):
+    with pytest.raises(pf.FuzzyUnboundedError, match=r"'z' is unbounded.*z0 and z1"):
         pf.solve(m, solver=solver)
     assert pf.solve(m, solver=solver, z0=0, z1=10).nu == approx(1)
 
@@ -178,6 +179,22 @@ def test_a_default_mip_gap_does_not_blur_the_range(spec):
     result = pf.solve(m, solver=spec.get())
     assert (result.z0 - 1e7, result.z1 - 1e7) == approx((z0, z1), abs=1e-3)
     assert result.nu == approx(nu, abs=1e-4)
+
+
+@each("milp")
+def test_the_time_limit_reaches_the_solver(spec):
+    """A knapsack with 30 rows, on which a proof of optimality takes hours."""
+    sizes = np.random.default_rng(1).integers(1, 1000, (30, 250))
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(250), domain=pyo.Binary)
+    loads = [sum(size * m.x[j] for j, size in enumerate(row)) for row in sizes.tolist()]
+    m.c = pf.FuzzyConstraint(range(30), rule=lambda m, i: loads[i] <= 30_000, tolerance=3000)
+    m.z = pyo.Objective(expr=sum(loads) + 20 * sum(j * m.x[j] for j in m.x), sense=pyo.maximize)
+    try:
+        said = str(pf.solve(m, "verdegay", level=0.5, solver=spec.get(), time_limit=0.5))
+    except pf.FuzzySolverError as error:  # On a busy machine there may be no plan yet.
+        said = str(error)
+    assert "stopped at a limit" in said
 
 
 @each("milp")

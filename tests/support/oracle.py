@@ -119,7 +119,8 @@ class Oracle:
     @property
     def is_held(self):
         low, high = self.ends
-        return high - low <= 1e-7 * (1 + abs(high))
+        # HiGHS may bend each row by 1e-7, which costs of up to 10 magnify.
+        return high - low <= 1e-6 * (1 + abs(high))
 
     def grades(self, x):
         low, high = self.ends
