@@ -1,0 +1,35 @@
+"""One solve at 100,000 soft rows, each side in a process of its own for its peak memory."""
+
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+from pytest import approx
+
+import pyomo_fuzzy as pf
+from tests.benchmarks.plans import soft_plan
+from tests.benchmarks.test_solving import crisp_by_interior_point
+
+resource = pytest.importorskip("resource", reason="peak memory is read through a Unix module")
+
+
+def measured(fuzzy, tiny):
+    m = soft_plan(100_000, tiny)
+    start = time.perf_counter()
+    z0 = pf.solve(m).z0 if fuzzy else crisp_by_interior_point(m)
+    seconds = time.perf_counter() - start
+    return z0, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def in_a_new_process(*arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(measured, *arguments).result()
+
+
+def test_largest(benchmark, report, tiny):
+    z0, seconds, megabytes = benchmark.pedantic(in_a_new_process, (True, tiny), rounds=1)
+    crisp = in_a_new_process(False, tiny)
+    assert z0 == approx(crisp[0])
+    report("solve, 100,000 / crisp by interior point", seconds, crisp[1])
+    report("peak memory of the same", megabytes, crisp[2], unit="MB")
