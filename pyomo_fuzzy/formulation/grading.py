@@ -44,8 +44,10 @@ def measure(
     short = np.where((below == 0) & (above > 0) & (short <= margin), -np.inf, short)
     over = np.where((above == 0) & (below > 0) & (over <= margin), -np.inf, over)
     is_low = short > over
+    both = (short > 0) & (over > 0)  # The bounds cross, and the side with the worse grade counts.
+    is_low[both] = short[both] * above[both] > over[both] * below[both]
     bound, tolerance = np.where(is_low, lower, upper), np.where(is_low, below, above)
-    columns = [point.bodies, bound, tolerance, np.maximum(short, over), np.abs(point.bodies)]
+    columns = [point.bodies, bound, tolerance, np.where(is_low, short, over), np.abs(point.bodies)]
     spare = np.full(len(bound), 0.0)
 
     for g, span in ranges.items():

@@ -12,7 +12,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
 from pyomo_fuzzy.formulation import guards
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.rows import Row, present, read_row
-from pyomo_fuzzy.modeling.softening import members_of
+from pyomo_fuzzy.modeling.targets import members_of
 
 
 def find_rows(model: Any, targets: Any, with_units: bool) -> list[Row]:

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base import Block, Constraint, Objective, RangeSet, Var, maximize
+from pyomo.core.expr import ceil, floor
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import InequalityExpression
@@ -118,8 +119,8 @@ def _write_soft_rows(
     rows = problem.rows
     least = np.broadcast_to(stage.least, len(rows))
     if stage.most != 1 or least.any():
-        for grade, floor in zip(grades, least.tolist(), strict=False):
-            grade.bounds = (floor, stage.most)
+        for grade, lowest in zip(grades, least.tolist(), strict=False):
+            grade.bounds = (lowest, stage.most)
 
     _deactivate([row.component for row in rows if row.component is not row.body], journal)
     lower_rows, upper_rows = block.lower, block.upper
@@ -143,10 +144,14 @@ def _widen(row: Row, without_end: bool, journal: Journal) -> tuple[Any, Any]:
     declared = declared_bounds(row.component)
     journal.record(set_declared_bounds, row.component, *declared)
     widened, moved = [], []
-    for old, bound, step in zip(declared, row[2:4], (-row.below, row.above), strict=True):
+    sides = zip(declared, row[2:4], (-row.below, row.above), (floor, ceil), strict=True)
+    for old, bound, step, outward in sides:
         is_hard = _is_zero(step)
         is_free = without_end or is_potentially_variable(step)
-        widened.append(old if is_hard else None if is_free else bound + step)
+        if is_hard or is_free:
+            widened.append(old if is_hard else None)
+        else:  # glpsol refuses an integer variable with a fractional bound.
+            widened.append(outward(bound + step) if row.component.is_integer() else bound + step)
         moved.append(None if is_hard else bound)
     set_declared_bounds(row.component, *widened)
     return moved[0], moved[1]
@@ -170,16 +175,18 @@ def _write_goal_rows(problem: Problem, stage: Stage, block: Any, grades: list[An
         scale = goal.row_scale(span)
         # alpha keeps a place in a held row, which may have no other variable.
         step = scale * span.width or 1.0
-        floor = scale * (span.low - span.slack) - (0.0 if span.width else 1.0)
+        lowest = scale * (span.low - span.slack) - (0.0 if span.width else 1.0)
         side = SumExpression([_gain(goal, scale), _times(_measured(-step, goal), grades[number])])
-        add_member(block.lower, number, InequalityExpression((_measured(floor, goal), side), False))
+        add_member(
+            block.lower, number, InequalityExpression((_measured(lowest, goal), side), False)
+        )
     if stage.least_gains:
         block.least_gain = Constraint(list(stage.least_gains))
-    for g, (floor, _) in stage.least_gains.items():
+    for g, (lowest, _) in stage.least_gains.items():
         goal = problem.goals[g]
         if goal.variables or goal.rest is not None:
             scale = goal.emphasis
-            block.least_gain[g] = _gain(goal, scale) >= _measured(scale * floor, goal)
+            block.least_gain[g] = _gain(goal, scale) >= _measured(scale * lowest, goal)
 
 
 def _write_balance(

@@ -11,6 +11,8 @@ class ByComponent(Mapping[Any, float]):
     """Numbers by component. A component's full name also serves as its key."""
 
     def __init__(self, components: Sequence[Any], numbers: Sequence[float]) -> None:
+        # Components refer to their model only weakly, and lose their names without it.
+        self._model = components[0].model() if components else None
         self._components = components
         self._numbers = numbers
 
@@ -48,8 +50,8 @@ class ByComponent(Mapping[Any, float]):
         shown = [f"{component.name}: {number:.6g}" for component, number in pairs]
         return "{" + ", ".join(shown + ["..."] * (len(self) > 20)) + "}"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._components, self._numbers)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: held for name, held in vars(self).items() if not name.startswith("_by_")}
 
 
 class Components(tuple[Any, ...]):

@@ -2,38 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 from pyomo.common.modeling import NOTSET
-from pyomo.core.base import Block, Constraint, Reference, Var
-from pyomo.core.base.block import BlockData, SubclassOf
-from pyomo.core.base.component import Component, ComponentData
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
-from pyomo.dae import ContinuousSet
+from pyomo.core.base import Var
+from pyomo.core.base.component import Component
 
-from pyomo_fuzzy.errors import FuzzyModelError, warn
+from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import declared_bounds
+from pyomo_fuzzy.modeling.targets import Member, Whole, own_place, select, warn_of_discretisation
 from pyomo_fuzzy.modeling.tolerances import Band
 from pyomo_fuzzy.modeling.values import parts, pick
 from pyomo_fuzzy.undo import Journal
-
-
-class _Whole(NamedTuple):
-    """A component with all its members, present and future."""
-
-    component: Any
-    inequalities_only: bool = False
-
-
-class _Member(NamedTuple):
-    """One member, with the block and index that a rule or a table knows it by."""
-
-    member: Any
-    block: Any
-    index: Any
-    index_set: Any
 
 
 def soften(
@@ -63,7 +45,7 @@ def soften(
     FuzzyModelError
         If a target, value or key is not valid.
     """
-    selected = list(_select(target))
+    selected = list(select(target))
     if not selected:
         return
     first = selected[0][0]
@@ -74,18 +56,18 @@ def soften(
         )
     given = {"tolerance": tolerance, "weight": weight, "importance": importance}
     with Journal() as journal:
-        for whole in (entry for entry in selected if isinstance(entry, _Whole)):
+        for whole in (entry for entry in selected if isinstance(entry, Whole)):
             values = checks.declaration(whole.component, **given)
             if whole.inequalities_only:
                 values["inequalities_only"] = True
             store.set_default(whole.component, values, journal)
             if whole.component.is_constructed():
                 checks.check_component(whole.component)
-        if members := [entry for entry in selected if isinstance(entry, _Member)]:
+        if members := [entry for entry in selected if isinstance(entry, Member)]:
             values = checks.declaration(members[0].member, **given)
             store.set_members(_shares(members, values), journal)
         _check_variables(selected)
-        _warn_of_discretisation(target, selected)
+        warn_of_discretisation(target, selected)
         journal.keep()
 
 
@@ -98,8 +80,8 @@ def harden(target: Any) -> None:
         Anything that `soften` takes. On a block it hardens every constraint and variable.
     """
     with Journal() as journal:
-        for entry in _select(target, everything=True):
-            if isinstance(entry, _Whole):
+        for entry in select(target, everything=True):
+            if isinstance(entry, Whole):
                 store.set_default(entry.component, None, journal)
             else:
                 store.set_members([(entry.member, None)], journal)
@@ -113,9 +95,9 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
     """
     if isinstance(target, Component):
         block, indices = target.parent_block(), target.index_set()
-        members = [_Member(member, block, index, indices) for index, member in target.items()]
+        members = [Member(member, block, index, indices) for index, member in target.items()]
     else:
-        members = [_own(target)]
+        members = [own_place(target)]
     stated = checks.declaration(target, **{name: value})
     table = stated.get(name)
     dropped = ("tolerance",) if name == "tolerance" else ("weight", "importance")
@@ -127,71 +109,8 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
     store.set_members(changes, journal)
 
 
-def members_of(target: Any) -> Iterator[Any]:
-    """Yield every constraint and variable that `target` stands for, as `harden` reads it."""
-    for entry in _select(target, everything=True):
-        yield from entry.component.values() if isinstance(entry, _Whole) else [entry.member]
-
-
-def _own(member: Any) -> _Member:
-    return _Member(
-        member, member.parent_block(), member.index(), member.parent_component().index_set()
-    )
-
-
-def _select(target: Any, everything: bool = False) -> Iterator[_Whole | _Member]:
-    if isinstance(target, IndexedComponent_slice):
-        yield from _select_slice(target, everything)
-    elif isinstance(target, BlockData):
-        yield from _select_block(target, everything)
-    elif isinstance(target, Block):
-        yield from _select(list(target.values()), everything)
-    elif isinstance(target, Component | ComponentData):
-        if target.ctype not in (Constraint, Var):
-            raise FuzzyModelError(
-                f"'{target.name}' is of type {target.ctype.__name__}. Only constraints and the "
-                "bounds of variables can be soft; for an objective, use FuzzyObjective."
-            )
-        if not isinstance(target, Component):
-            yield _own(target)
-        elif target.is_reference():
-            for index, member in target.items():
-                block = target.parent_block()
-                block = member.model() if block is None else block
-                yield _Member(member, block, index, target.index_set())
-        else:
-            yield _Whole(target)
-    elif isinstance(target, Iterable) and not isinstance(target, str):
-        for item in target:
-            yield from _select(item, everything)
-    else:
-        raise FuzzyModelError(
-            f"The target {target!r} is not part of a model. Pass a constraint, a variable, a "
-            "slice, a block or a list of them, such as model.capacity."
-        )
-
-
-def _select_slice(target: Any, everything: bool) -> Iterator[_Whole | _Member]:
-    items = list(target)
-    if items and all(isinstance(item, Constraint) and not item.is_indexed() for item in items):
-        # As in m.block[:].limit: the rows have no index of their own, only that of the slice.
-        yield from _select(Reference(target), everything)
-    else:
-        yield from _select(items, everything)
-
-
-def _select_block(block: Any, everything: bool) -> Iterator[_Whole | _Member]:
-    ctypes = (Constraint, Var) if everything else Constraint
-    for component in block.component_objects(ctypes, descend_into=SubclassOf(Block)):
-        members = [m for m in component.values() if everything or not m.equality]
-        if len(members) == len(component) and not component.is_reference():
-            yield _Whole(component, inequalities_only=True)
-        else:
-            yield from map(_own, members)
-
-
 def _shares(
-    members: list[_Member], values: store.Declaration
+    members: list[Member], values: store.Declaration
 ) -> Iterator[tuple[Any, store.Declaration]]:
     """Yield each member with its own share of `values`, checked."""
     indices = {entry.index for entry in members}
@@ -208,36 +127,14 @@ def _shares(
         yield member, own
 
 
-def _warn_of_discretisation(target: Any, selected: list[_Whole | _Member]) -> None:
-    """Warn if `target` spans rows or blocks to which `pyomo.dae` will add some that stay hard."""
-    is_reference = isinstance(target, Component) and target.is_reference()
-    if not (is_reference or isinstance(target, IndexedComponent_slice | Block | BlockData)):
-        return
-    spanned = {}
-    for entry in selected:
-        item = entry.member if isinstance(entry, _Member) else entry.component.parent_block()
-        while item is not None and item is not target:
-            spanned[id(item.parent_component())] = item.parent_component()
-            item = None if item.parent_component() is target else item.parent_block()
-    for component in spanned.values():
-        for part in component.index_set().subsets() if component.is_indexed() else ():
-            if isinstance(part, ContinuousSet) and not part.get_discretization_info():
-                warn(
-                    f"'{component.name}' will grow when '{part.name}' is discretised, and its new "
-                    "rows will be hard. Call soften after discretising, or on a whole constraint, "
-                    "or use FuzzyConstraint."
-                )
-                return
-
-
-def _check_variables(selected: list[_Whole | _Member]) -> None:
+def _check_variables(selected: list[Whole | Member]) -> None:
     """Refuse to soften variables of which none has a bound to soften."""
     groups = [
         list(entry.component.values())
         for entry in selected
-        if isinstance(entry, _Whole) and entry.component.ctype is Var
+        if isinstance(entry, Whole) and entry.component.ctype is Var
     ]
-    groups.append([e.member for e in selected if isinstance(e, _Member) and e.member.ctype is Var])
+    groups.append([e.member for e in selected if isinstance(e, Member) and e.member.ctype is Var])
     for variables in groups:
         if variables and not any(map(_has_bound_to_soften, variables)):
             raise FuzzyModelError(

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from pyomo.core.base.component import Component
@@ -75,7 +76,9 @@ class Rule:
 
 
 def _plain(value: Any) -> Any:
-    """Turn a NumPy scalar into a Python one."""
+    """Turn a NumPy scalar or a fraction into a plain number."""
+    if isinstance(value, Fraction):
+        return float(value)
     is_numpy = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
     return value.item() if is_numpy else value
 

@@ -82,7 +82,6 @@ def build_result(
         notes=tuple(notes),
         values=ByComponent(point.variables, point.values),
         _table=Table(components, measures, weights, is_bottleneck),
-        _model=problem.model.model(),
         **facts,
     )
 

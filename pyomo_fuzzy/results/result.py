@@ -65,7 +65,6 @@ class FuzzyResult:
     notes: tuple[str, ...]
     values: Mapping[Any, float]
     _table: Table
-    _model: Any  # Components refer to their model only weakly.
     objective: float | None = None
     objective_grade: float | None = None
     z0: float | None = None

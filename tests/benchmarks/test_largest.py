@@ -1,8 +1,10 @@
 """One solve at 100,000 soft rows, each side in a process of its own for its peak memory."""
 
 import multiprocessing
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -11,7 +13,7 @@ import pyomo_fuzzy as pf
 from tests.benchmarks.plans import soft_plan
 from tests.benchmarks.test_solving import crisp_by_interior_point
 
-resource = pytest.importorskip("resource", reason="peak memory is read through a Unix module")
+STATUS = Path("/proc/self/status")  # Its peak, unlike getrusage's, is not inherited.
 
 
 def measured(fuzzy, tiny):
@@ -19,7 +21,7 @@ def measured(fuzzy, tiny):
     start = time.perf_counter()
     z0 = pf.solve(m).z0 if fuzzy else crisp_by_interior_point(m)
     seconds = time.perf_counter() - start
-    return z0, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return z0, seconds, int(re.search(r"VmHWM:\s*(\d+)", STATUS.read_text())[1]) * 1024 / 1e6
 
 
 def in_a_new_process(*arguments):
@@ -27,6 +29,7 @@ def in_a_new_process(*arguments):
         return pool.submit(measured, *arguments).result()
 
 
+@pytest.mark.skipif(not STATUS.exists(), reason="peak memory is read as Linux reports it")
 def test_largest(benchmark, report, tiny):
     z0, seconds, megabytes = benchmark.pedantic(in_a_new_process, (True, tiny), rounds=1)
     crisp = in_a_new_process(False, tiny)

@@ -1,6 +1,8 @@
 """The things that real Pyomo models are made of."""
 
+import gc
 import math
+import pickle
 import warnings
 
 import pyomo.environ as pyo
@@ -417,3 +419,27 @@ def test_a_variable_that_only_the_objective_uses(solve, start):
     m.z.set_value(m.z.expr + m.bonus)
     result = solve(m)
     assert (result.z0, result.nu, m.bonus.value) == approx((23, 0.4, 3))
+
+
+def test_crossed_bounds_are_graded_on_the_worse_side(solve):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(6, 4))
+    pf.soften(m.x, tolerance=pf.Band(below=1, above=7))
+    assert (solve(m).nu, m.x.value) == approx((0.75, 5.75))
+    m.x.set_value(5.5, skip_validation=True)
+    assert pf.grade(m.x) == 0.5
+
+
+def test_results_and_shortfalls_outlive_the_callers_model():
+    result = pf.solve(models.example_48())
+    try:
+        pf.solve(models.hopeless())
+    except pf.FuzzyInfeasibleError as error:
+        shortfalls = error.shortfalls
+    gc.collect()
+    for grades, lacking in [
+        (result.grades, shortfalls),
+        pickle.loads(pickle.dumps((result.grades, shortfalls))),
+    ]:
+        assert (grades["c[1]"], lacking["c[1]"]) == approx((0.5, 2))
+        assert [grades[component] for component in grades] == approx([0.5, 1, 0.5, 0.5])

@@ -131,6 +131,15 @@ def test_rows_across_blocks_are_keyed_by_the_slice(m, target, tolerance):
     assert [pf.grade(block.c) for block in m.b.values()] == [0.5, 0.75]
 
 
+def test_variables_across_blocks_are_keyed_by_the_slice(m):
+    m.b = pyo.Block([1, 2])
+    for block in m.b.values():
+        block.x = pyo.Var(initialize=11)
+        block.x.setub(10)
+    pf.soften(m.b[:].x, tolerance={1: 2, 2: 4})
+    assert [pf.grade(block.x) for block in m.b.values()] == [0.5, 0.75]
+
+
 def test_a_series_with_two_levels(m):
     m.d = pyo.Constraint([1], ["a", "b"], rule=lambda m, i, k: m.x[i] <= 10)
     pf.soften(m.d, tolerance=pd.Series({(1, "a"): 2, (1, "b"): 4}))

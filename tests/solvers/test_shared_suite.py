@@ -198,6 +198,16 @@ def test_the_time_limit_reaches_the_solver(spec):
 
 
 @each("milp")
+def test_a_fractional_tolerance_on_the_bounds_of_an_integer_variable(spec):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(domain=pyo.Integers, bounds=(0, 10))
+    pf.soften(m.x, tolerance=3.5)
+    m.z = pyo.Objective(expr=-m.x)
+    result = pf.solve(m, solver=spec.get())
+    assert (result.z1, result.nu, m.x.value) == approx((-13, 3 / 7, 12))
+
+
+@each("milp")
 def test_a_dual_suffix_does_not_stop_an_integer_model(spec):
     m = models.example_48(domain=pyo.NonNegativeIntegers)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
