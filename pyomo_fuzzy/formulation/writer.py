@@ -200,7 +200,8 @@ def _write_balance(
             share = share * float(problem.weights[i]) / weight
         elif share < LEAST_SHARE:
             continue
-        pair = (_times(scale * share, level), grades[i] if scale == 1 else scale * grades[i])
+        demand = level if share.__class__ is float and share == 1 else _times(scale * share, level)
+        pair = (demand, grades[i] if scale == 1 else scale * grades[i])
         add_member(balance, i, InequalityExpression(pair, False))
 
 

@@ -35,10 +35,21 @@ def compare(benchmark, report, tiny):
     """Time `measure` and `baseline` in turns, and report the best time of each.
 
     Each is called with what `setup` returns, which is not timed. `target` is the largest ratio
-    wanted, as text. The last values that the two returned come back, for the test to check.
+    wanted, as text. A baseline that does its work `repeats` times counts for the mean.
+    The last values that the two returned come back, for the test to check.
     """
 
-    def run(label, measure, baseline, *, target="", setup=tuple, baseline_setup=None, rounds=3):
+    def run(
+        label,
+        measure,
+        baseline,
+        *,
+        target="",
+        setup=tuple,
+        baseline_setup=None,
+        rounds=3,
+        repeats=1,
+    ):
         times, answers = [], []
 
         def before():
@@ -52,7 +63,7 @@ def compare(benchmark, report, tiny):
             return arguments, {}
 
         answer = benchmark.pedantic(measure, setup=before, rounds=1 if tiny else rounds)
-        report(label, benchmark.stats.stats.min, min(times), target)
+        report(label, benchmark.stats.stats.min, min(times) / repeats, target)
         return answer, answers[0]
 
     return run
