@@ -13,7 +13,7 @@ from typing import Any
 from pyomo.common.config import ConfigDict
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
-from pyomo.core.base import BooleanVar, Var
+from pyomo.core.base import BooleanVar, Objective, Var, minimize
 from pyomo.core.base.block import Block, SubclassOf
 from pyomo.opt import OptSolver, SolverStatus
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
@@ -21,6 +21,7 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from pyomo_fuzzy.solvers.borrowing import legacy_values, owner_of
 from pyomo_fuzzy.solvers.families import Family, is_gap_option
 from pyomo_fuzzy.solvers.outcome import Outcome, Status, status_of
+from pyomo_fuzzy.undo import Journal
 
 _WITH_VALUES = (Status.OPTIMAL, Status.LIMIT)
 
@@ -132,7 +133,13 @@ def _solve_algorithm(solver: Any, model: Any, request: Request) -> Outcome:
         keywords["tee"] = True
     if request.time_limit is not None and "time_limit" in solver.CONFIG:
         keywords["time_limit"] = math.ceil(request.time_limit)
-    condition = solver.solve(model, **keywords).solver.termination_condition
+    with Journal() as journal, journal:
+        # When maximising, GDPopt's LOA in Pyomo 6.10.1 calls its first plan optimal.
+        for objective in model.component_data_objects(Objective, active=True):
+            if not objective.is_minimizing():
+                journal.assign(objective, "expr", -objective.expr)
+                journal.assign(objective, "sense", minimize)
+        condition = solver.solve(model, **keywords).solver.termination_condition
     status = status_of(condition)
     variables = model.component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block))
     values = [(v, v.value) for v in variables if v.value is not None]

@@ -78,20 +78,26 @@ class Oracle:
         limits = np.hstack([self.limits, *(limit for _, limit in extra)])
         lower, upper = self.vector(d.x_lower, 0, own, nu), self.vector(d.x_upper, spent, 1, np.inf)
         if d.integer.any():
-            found = milp(
-                -costs,
-                constraints=LinearConstraint(rows, ub=limits),
-                bounds=Bounds(lower, upper),
-                integrality=self.vector(d.integer),
-                options={"mip_rel_gap": 0},
-            )
+            # The HiGHS in SciPy 1.15 can cut off the optimum, so the better of two runs counts.
+            runs = [
+                milp(
+                    -costs,
+                    constraints=LinearConstraint(rows, ub=limits),
+                    bounds=Bounds(lower, upper),
+                    integrality=self.vector(d.integer),
+                    options={"mip_rel_gap": 0, "presolve": presolve},
+                )
+                for presolve in (True, False)
+            ]
+            found = min(runs, key=lambda run: run.fun if run.status == 0 else np.inf)
         else:
             found = linprog(-costs, rows, limits, bounds=np.c_[lower, upper])
             if found.status == 4:
                 found = linprog(
                     -costs, rows, limits, bounds=np.c_[lower, upper], method="highs-ipm"
                 )
-        assert found.status in (0, 2), found.message
+        # Status 4 is a problem too near the edge of feasibility to decide.
+        assert found.status in (0, 2, 4), found.message
         return found.x if found.status == 0 else None
 
     def balance(self, weights):
