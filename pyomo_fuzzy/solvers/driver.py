@@ -84,16 +84,18 @@ class Driver:
         with PYOMO_LOCK, Journal() as journal, journal:
             borrow_solver(self._solver, journal)
             borrow_model(model, journal)
-            try:
-                return interface_of(self._solver)(self._solver, model, request)
-            except InfeasibleConstraintException as error:
-                return Outcome(Status.INFEASIBLE, detail=str(error))
-            except Exception as error:
-                raise FuzzySolverError(
-                    f"The solver '{self.name}' raised {type(error).__name__}: {error}\nCheck that "
-                    "it handles this kind of model and these solver_options, or pass another as "
-                    "solver=."
-                ) from error
+            return self._run(model, request)
+
+    def _run(self, model: Any, request: Request) -> Outcome:
+        try:
+            return interface_of(self._solver)(self._solver, model, request)
+        except InfeasibleConstraintException as error:
+            return Outcome(Status.INFEASIBLE, detail=str(error))
+        except Exception as error:
+            raise FuzzySolverError(
+                f"The solver '{self.name}' raised {type(error).__name__}: {error}\nCheck that it "
+                "handles this kind of model and these solver_options, or pass another as solver=."
+            ) from error
 
 
 def _create(name: str) -> Any:
