@@ -19,7 +19,7 @@ import numpy as np
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzySolverError
 from pyomo_fuzzy.formulation.feasibility import first_broken, is_outside
 from pyomo_fuzzy.formulation.goals import Range
-from pyomo_fuzzy.formulation.grading import measure
+from pyomo_fuzzy.formulation.grading import exact_grades
 from pyomo_fuzzy.formulation.model_route import all_variables
 from pyomo_fuzzy.formulation.options import SOLVING, parse
 from pyomo_fuzzy.formulation.problem import Problem
@@ -71,7 +71,7 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     session = Session(model, parse(options, ("z0", "z1", *SOLVING), "pareto_test"))
     problem, runner = session.problem, session.runner
     start = _current_plan(problem)
-    grades = measure(problem, start, {}, accuracy=1e-12).grade
+    grades = exact_grades(problem, start, {})
     caps = np.array(
         [
             np.inf if a.z1 is None else g.gain_of(a.z1)
@@ -83,7 +83,7 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     better = runner.improve(stage, start)
 
     gained = np.r_[
-        measure(problem, better, {}, accuracy=1e-12).grade - grades,
+        exact_grades(problem, better, {}) - grades,
         np.minimum(better.gains, caps) - gains,
     ]
     sizes = [goal.size(terms) for goal, terms in zip(problem.goals, start.terms, strict=True)]

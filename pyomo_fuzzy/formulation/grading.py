@@ -66,6 +66,11 @@ def measure(
     return Measures(value, bound, tolerance, used, grade, noise)
 
 
+def exact_grades(problem: Problem, point: Point, ranges: Mapping[int, Range]) -> Floats:
+    """Return the grades of `point` as it stands, with no allowance for a solver's rounding."""
+    return measure(problem, point, ranges, accuracy=1e-12).grade
+
+
 def grade(row: Any) -> float:
     """Return the grade of a soft constraint or softened variable at the current values.
 
@@ -94,4 +99,4 @@ def grade(row: Any) -> float:
         with_units = model is not None and has_units(model)
         soft = read_row(row, store.declaration_of(row) or {}, with_units, [])
     problem = Problem(None, [soft], [], [])
-    return float(measure(problem, problem.current_point([]), {}, accuracy=1e-12).grade[0])
+    return float(exact_grades(problem, problem.current_point([]), {})[0])

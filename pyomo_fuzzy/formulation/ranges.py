@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_fuzzy.errors import FuzzyUnboundedError
 from pyomo_fuzzy.formulation.diagnosis import explain_no_plan, out_of_reach
 from pyomo_fuzzy.formulation.goals import Range
-from pyomo_fuzzy.formulation.grading import measure
+from pyomo_fuzzy.formulation.grading import exact_grades
 from pyomo_fuzzy.formulation.problem import Problem, check_order
 from pyomo_fuzzy.formulation.runner import Runner
 from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, Stage
@@ -50,11 +50,18 @@ class Base:
 def held_level(problem: Problem, stage: Stage, point: Point) -> float:
     """Return the level of `point`, less what the solver gained by bending rows."""
     assert stage.shares is not None
-    grades = measure(problem, point, stage.ranges, accuracy=1e-12).grade
+    grades = exact_grades(problem, point, stage.ranges)
     shares = stage.shares[: len(grades)]
     telling = shares >= 0.01
     reached = float(np.min(grades[telling] / shares[telling], initial=np.inf))
     return max(0.0, point.level - 1e-5, min(point.level, reached))
+
+
+def highest_level(problem: Problem, runner: Runner, label: str) -> tuple[Stage, Point]:
+    """Maximise the smallest grade of the soft rows, unweighted, or raise why there is no plan."""
+    stage = Stage(label, on_level=EMPHASIS, shares=np.ones(len(problem.components)))
+    point = runner.find(stage) if problem.rows else None
+    return stage, point or explain_no_plan(problem, runner)
 
 
 def optimise_base(problem: Problem, runner: Runner, g: int | None, label: str) -> Base:
@@ -67,13 +74,10 @@ def optimise_base(problem: Problem, runner: Runner, g: int | None, label: str) -
     crisp = Stage(label, least=1.0)
     if (point := runner.find(replace(crisp, on_goals=aim))) is not None:
         return Base(crisp, point)
-    stage = Stage("the smallest grade", on_level=EMPHASIS, shares=np.ones(len(problem.components)))
-    first = runner.find(stage) if problem.rows else None
-    if first is None:
-        explain_no_plan(problem, runner)
+    stage, first = highest_level(problem, runner, "the smallest grade")
     level = held_level(problem, stage, first)
     second = runner.improve(Stage("the sum of grades", on_grades=EMPHASIS, least=level), first)
-    grades = measure(problem, second, {}, accuracy=1e-12).grade
+    grades = exact_grades(problem, second, {})
     nearest = Stage(label, least=min(level, float(grades.min())), least_sum=float(grades.sum()))
     point = runner.improve(replace(nearest, on_goals=aim), second) if aim else second
     optimal = first.optimal and second.optimal and point.optimal

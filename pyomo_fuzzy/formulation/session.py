@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_fuzzy.formulation.diagnosis import explain_no_plan
-from pyomo_fuzzy.formulation.grading import measure
+from pyomo_fuzzy.formulation.grading import exact_grades
 from pyomo_fuzzy.formulation.options import Options
 from pyomo_fuzzy.formulation.problem import Problem, read_problem
 from pyomo_fuzzy.formulation.ranges import Scales, find_scales, held_level
@@ -26,7 +26,7 @@ class Session:
     ----------
     like
         A session on the same model, since which only weights have changed. This one shares its
-        solver, still warm, and its z0 and z1.
+        solver, still warm.
     for_rewriting
         Whether the session serves a transformation, which may need no solver.
     """
@@ -36,7 +36,7 @@ class Session:
     ) -> None:
         self.problem: Problem
         self.runner: Runner
-        self.known_scales: Scales | None = like.known_scales if like else None
+        self.known_scales: Scales | None = None
         with collector_paused():
             self.problem = read_problem(
                 model, options, like.problem if like else None, for_rewriting
@@ -90,7 +90,7 @@ class Session:
 
     def grades_at(self, point: Point) -> Floats:
         """Return the grades of the soft rows and then the goals."""
-        return measure(self.problem, point, self.scales.ranges, accuracy=1e-12).grade
+        return exact_grades(self.problem, point, self.scales.ranges)
 
     @cached_property
     def best_level(self) -> Point:

@@ -91,8 +91,7 @@ class FuzzyTransformation(Transformation):
         return parse(options, allowed, f"fuzzy.{self._METHOD}", self._REQUIRED)
 
     def _rewrite(self, model: Any, options: Options) -> ReverseTransformationToken:
-        with collector_paused():
-            session = Session(model, options, for_rewriting=True)
+        session = Session(model, options, for_rewriting=True)
         problem = session.problem
         if problem.is_crisp:
             warn_nothing_soft(problem, "it is left as it is")

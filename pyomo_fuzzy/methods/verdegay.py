@@ -12,15 +12,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
 from pyomo.core.base import TransformationFactory
 
 from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, a_few, model_name
-from pyomo_fuzzy.formulation.diagnosis import explain_no_plan
 from pyomo_fuzzy.formulation.options import SOLVING, Options, config_for
 from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.ranges import highest_level
 from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Stage
+from pyomo_fuzzy.formulation.stage import Stage
 from pyomo_fuzzy.methods.base import Method
 from pyomo_fuzzy.methods.transformation import FuzzyTransformation
 from pyomo_fuzzy.results.build import Answer
@@ -43,9 +42,7 @@ def run(session: Session, options: Options) -> Answer:
     problem, runner, level = session.problem, session.runner, options.level or 0.0
     if (point := runner.find(formulate(problem, level))) is not None:
         return Answer(point)
-    shares = np.ones(len(problem.components))
-    highest = Stage("the highest level", on_level=EMPHASIS, shares=shares)
-    best = (runner.find(highest) if problem.rows else None) or explain_no_plan(problem, runner)
+    _, best = highest_level(problem, runner, "the highest level")
     raise FuzzyInfeasibleError(
         f"At level={level:g}, {model_name(problem.model)} is infeasible. The highest level with a "
         f"plan is {best.level:.6g}: ask for no more than that, or widen the tolerances."
