@@ -24,6 +24,9 @@ from pyomo_fuzzy.modeling.units import in_units, units_of
 
 Floats = NDArray[np.float64]
 
+#: An upper bound this high, or a lower bound this far below 0, is no bound, as to the solvers.
+NO_LIMIT = 1e20
+
 
 class Row(NamedTuple):
     """``lower - below <= body <= upper + above``, with grade 1 between `lower` and `upper`.
@@ -65,9 +68,9 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
         body, (lower, upper) = member, declared_bounds(member)
     else:
         lower, body, upper = bounded_expression(member)
-    if lower is not None and not _is_finite(lower, -math.inf, member):
+    if lower is not None and not _is_limit(lower, -1, member):
         lower = None
-    if upper is not None and not _is_finite(upper, math.inf, member):
+    if upper is not None and not _is_limit(upper, 1, member):
         upper = None
 
     below = above = values.get("tolerance")
@@ -90,9 +93,9 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
     return Row(member, body, lower, upper, below, above, weight_of(member, values))
 
 
-def _is_finite(bound: Any, absent: float, member: Any) -> bool:
+def _is_limit(bound: Any, outward: int, member: Any) -> bool:
     number = bound if bound.__class__ in native_numeric_types else value(bound, exception=False)
-    if number == absent:
+    if number is not None and outward * number >= NO_LIMIT:
         return False
     if number is None or not math.isfinite(number):
         raise FuzzyModelError(
