@@ -19,6 +19,7 @@ from pyomo_fuzzy.solvers.families import family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options
 from pyomo_fuzzy.solvers.interfaces import Request, interface_of
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
+from pyomo_fuzzy.solvers.settings import gap_allowed, users_settings
 from pyomo_fuzzy.undo import Journal, interrupts_deferred
 
 DEFAULT = "highs"
@@ -73,6 +74,13 @@ class Driver:
         self.family = family_of(owner_of(self._solver))
         if self.is_default:
             check_highs_options(self.options)
+
+    def gap_allowed(self, size: float) -> float:
+        """Return how far from an optimum of magnitude `size` the user's own gaps let a MIP stop.
+
+        It is 0 if the user set none.
+        """
+        return gap_allowed(users_settings(self._solver, self.options), size)
 
     def solve(self, model: Any, time_limit: float | None, discrete: bool) -> Outcome:
         """Solve `model` once, to a gap of 0 if it is `discrete` and the user set no other.
