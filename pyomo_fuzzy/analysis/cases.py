@@ -17,6 +17,7 @@ from pyomo_fuzzy.methods.solving import parse_for, run_method
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import remember_param
 from pyomo_fuzzy.modeling.softening import restate
+from pyomo_fuzzy.modeling.tables import is_table, plain, read_table, with_default
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.undo import Journal
@@ -149,13 +150,18 @@ def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
         restate(target, key.removesuffix("s"), setting, journal)
         return
     param = target.parent_component()
-    if not target.is_indexed():
-        values = {None if target is param else target.index(): setting}
-    elif hasattr(setting, "items"):
-        values = dict(setting.items())
+    if target.is_indexed() and hasattr(setting, "items"):
+        values = read_table(setting, param)
         checks.check_keys(param, {"value": values})
+        if (look_up := with_default(setting, values)) is not None:
+            indices = param.index_set() if param.index_set().isfinite() else param
+            values = values | {index: look_up[index] for index in indices if index in look_up}
+    elif target.is_indexed():
+        values = dict.fromkeys(param.index_set(), plain(setting))
+    elif target is param and is_table(setting) and list(setting.keys()) == [None]:
+        values = read_table(setting, param)
     else:
-        values = dict.fromkeys(param.index_set(), setting)
+        values = {None if target is param else target.index(): plain(setting)}
     remember_param(param, journal)
     for index, value in values.items():
         param[index] = value

@@ -1,8 +1,9 @@
 """Solving the cases of a sweep on an executor.
 
-Every task gets its own copy of the model, through cloudpickle, so that rules which are lambdas
-travel and threads share nothing. A result comes back with each component replaced by its place in
-a list that travelled with the model, and so is keyed by the caller's own components.
+Every task gets its own copy of the model and its own case, through cloudpickle, so that rules
+which are lambdas travel and threads share nothing. In a case and in a result, each component is
+replaced by its place in a list that travels with the model. So a case refers to the worker's copy,
+and a result is keyed by the caller's own components.
 """
 
 from __future__ import annotations
@@ -17,9 +18,12 @@ from typing import Any
 import cloudpickle
 from pyomo.core.base import BooleanVar, Constraint, Objective, Var
 from pyomo.core.base.block import Block, SubclassOf
+from pyomo.core.base.component import Component, ComponentData
 
 from pyomo_fuzzy.analysis.cases import Case, CaseSolver
 from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError, model_name
+from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.expressions import used_variables
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
@@ -29,34 +33,20 @@ from pyomo_fuzzy.undo import Journal
 #: A case's outcome and, if the task found them, z0 and z1, both packed.
 _Reply = tuple[bytes, bytes | None]
 
+_COMPONENTS = (Component, ComponentData)
+
 
 def solve_on(
     executor: Executor, model: Any, cases: Sequence[Case]
 ) -> Generator[tuple[int, FuzzyResult | FailedCase], None, None]:
     """Yield each case's number and outcome as it arrives. Closing cancels what has not begun."""
-    root = model.model()
-    ctypes = (Var, BooleanVar, Constraint, Objective)
-    shared = [root, *root.component_data_objects(ctypes, descend_into=SubclassOf(Block))]
-    with PYOMO_LOCK, Journal() as journal, journal:
-        for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
-            if hasattr(solver, "__dict__"):
-                borrow_solver(solver, journal)  # An instance inside it could not travel.
-        sent = [replace(c, options={k: portable(v) for k, v in c.options.items()}) for c in cases]
-        try:
-            parcel = cloudpickle.dumps((root, model, shared, sent))
-        except Exception as error:
-            raise FuzzyModelError(
-                f"The executor needs a copy of {model_name(model)} and the options, and pickling "
-                f"raised {error!r}. Remove the object that it names, pass the solver by name, or "
-                "leave out executor."
-            ) from error
-
+    shared, parcel, sent = _prepare(model, cases)
     futures: dict[Future[_Reply], int] = {}
 
     def submit(number: int, scales: bytes | None) -> Future[_Reply]:
         future: Future[_Reply]
         try:
-            future = executor.submit(_solve_case, parcel, number, scales)
+            future = executor.submit(_solve_case, parcel, sent[number], scales)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -76,22 +66,70 @@ def solve_on(
         scout = submit(light[0], None) if light else None
         for number in (number for number, case in enumerate(cases) if not case.is_light):
             submit(number, None)
-        if scout is not None:
-            outcome, scales = receive(scout)
-            yield futures.pop(scout), outcome
-            for number in light[1:]:
-                submit(number, scales)
-        for future in as_completed(futures):
-            yield futures[future], receive(future)[0]
+        while futures:
+            for future in as_completed(futures):
+                outcome, scales = receive(future)
+                yield futures.pop(future), outcome
+                if future is scout:
+                    for number in light[1:]:
+                        submit(number, scales)
+                    break
     finally:
         for future in futures:
             future.cancel()
 
 
-def _solve_case(parcel: bytes, number: int, scales: bytes | None) -> _Reply:
-    _root, model, shared, cases = pickle.loads(parcel)
+def _prepare(model: Any, cases: Sequence[Case]) -> tuple[list[Any], bytes, list[bytes]]:
+    """Return the components that go by their place, the pickled model, and each pickled case."""
+    root = model.model()
+    ctypes = (Var, BooleanVar, Constraint, Objective)
+    shared = [root, *root.component_data_objects(ctypes, descend_into=SubclassOf(Block))]
+    places = {id(component): place for place, component in enumerate(shared)}
+
+    def share(item: Any) -> int:
+        if id(item) not in places:
+            places[id(item)] = len(shared)
+            shared.append(item)
+        return places[id(item)]
+
+    # A variable of another model holds its component and its model only weakly.
+    for variable in [v for v in used_variables(model) if id(v) not in places]:
+        for item in (variable, variable.parent_component(), variable.model()):
+            if item is not None:
+                share(item)
+
+    class CasePacker(cloudpickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if isinstance(item, _COMPONENTS) and (id(item) in places or item.model() is root):
+                return share(item)
+            return None
+
+    def pack(case: Case) -> bytes:
+        options = {name: portable(setting) for name, setting in case.options.items()}
+        CasePacker(stream := io.BytesIO()).dump(replace(case, options=options))
+        return stream.getvalue()
+
+    with PYOMO_LOCK, Journal() as journal, journal:
+        for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
+            if hasattr(solver, "__dict__"):
+                borrow_solver(solver, journal)  # An instance inside it could not travel.
+        try:
+            sent = list(map(pack, cases))
+            return shared, cloudpickle.dumps((root, model, shared)), sent
+        except Exception as error:
+            raise FuzzyModelError(
+                f"The executor needs a copy of {model_name(model)} and the options, and pickling "
+                f"raised {error!r}. Remove the object that it names, pass the solver by name, or "
+                "leave out executor."
+            ) from error
+
+
+def _solve_case(parcel: bytes, case: bytes, scales: bytes | None) -> _Reply:
+    _root, model, shared = pickle.loads(parcel)
+    for component in shared:
+        store.watch(component)
     solver = CaseSolver(model, None if scales is None else _unpack(scales, shared))
-    outcome = solver.solve(cases[number])
+    outcome = solver.solve(_unpack(case, shared))
     if isinstance(outcome, FailedCase) and not isinstance(outcome.error, FuzzyError):
         try:
             pickle.loads(pickle.dumps(outcome.error))

@@ -31,9 +31,9 @@ def sweep(
 ) -> Sweep:
     """Solve one variant of the model for each case, and leave the model as it was.
 
-    A case that fails keeps its error, and the rest go on. Cases that change only weights,
-    `epsilon`, `bound`, `M`, `level` or `method` share z0 and z1. To take up a plan, call
-    `FuzzyResult.load` on it.
+    A case that fails keeps its error, and the rest go on; Ctrl-C stops them all. Cases that
+    change only weights, `epsilon`, `bound`, `M`, `level` or `method` share z0 and z1. To take up a
+    plan, call `FuzzyResult.load` on it.
 
     Parameters
     ----------

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from datetime import date, time, timedelta
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 from pyomo.common.numeric_types import value as evaluate
 from pyomo.core.base import Constraint, Param
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.core.pyomoobject import PyomoObject
 
-from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.internals import bounded_expression, members_by_index
+from pyomo_fuzzy.modeling.tables import is_numpy_time
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
-from pyomo_fuzzy.modeling.values import Rule, is_indexed, parts, pick, stored_form, varies
+from pyomo_fuzzy.modeling.values import Rule, is_indexed, pick, stored_form, tables_in, varies
 
 _POSITIVE = "Give a positive, finite number."
 _REMEDIES = {
@@ -55,21 +59,40 @@ def number(value: Any, name: str, owner: Any) -> float:
             shown, present = f"{shown}, which holds a free variable", None
             remedy = "Use numbers and Params only."
         else:
-            present = _present(value)
-            shown += ", which has no value" if present is None else f" = {present}"
-    is_real = isinstance(present, Real) and not isinstance(present, bool)
-    if is_real and _LOWEST[name] <= float(present) < math.inf:
+            present, said = reading(value)
+            shown += said
+            if isinstance(present, str | Decimal):
+                remedy = "Put a float in the Param."
+    if is_number(present) and _LOWEST[name] <= float(present) < math.inf:
         return float(present)
-    if isinstance(value, list | tuple) or hasattr(value, "shape"):
+    if isinstance(present, date | time | timedelta) or is_numpy_time(present):
+        remedy = "A date or a timedelta is no number. Convert it to the row's own units."
+    elif isinstance(value, list | tuple) or (hasattr(value, "ndim") and value.ndim):
         remedy = "For one value a member, give a dict, a Series, an indexed Param or a rule."
     raise FuzzyModelError(f"The {name} of '{owner.name}' is {shown}. {remedy}")
 
 
-def _present(expression: Any) -> Any:
+def is_number(value: Any) -> bool:
+    """Tell whether `value` is a real number, and not something that only passes for one."""
+    if isinstance(value, float):
+        return True
+    return isinstance(value, Real) and not isinstance(value, bool) and not is_numpy_time(value)
+
+
+def reading(expression: Any) -> tuple[Any, str]:
+    """Return the present value of `expression` or None, and the words that report it."""
     try:
-        return evaluate(expression, exception=False)
-    except (ArithmeticError, ValueError):
-        return None
+        found = evaluate(expression, exception=False)
+        if found is None and expression.is_expression_type():
+            # Pyomo also answers None where arithmetic fails.
+            leaves = (*identify_mutable_parameters(expression), *identify_variables(expression))
+            if all(leaf(exception=False) is not None for leaf in leaves):
+                found = expression()
+    except (ArithmeticError, TypeError, ValueError) as error:
+        return None, f", which cannot be evaluated ({error})"
+    if found is None:
+        return None, ", which has no value"
+    return found, f" = {found}" if is_number(found) else f" = {found!r}"
 
 
 def _check_value(value: Any, name: str, owner: Any) -> None:
@@ -83,7 +106,7 @@ def _check_value(value: Any, name: str, owner: Any) -> None:
             # A mutable Param may be given its first value after the declaration.
             awaited = isinstance(amount, PyomoObject) and amount.is_numeric_type()
             awaited = awaited and not is_indexed(amount) and not amount.is_potentially_variable()
-            if amount is not None and not (awaited and _present(amount) is None):
+            if amount is not None and not (awaited and reading(amount)[0] is None):
                 number(amount, name, owner)
 
 
@@ -106,12 +129,26 @@ def check_member(member: Any, values: store.Declaration) -> None:
         check_band(member, member.lb, member.ub)
 
 
+def warn_if_idle(owner: Any, declarations: Iterable[store.Declaration | None]) -> None:
+    """Warn if the members of `owner` have weights or importances, but none with a tolerance."""
+    idle = None
+    for values in filter(None, declarations):
+        for name in ("weight", "importance"):
+            if values.get(name) is not None:
+                if values.get("tolerance") is not None:
+                    return
+                idle = name
+    if idle is not None:
+        warn(
+            f"The {idle} given for '{owner.name}' has no effect, because a row without a "
+            f"tolerance is hard. Give it a tolerance too, or leave out the {idle}."
+        )
+
+
 def check_keys(component: Any, values: store.Declaration) -> None:
     """Refuse a table with a key that is not in `component`'s index set."""
     for name, value in values.items():
-        for table in parts(value):
-            if type(table) is not dict:
-                continue
+        for table in tables_in(value):
             known = members_by_index(component)
             if all(map(known.__contains__, table)):
                 continue

@@ -45,6 +45,11 @@ class _Soft:
                     flags.assign(objective, "TEMPLATIZE_OBJECTIVES", False)
                 super().construct(data)  # type: ignore[misc]
             checks.check_component(self)
+            values = store.default_of(self) or {}
+            # An objective needs no tolerance, and a list takes one with each member.
+            may_idle = not isinstance(self, objective.Objective | constraint.ConstraintList)
+            if may_idle and ("weight" in values or "importance" in values):
+                checks.warn_if_idle(self, store.declarations_of(self))
             journal.keep()
 
     def _pprint(self: Any) -> tuple[Any, ...]:
@@ -163,6 +168,10 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
         values = {name: pick(value, index, member) for name, value in values.items()}
         values.update({name: pick(v, index, member, block) for name, v in overrides.items()})
         checks.check_member(member, values)
+        if "weight" in overrides or "importance" in overrides:
+            checks.warn_if_idle(member, [values])
+        elif "tolerance" not in values and "tolerance" not in given:
+            checks.warn_if_idle(self, [values])
         if overrides or "tolerance" in given:
             store.set_members([(member, values)], journal)
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from pyomo.core.base.constraint import TemplateDataMixin
+from pyomo.core.expr.relational_expr import RangedExpression
 
+from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.undo import Journal
 
 
@@ -23,7 +25,16 @@ def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
     """Return a constraint's lower bound, body and upper bound, templated or not."""
     if isinstance(constraint, TemplateDataMixin):
         constraint.set_value(constraint.expr)
-    parts: tuple[Any, Any, Any] = constraint.to_bounded_expression()
+    try:
+        parts: tuple[Any, Any, Any] = constraint.to_bounded_expression()
+    except ValueError as error:
+        if not isinstance(constraint.expr, RangedExpression):
+            raise
+        lower, _, upper = constraint.expr.args
+        raise FuzzyModelError(
+            f"'{constraint.name}' is a range from '{lower}' to '{upper}', and no solver takes a "
+            "range with a variable in its bounds. Split it into two constraints."
+        ) from error
     return parts
 
 

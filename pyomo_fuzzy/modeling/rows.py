@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr.numeric_expr import (
+    Expr_if,
     LinearExpression,
     MonomialTermExpression,
 )
+from pyomo.core.expr.numvalue import is_constant
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.expressions import constant_part
 from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.modeling.units import in_units, units_of
@@ -94,15 +97,41 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
 
 
 def _is_limit(bound: Any, outward: int, member: Any) -> bool:
-    number = bound if bound.__class__ in native_numeric_types else value(bound, exception=False)
-    if number is not None and outward * number >= NO_LIMIT:
+    number = bound if bound.__class__ in native_numeric_types else _value_of(bound, "bound", member)
+    if outward * number >= NO_LIMIT:
         return False
-    if number is None or not math.isfinite(number):
-        raise FuzzyModelError(
-            f"A bound of '{member.name}' is '{bound}', whose value is {number}. Give it a finite "
-            "value."
-        )
+    if not math.isfinite(number):
+        raise _not_finite(bound, "bound", member)
     return True
+
+
+def _value_of(amount: Any, role: str, member: Any) -> Any:
+    try:
+        number = value(amount, exception=False)
+    except (ArithmeticError, TypeError, ValueError):
+        number = None
+    if number.__class__ not in native_numeric_types and not checks.is_number(number):
+        raise _not_finite(amount, role, member)
+    return number
+
+
+def _not_finite(amount: Any, role: str, member: Any) -> FuzzyModelError:
+    said = "" if amount.__class__ in native_numeric_types else checks.reading(amount)[1]
+    return FuzzyModelError(
+        f"A {role} of '{member.name}' is '{amount}'{said}. Give it a finite value."
+    )
+
+
+def _limit_in_body(bound: Any, member: Any) -> Any:
+    """Return what stands for the limit of a row whose `bound` is now 0, such as ``x >= load``."""
+    constant = constant_part(bounded_expression(member)[1])
+    if not math.isfinite(_value_of(constant, "constant term", member)):
+        raise _not_finite(constant, "constant term", member)
+    if is_constant(bound):
+        return constant
+    if constant.__class__ in native_numeric_types and constant == 0:
+        return bound
+    return Expr_if(bound == 0, constant, bound)  # The bound's Params may change.
 
 
 def _side(
@@ -115,6 +144,8 @@ def _side(
     if tolerance.f is None:
         return 0
     share = checks.number(tolerance.f, "tolerance", member)
+    if not present(bound) and not member.is_variable_type():
+        bound = _limit_in_body(bound, member)
     amount = tolerance.f * abs(bound)
     if units and units_of(bound) is None:
         amount = in_units(amount, units[0], member)

@@ -6,15 +6,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from pyomo.common.modeling import NOTSET
-from pyomo.core.base import Var
+from pyomo.core.base import Objective, Var
 from pyomo.core.base.component import Component
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import declared_bounds
-from pyomo_fuzzy.modeling.targets import Member, Whole, own_place, select, warn_of_discretisation
+from pyomo_fuzzy.modeling.targets import (
+    Member,
+    Whole,
+    own_place,
+    select_or_warn,
+    warn_of_discretisation,
+)
 from pyomo_fuzzy.modeling.tolerances import Band
-from pyomo_fuzzy.modeling.values import parts, pick
+from pyomo_fuzzy.modeling.values import leaves_out, pick, tables_in
 from pyomo_fuzzy.undo import Journal
 
 
@@ -30,8 +36,9 @@ def soften(
     ----------
     target
         A constraint or variable, one member, a slice, a `Reference`, a block, or a list of
-        these. A block stands for all its inequalities, those of its sub-blocks too. A variable
-        stands for its declared bounds; its domain stays hard.
+        these. A block stands for all its inequalities, those of its sub-blocks too, but for
+        the rows of piecewise functions and of transformed disjuncts and logic. A variable stands
+        for its declared bounds; its domain stays hard.
     tolerance
         How far each row may give, in its own units: a number, a Param, an expression of Params,
         a `Relative`, a `Band`, or a dict, pandas Series or rule ``(block, *index)`` of these.
@@ -44,8 +51,14 @@ def soften(
     ------
     FuzzyModelError
         If a target, value or key is not valid.
+
+    Warns
+    -----
+    FuzzyWarning
+        If a target selects nothing or belongs to no model, or a weight or an importance falls
+        only to rows without a tolerance.
     """
-    selected = list(select(target))
+    selected = select_or_warn(target)
     if not selected:
         return
     first = selected[0][0]
@@ -68,7 +81,17 @@ def soften(
             store.set_members(_shares(members, values), journal)
         _check_variables(selected)
         warn_of_discretisation(target, selected)
+        if weight is not None or importance is not None:
+            checks.warn_if_idle(first, _declarations(selected))
         journal.keep()
+
+
+def _declarations(selected: list[Whole | Member]) -> Iterator[store.Declaration | None]:
+    for entry in selected:
+        if isinstance(entry, Whole):
+            yield from store.declarations_of(entry.component)
+        else:
+            yield store.declaration_of(entry.member)
 
 
 def harden(target: Any) -> None:
@@ -80,7 +103,7 @@ def harden(target: Any) -> None:
         Anything that `soften` takes. On a block it hardens every constraint and variable.
     """
     with Journal() as journal:
-        for entry in select(target, everything=True):
+        for entry in select_or_warn(target, everything=True):
             if isinstance(entry, Whole):
                 store.set_default(entry.component, None, journal)
             else:
@@ -99,14 +122,15 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
     else:
         members = [own_place(target)]
     stated = checks.declaration(target, **{name: value})
-    table = stated.get(name)
     dropped = ("tolerance",) if name == "tolerance" else ("weight", "importance")
     changes = []
     for entry, (member, own) in zip(members, _shares(members, stated), strict=True):
-        if type(table) is not dict or entry.index in table:
+        if not leaves_out(stated.get(name), entry.index):
             before = store.declaration_of(member) or {}
             changes.append((member, {k: v for k, v in before.items() if k not in dropped} | own))
     store.set_members(changes, journal)
+    if name != "tolerance" and target.ctype is not Objective:
+        checks.warn_if_idle(target, (values for _, values in changes))
 
 
 def _shares(
@@ -116,7 +140,7 @@ def _shares(
     indices = {entry.index for entry in members}
     index_sets = {id(entry.index_set): entry.index_set for entry in members}.values()
     for name, value in values.items():
-        for table in (part for part in parts(value) if type(part) is dict):
+        for table in tables_in(value):
             for key in table:
                 if key not in indices and not any(key in known for known in index_sets):
                     examples = [entry.index for entry in members[:3]]

@@ -15,8 +15,11 @@ leaves out equalities. A declaration is replaced, never edited, so members may s
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+from weakref import WeakValueDictionary
+
+from pyomo.core.base import Var
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.values import pick, varies
@@ -26,6 +29,9 @@ FORMAT = 1
 _ATTRIBUTE = "_pyomo_fuzzy"
 
 Declaration = dict[str, Any]
+
+#: The variables of this process that were seen to have softness, by identity.
+_watched: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def check_format(stored: dict[str, Any], owner: Any) -> None:
@@ -49,6 +55,19 @@ def _put(component: Any, entry: dict[str, Any] | None) -> None:
         vars(component).pop(_ATTRIBUTE, None)
     else:
         vars(component)[_ATTRIBUTE] = entry
+        watch(component)
+
+
+def watch(component: Any) -> None:
+    """Remember `component` if it is a softened Var, since rows of other models may use it."""
+    if isinstance(component, Var) and has_softness(component):
+        _watched[id(component)] = component
+
+
+def watched() -> list[Any]:
+    """Return the Vars of any model that `watch` has seen, and that still have softness."""
+    alive = (reference() for reference in _watched.valuerefs())
+    return [component for component in alive if component is not None and has_softness(component)]
 
 
 def has_softness(component: Any) -> bool:
@@ -117,6 +136,15 @@ def reader(component: Any) -> Callable[[Any, Any], Declaration | None]:
         return found
 
     return look_up
+
+
+def declarations_of(component: Any) -> Iterator[Declaration | None]:
+    """Yield the values of each member of `component`, or its default while it has none."""
+    look_up = reader(component)
+    if not (component.is_constructed() and len(component)):
+        yield default_of(component)
+    else:
+        yield from (look_up(index, member) for index, member in component.items())
 
 
 def declaration_of(member: Any) -> Declaration | None:

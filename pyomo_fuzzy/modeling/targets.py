@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,9 +10,18 @@ from pyomo.core.base import Block, Constraint, Reference, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.dae import ContinuousSet
+from pyomo.gdp.disjunct import DisjunctData
 
-from pyomo_fuzzy.errors import FuzzyModelError, warn
+from pyomo_fuzzy.errors import FuzzyModelError, a_few, warn
+
+#: The names of the blocks in which Pyomo's transformations write disjuncts, piecewise functions
+#: and logic. That of ``nonlinear_to_pwl`` holds the modeller's own rows, in their own units.
+_GENERATED = re.compile(
+    r"_pyomo_gdp_.*|_pyomo_contrib_(?!nonlinear_to_pwl).*"
+    r"|(logic_to_linear|_logical_to_disjunctive)(_\d+)?"
+)
 
 
 class Whole(NamedTuple):
@@ -43,6 +53,61 @@ def own_place(member: Any) -> Member:
     )
 
 
+def is_generated(component: Any, within: Any = None) -> bool:
+    """Tell whether a constraint is part of a piecewise function, or of transformed GDP or logic.
+
+    Such rows define a structure, which giving way would break. Only the blocks below `within`
+    are looked at, so that a generated block which is named as a target stands for its rows.
+    """
+    block = component.parent_block()
+    while block is not None and block is not within:
+        if (
+            isinstance(block, PiecewiseData)
+            or (isinstance(block, DisjunctData) and block.transformation_block is not None)
+            or _GENERATED.fullmatch(block.parent_component().local_name)
+        ):
+            return True
+        block = block.parent_block()
+    return False
+
+
+def select_or_warn(target: Any, everything: bool = False) -> list[Whole | Member]:
+    """Return what `select` yields, and warn of the parts of `target` that can have no effect."""
+    selected: list[Whole | Member] = []
+    parts, empty = list(_parts(target)), []
+    for part in parts:
+        count = len(selected)
+        selected += select(part, everything)
+        if len(selected) == count:
+            empty.append(part)
+    if blocks := [part for part in empty if isinstance(part, Block | BlockData)]:
+        warn(
+            f"The target {a_few(blocks)} selects nothing. A block stands for its inequalities, "
+            "without generated rows; name any other row or variable directly."
+        )
+    if len(blocks) < len(empty) or not parts:
+        warn(
+            "A target selects nothing: it is an empty list, slice or Reference, or a deleted "
+            "member. Check its indices."
+        )
+    owners = {id(owner): owner for owner in (entry[0].parent_component() for entry in selected)}
+    if strays := [owner for owner in owners.values() if owner.parent_block() is None]:
+        warn(
+            f"The target {a_few(strays)} belongs to no model, so no solve sees it. Add it to a "
+            "model, or take the target from the model that will be solved."
+        )
+    return selected
+
+
+def _parts(target: Any) -> Iterator[Any]:
+    is_single = isinstance(target, ComponentData | Component | IndexedComponent_slice | str)
+    if is_single or not isinstance(target, Iterable):
+        yield target
+    else:
+        for item in target:
+            yield from _parts(item)
+
+
 def select(target: Any, everything: bool = False) -> Iterator[Whole | Member]:
     """Yield what `target` stands for; with `everything`, all rows and variables of a block."""
     if isinstance(target, IndexedComponent_slice):
@@ -52,6 +117,8 @@ def select(target: Any, everything: bool = False) -> Iterator[Whole | Member]:
     elif isinstance(target, Block):
         yield from select(list(target.values()), everything)
     elif isinstance(target, Component | ComponentData):
+        if target.parent_component() is None:  # A member that has been deleted.
+            return
         if target.ctype not in (Constraint, Var):
             raise FuzzyModelError(
                 f"'{target.name}' is of type {target.ctype.__name__}. Only constraints and the "
@@ -90,7 +157,11 @@ def _select_slice(target: Any, everything: bool) -> Iterator[Whole | Member]:
 def _select_block(block: Any, everything: bool) -> Iterator[Whole | Member]:
     ctypes = (Constraint, Var) if everything else Constraint
     for component in block.component_objects(ctypes, descend_into=SubclassOf(Block)):
+        if not (everything or component.is_reference()) and is_generated(component, block):
+            continue
         members = [m for m in component.values() if everything or not m.equality]
+        if component.is_reference() and not everything:
+            members = [m for m in members if not is_generated(m.parent_component(), block)]
         if len(members) == len(component) and not component.is_reference():
             yield Whole(component, inequalities_only=True)
         else:

@@ -16,9 +16,10 @@ class Relative:
     Parameters
     ----------
     f : float or Param
-        The share of the bound's absolute value: 0.1 lets ``x <= 80`` reach 88.
+        The share of the bound's absolute value: 0.1 lets ``x <= 80`` reach 88. Where the
+        bound is 0, the constant part of the body stands for it, as in ``x - 80 <= 0``.
     at_least : float or Param, default 0
-        The least tolerance, in the row's own units. Without it a bound of 0 stays hard.
+        The least tolerance, in the row's own units. Without it ``x <= y`` stays hard.
     """
 
     f: Any

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from pyomo.core.base.component import Component
-from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.modeling.tables import (
+    PLAIN,
+    WithDefault,
+    is_table,
+    plain,
+    read_table,
+    with_default,
+)
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
-
-PLAIN = frozenset((int, float, type(None)))
 
 
 class Rule:
@@ -58,7 +62,7 @@ class Rule:
                 f"{error!r} at index {index!r}. A rule takes (block, *index) and returns that "
                 "member's value."
             ) from error
-        return answer if type(answer) in PLAIN else _plain(answer)
+        return answer if type(answer) in PLAIN else plain(answer)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Rule:
         twin = memo[id(self)] = Rule(None, self.function)
@@ -75,50 +79,22 @@ class Rule:
         return {**vars(self), "function": self.function if importable is self.function else None}
 
 
-def _plain(value: Any) -> Any:
-    """Turn a NumPy scalar or a fraction into a plain number."""
-    if isinstance(value, Fraction):
-        return float(value)
-    is_numpy = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
-    return value.item() if is_numpy else value
-
-
 def stored_form(value: Any, component: Any) -> Any:
     """Return `value` as the store keeps it: a copy that is plain and can be pickled."""
     if type(value) in PLAIN or isinstance(value, PyomoObject | Rule):
         return value
     if isinstance(value, Relative | Band):
         return replace(value, **{k: stored_form(v, component) for k, v in vars(value).items()})
-    if isinstance(value, Mapping) or _is_series(value):
-        table = dict(value) if type(value) is dict else _table(value, component)
-        if not PLAIN.issuperset(map(type, table.values())):
-            table = {key: _plain(entry) for key, entry in table.items()}
-        return table
+    if is_table(value):
+        table = read_table(value, component)
+        if (look_up := with_default(value, table)) is None:
+            return table
+        rule = Rule(component, look_up)
+        rule.answers.update(table)  # A clone then has its own Params in them.
+        return rule
     if callable(value) and not isinstance(value, type):
         return Rule(component, value)
-    return _plain(value)
-
-
-def _is_series(value: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series)
-
-
-def _table(value: Any, component: Any) -> dict[Any, Any]:
-    table = {}
-    for key, entry in value.items():
-        if isinstance(key, PyomoObject):
-            raise FuzzyModelError(
-                f"A table for '{component.name}' has the component '{key}' as a key. Key it by "
-                "index, or call soften on each component."
-            )
-        index = normalize_index(_plain(key))
-        if index in table:
-            raise FuzzyModelError(
-                f"A table for '{component.name}' has the key {key!r} twice. Keep one of them."
-            )
-        table[index] = entry
-    return table
+    return plain(value)
 
 
 def is_indexed(value: Any) -> bool:
@@ -133,6 +109,21 @@ def parts(value: Any) -> Iterator[Any]:
             yield from parts(part)
     else:
         yield value
+
+
+def tables_in(value: Any) -> Iterator[dict[Any, Any]]:
+    """Yield the entries of each table that a stored value was made from."""
+    for part in parts(value):
+        if type(part) is dict:
+            yield part
+        elif type(part) is Rule and isinstance(part.function, WithDefault):
+            yield part.function.table
+
+
+def leaves_out(value: Any, index: Any) -> bool:
+    """Tell whether a stored value is a table with neither an entry nor a default for `index`."""
+    table = value.function if type(value) is Rule else value
+    return isinstance(table, dict | WithDefault) and index not in table
 
 
 def varies(value: Any) -> bool:
@@ -156,10 +147,11 @@ def pick(value: Any, index: Any, member: Any, block: Any = None) -> Any:
         return kind(*(pick(part, index, member, block) for part in vars(value).values()))
     if is_indexed(value):
         try:
-            return value[index]
+            found = value[index]
         except (KeyError, ValueError) as error:
             raise FuzzyModelError(
                 f"'{value.name}' has no value at index {index!r}, which '{member.name}' needs. "
                 "Give it a value there or a default; a tolerance of 0 keeps a row hard."
             ) from error
+        return found if type(found) in PLAIN or isinstance(found, PyomoObject) else plain(found)
     return value

@@ -1,0 +1,104 @@
+"""What Pyomo's expressions are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import (
+    DivisionExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.pyomoobject import PyomoObject
+from pyomo.gdp import Disjunct
+
+from pyomo_fuzzy.undo import collector_paused
+
+#: Nodes that cannot nest, so that walking a shared one twice costs little.
+_SHALLOW = frozenset((LinearExpression, InequalityExpression, EqualityExpression))
+
+
+def used_variables(model: Any) -> list[Any]:
+    """Return the variables in the active rows and objectives of `model`, wherever they live."""
+    where = {"active": True, "descend_into": (Block, Disjunct)}
+    rows = model.component_data_objects((Constraint, Objective), **where)
+    sets = model.component_data_objects(SOSConstraint, **where)
+    with collector_paused():
+        return _variables_in(chain((row.expr for row in rows), *(s.get_variables() for s in sets)))
+
+
+def _variables_in(expressions: Iterable[Any]) -> list[Any]:
+    """Walk all the trees in one loop, which is several times quicker than Pyomo's visitor."""
+    found, walked = {}, set()
+    pending = [list(expressions)]
+    while pending:
+        for node in pending.pop():
+            kind = node.__class__
+            if kind is MonomialTermExpression:
+                variable = node.args[1]
+                found[id(variable)] = variable
+            elif kind is VarData:
+                found[id(node)] = node
+            elif kind in _SHALLOW:
+                pending.append(node.args)
+            elif not isinstance(node, PyomoObject):
+                continue
+            elif node.is_variable_type():
+                found[id(node)] = node
+            elif node.is_expression_type() and id(node) not in walked:
+                walked.add(id(node))
+                pending.append(node.args)
+    return list(found.values())
+
+
+def constant_part(expression: Any) -> Any:
+    """Return the terms made of numbers, Params and fixed continuous variables, still symbolic."""
+    total, pending = 0, [(1, expression)]
+    while pending:
+        factor, node = pending.pop()
+        if not is_potentially_variable(node):
+            total = total + factor * node
+        elif node.is_variable_type():
+            if _is_given(node):
+                total = total + factor * node
+        elif isinstance(node, SumExpression) or node.is_named_expression_type():
+            pending += [(factor, term) for term in node.args]
+        elif isinstance(node, NegationExpression):
+            pending.append((-factor, node.args[0]))
+        elif isinstance(node, ProductExpression):
+            left, right = node.args if is_potentially_variable(node.args[1]) else node.args[::-1]
+            if isinstance(right, VarData) and not _is_given(right):
+                continue
+            scale = constant_part(left)
+            if isinstance(scale, PyomoObject) or scale:
+                pending.append((factor * scale, right))
+        elif isinstance(node, DivisionExpression) and _is_data(node.args[1]):
+            pending.append((factor / node.args[1], node.args[0]))
+        elif _is_data(node):
+            total = total + factor * node
+    return total
+
+
+def _is_given(variable: Any) -> bool:
+    """Tell whether `variable` stands for data. A fixed integer stands for a decision."""
+    return bool(variable.fixed and variable.is_continuous())
+
+
+def _is_data(expression: Any) -> bool:
+    return all(map(_is_given, identify_variables(expression)))
+
+
+def ties_to_integer(expression: Any) -> bool:
+    """Tell whether `expression` has an integer variable and another, as ``x - 100 * y`` does."""
+    variables = list(identify_variables(expression))
+    return len(variables) > 1 and not all(variable.is_continuous() for variable in variables)
