@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any
@@ -22,6 +23,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.pyomoobject import PyomoObject
 from pyomo.gdp import Disjunct
 
+from pyomo_fuzzy.modeling.units import units_of
 from pyomo_fuzzy.undo import collector_paused
 
 #: Nodes that cannot nest, so that walking a shared one twice costs little.
@@ -62,7 +64,11 @@ def _variables_in(expressions: Iterable[Any]) -> list[Any]:
 
 
 def constant_part(expression: Any) -> Any:
-    """Return the terms made of numbers, Params and fixed continuous variables, still symbolic."""
+    """Return the terms made of numbers, Params and fixed continuous variables.
+
+    Params stay symbolic. Fixed variables count by their present values, since some solver
+    interfaces take no function of a variable, fixed or not.
+    """
     total, pending = 0, [(1, expression)]
     while pending:
         factor, node = pending.pop()
@@ -70,7 +76,7 @@ def constant_part(expression: Any) -> Any:
             total = total + factor * node
         elif node.is_variable_type():
             if _is_given(node):
-                total = total + factor * node
+                total = total + factor * _frozen(node)
         elif isinstance(node, SumExpression) or node.is_named_expression_type():
             pending += [(factor, term) for term in node.args]
         elif isinstance(node, NegationExpression):
@@ -83,10 +89,18 @@ def constant_part(expression: Any) -> Any:
             if isinstance(scale, PyomoObject) or scale:
                 pending.append((factor * scale, right))
         elif isinstance(node, DivisionExpression) and _is_data(node.args[1]):
-            pending.append((factor / node.args[1], node.args[0]))
+            pending.append((factor / constant_part(node.args[1]), node.args[0]))
         elif _is_data(node):
-            total = total + factor * node
+            total = total + factor * _frozen(node)
     return total
+
+
+def _frozen(node: Any) -> Any:
+    """Return the value of `node` in its units, or `node` itself if it has no value."""
+    if (number := node(exception=False)) is None:
+        return node
+    units = units_of(node) if "pint" in sys.modules else None
+    return number if units is None else number * units
 
 
 def _is_given(variable: Any) -> bool:

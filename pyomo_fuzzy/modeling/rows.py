@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr.numeric_expr import (
-    Expr_if,
     LinearExpression,
     MonomialTermExpression,
 )
-from pyomo.core.expr.numvalue import is_constant
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -127,11 +125,7 @@ def _limit_in_body(bound: Any, member: Any) -> Any:
     constant = constant_part(bounded_expression(member)[1])
     if not math.isfinite(_value_of(constant, "constant term", member)):
         raise _not_finite(constant, "constant term", member)
-    if is_constant(bound):
-        return constant
-    if constant.__class__ in native_numeric_types and constant == 0:
-        return bound
-    return Expr_if(bound == 0, constant, bound)  # The bound's Params may change.
+    return bound - constant
 
 
 def _side(

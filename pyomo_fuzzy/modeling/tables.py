@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import ChainMap
 from collections.abc import Mapping
 from copy import copy
 from decimal import Decimal
@@ -84,8 +85,7 @@ class WithDefault:
 
     def __init__(self, table: dict[Any, Any], mapping: Mapping[Any, Any]) -> None:
         self.table = table
-        # A defaultdict gains each key that it is asked for.
-        self._mapping = mapping.copy() if hasattr(mapping, "copy") else copy(mapping)
+        self._mapping = _copied(mapping)  # A defaultdict gains each key that it is asked for.
         self._defaults: dict[Any, Any] = {}
 
     def __contains__(self, index: Any) -> bool:
@@ -109,6 +109,12 @@ class WithDefault:
             return self[key]
         except KeyError:
             return None
+
+
+def _copied(mapping: Any) -> Any:
+    if type(mapping) is ChainMap:
+        return ChainMap(*map(_copied, mapping.maps))
+    return mapping.copy() if hasattr(mapping, "copy") else copy(mapping)
 
 
 def with_default(value: Any, table: dict[Any, Any]) -> WithDefault | None:
