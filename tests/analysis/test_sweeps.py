@@ -1,9 +1,11 @@
 import io
 import logging
+import math
 import multiprocessing
 import os
+import pickle
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
@@ -203,3 +205,80 @@ def test_on_dask_also_when_a_worker_is_killed_midway(tmp_path):
         with pytest.raises(pf.FuzzyOptionError, match="get_executor"):
             pf.sweep(with_lambdas(), MIXED, client)
     assert mark.exists()
+
+
+class Manual(Executor):
+    """Runs its first `eager` tasks at once, never starts the rest, and weighs what it is sent."""
+
+    def __init__(self, eager=math.inf):
+        self.eager, self.futures, self.sizes = eager, [], []
+
+    def submit(self, function, *arguments):
+        self.sizes.append(len(pickle.dumps(arguments)))
+        self.futures.append(future := Future())
+        if len(self.futures) <= self.eager:
+            future.set_result(function(*arguments))
+        return future
+
+
+def test_a_task_carries_only_its_own_case():
+    m = with_lambdas()
+    m.spare = pyo.Param(range(500), initialize=0.0, mutable=True)
+    cases = [{"params": {"spare": {i: n + i / 7 for i in range(500)}}} for n in range(20)]
+    pf.sweep(m, cases[:1], alone := Manual())
+    results = pf.sweep(m, cases, together := Manual())
+    assert [result.nu for result in results] == approx([0.5] * 20)
+    assert max(together.sizes) == alone.sizes[0]
+
+
+@pytest.mark.parametrize("route", ["auto", "model"])
+def test_a_case_that_refers_to_the_model_gets_the_workers_copy(route):
+    m = with_lambdas()
+    m.give = pyo.Param([1, 2, 3], initialize=1, mutable=True)
+    ways = [m.give, {i: 1 * m.give[i] + m.order for i in m.c}, lambda b, i: m.give[i]]
+    cases = [{"params": {"give": models.TOLERANCE}, "tolerances": {"c": way}} for way in ways]
+    results = pf.sweep(m, cases, Manual(), route=route, targets=m.c)
+    assert [result.z1 for result in results] == approx([models.Z1] * 3)
+
+
+def test_a_soft_variable_of_another_model_travels():
+    m, other = pyo.ConcreteModel(), pyo.ConcreteModel()
+    other.y = pyo.Var([1], bounds=(0, 10))
+    m.z = pyo.Objective(expr=other.y[1], sense=pyo.maximize)
+    pf.soften(other.y, tolerance=4)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        (result,) = pf.sweep(m, [{}], pool)
+    result.load()
+    assert (result.grades[other.y[1]], other.y[1].value) == approx((0.5, 12))
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("processes", [False, True])
+def test_ctrl_c_in_a_worker_stops_the_sweep(processes):
+    spawn = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(1, spawn) if processes else ThreadPoolExecutor(1)
+    with pool, pytest.raises(KeyboardInterrupt):
+        pf.sweep(with_lambdas(), [{}, {"tolerances": {"c": interrupt}}, {}], pool)
+
+
+def test_ctrl_c_in_a_worker_does_not_wait_for_z0_and_z1():
+    class Interrupted(Manual):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            if len(self.futures) == 2:
+                future.set_exception(KeyboardInterrupt())
+            return future
+
+    with pytest.raises(KeyboardInterrupt):
+        pf.sweep(with_lambdas(), [{}, {"z0": 90}, {"z0": 91}], pool := Interrupted(eager=0))
+    assert [future.cancelled() for future in pool.futures] == [True, False, True]
+
+
+def test_ctrl_c_in_the_caller_cancels_what_has_not_begun(caplog, monkeypatch):
+    monkeypatch.setattr(caplog.handler, "emit", lambda line: "Case" in line.msg and interrupt())
+    with caplog.at_level(logging.INFO, "pyomo_fuzzy"), pytest.raises(KeyboardInterrupt):
+        pf.sweep(with_lambdas(), [{"z0": 90}] * 3, pool := Manual(eager=1))
+    assert [future.cancelled() for future in pool.futures] == [False, True, True]
