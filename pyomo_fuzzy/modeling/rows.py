@@ -128,6 +128,11 @@ def _limit_in_body(bound: Any, member: Any) -> Any:
     return bound - constant
 
 
+def _size(amount: Any) -> Any:
+    """Return the absolute value. SCIP's interfaces take no ``abs`` of a Param, but a power."""
+    return abs(amount) if amount.__class__ in native_numeric_types else (amount**2) ** 0.5
+
+
 def _side(
     tolerance: Any, bound: Any, member: Any, units: tuple[Any] | None, zeros: list[Any]
 ) -> Any:
@@ -140,7 +145,7 @@ def _side(
     share = checks.number(tolerance.f, "tolerance", member)
     if not present(bound) and not member.is_variable_type():
         bound = _limit_in_body(bound, member)
-    amount = tolerance.f * abs(bound)
+    amount = tolerance.f * _size(bound)
     if units and units_of(bound) is None:
         amount = in_units(amount, units[0], member)
     floor = tolerance.at_least
@@ -149,7 +154,7 @@ def _side(
         if amount.__class__ in native_numeric_types and floor.__class__ in native_numeric_types:
             amount = max(amount, floor)
         else:  # Pyomo's own expression for a maximum is unknown to its checker of units.
-            amount = (amount + floor + abs(amount - floor)) / 2
+            amount = (amount + floor + _size(amount - floor)) / 2
     if share and not present(amount) and not (zeros and zeros[-1] is member):
         zeros.append(member)
     return amount

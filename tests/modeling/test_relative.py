@@ -47,9 +47,9 @@ def test_every_way_to_write_a_limit_agrees(m, row, route):
 
 
 @each()
-@pytest.mark.parametrize("row", ["fixed", "param bound"])
+@pytest.mark.parametrize("row", ["fixed", "param", "param bound"])
 def test_every_solver_takes_such_a_tolerance(m, row, spec):
-    m.c = pf.FuzzyConstraint(expr=ROWS[row](m), tolerance=pf.Relative(0.1))
+    m.c = pf.FuzzyConstraint(expr=ROWS[row](m), tolerance=pf.Relative(0.1, at_least=1))
     assert pf.solve(m, solver=spec.get()).nu == approx(0.5, abs=1e-4)
 
 
