@@ -13,7 +13,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from .outcome import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, Outcome
 from .quality import primal_error
 from .session import Session, fill
-from .simplex import ACCEPTABLE, TOLERANCE, solve_lp
+from .simplex import ACCEPTABLE, LARGEST_COST, TOLERANCE, solve_lp, unproven
 from .tree import Watcher
 
 # How many nodes are spent on telling an unbounded MILP from an infeasible one.
@@ -25,7 +25,24 @@ def solve_milp(session: Session) -> Outcome:
     relaxed = solve_lp(session)
     if relaxed.condition is UNBOUNDED:
         return _unbounded_or_infeasible(session)
-    return _branch(session, relaxed, session.settings.nodes)
+    outcome = _branch(session, relaxed, session.settings.nodes)
+    if outcome.condition is OPTIMAL and _may_have_missed_costs(session, relaxed, outcome):
+        return unproven(outcome)
+    return outcome
+
+
+def _may_have_missed_costs(session: Session, relaxed: Outcome, found: Outcome) -> bool:
+    """Tell whether costs that the LPs of the search took for 0 could improve on `found`.
+
+    No option reaches the tolerance of those LPs, which is relative to the largest cost.
+    """
+    assert found.objective is not None and relaxed.bound is not None
+    problem, costs = session.problem, np.abs(session.problem.cost)
+    unseen = (costs > 0) & (costs < TOLERANCE * costs.max() / LARGEST_COST)
+    at_stake = costs[unseen] @ (problem.upper - problem.lower)[unseen]
+    gain = min(at_stake, abs(relaxed.bound - found.objective))
+    is_scaled = costs.max() > LARGEST_COST
+    return bool(is_scaled and gain > ACCEPTABLE * TOLERANCE * (1 + abs(found.objective)))
 
 
 def _unbounded_or_infeasible(session: Session) -> Outcome:
@@ -40,7 +57,7 @@ def _unbounded_or_infeasible(session: Session) -> Outcome:
 
 
 def _branch(session: Session, relaxed: Outcome, nodes: float) -> Outcome:
-    if relaxed.bound is None:
+    if relaxed.bound is None:  # Its point, if it has one, need not be integer.
         return Outcome(relaxed.condition, relaxed.message)
 
     # GLPK rounds a value within tol_int of an integer, which breaks a row with a large

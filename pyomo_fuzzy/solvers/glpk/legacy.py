@@ -11,6 +11,7 @@ from typing import Any
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.core import Suffix
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import SolverStatus
 
 from .direct import GlpkDirect
 
@@ -97,6 +98,8 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
         if loader.get_number_of_solutions():
             legacy._smap = _fill_solution(solution, model, loader, suffixes or ())
             legacy.solution.insert(solution)
+            if legacy.solver.status == SolverStatus.unknown:  # Pyomo would refuse to load it.
+                legacy.solver.status = SolverStatus.warning
         if load_solutions:
             _load(model, legacy, loader)
         return legacy

@@ -15,6 +15,8 @@ from .session import Session, fill
 
 TOLERANCE = 1e-7  # GLPK's default for both tol_bnd and tol_dj
 ACCEPTABLE = 10  # times the feasibility tolerance, once no attempt has met the tolerance itself
+LARGEST_COST = 1e3  # GLPK scales a larger cost down to this, and all others with it.
+_NEARLY_OPTIMAL = 1e3  # times tol_dj. Rounding alone leaves this much in an ill-conditioned basis.
 
 # GLPK returns to Python this often, so that Ctrl-C is noticed and a run that cycles is ended.
 _SLICE_ITERATIONS = 3000
@@ -36,11 +38,13 @@ class _Attempt:
     method: int
     feasibility: float = 1.0  # factor on tol_bnd
     optimality: float = 1.0  # factor on tol_dj
+    true_costs: bool = False  # whether tol_dj is to hold for the costs before GLPK scales them
 
 
 _RETRIES = (
     _Attempt(True, None, glpk.GLP_PRIMAL, optimality=1e-4),
     _Attempt(False, None, glpk.GLP_DUALP, optimality=1e-4),
+    _Attempt(False, None, glpk.GLP_PRIMAL, true_costs=True),
     _Attempt(True, None, glpk.GLP_DUALP, feasibility=1e-2, optimality=1e-6),
     _Attempt(True, "std", glpk.GLP_DUALP),
     _Attempt(False, None, glpk.GLP_PRIMAL, optimality=1e-4),
@@ -91,8 +95,10 @@ def solve_lp(session: Session) -> Outcome:
         if claims[INFEASIBLE] >= 5 and not claims[OPTIMAL] and violation > 1e3 * ACCEPTABLE:
             return Outcome(INFEASIBLE)
 
-    if best is not None:
+    if best is not None and best[0] <= _NEARLY_OPTIMAL:
         return best[1]
+    if best is not None:
+        return unproven(best[1])
     verdict = max((INFEASIBLE, UNBOUNDED), key=claims.__getitem__)
     if claims[verdict] >= 2:
         return Outcome(verdict)
@@ -100,6 +106,17 @@ def solve_lp(session: Session) -> Outcome:
         FAILED,
         "GLPK's simplex method found no answer that holds in the unscaled model. "
         "Rescale the model, or raise the option tol_bnd.",
+    )
+
+
+def unproven(claimed: Outcome) -> Outcome:
+    """Keep the point of an optimum that GLPK claims, without the claim."""
+    return Outcome(
+        TerminationCondition.unknown,
+        "GLPK found a feasible point, but the costs are too far apart to show that it is optimal. "
+        "Rescale the model.",
+        claimed.values,
+        claimed.objective,
     )
 
 
@@ -163,6 +180,8 @@ def _parameters(session: Session, attempt: _Attempt, presolve: bool) -> Any:
     fill(parameters, session.settings.simplex)
     parameters.meth = attempt.method
     parameters.tol_bnd = min(max(parameters.tol_bnd * attempt.feasibility, 1e-300), 0.5)
+    if attempt.true_costs:
+        parameters.tol_dj *= LARGEST_COST / abs(session.problem.cost).max(initial=LARGEST_COST)
     parameters.tol_dj = max(parameters.tol_dj * attempt.optimality, 1e-300)
     if not presolve or session.problem.integer.any():
         parameters.presolve = glpk.GLP_OFF
