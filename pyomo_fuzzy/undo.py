@@ -66,6 +66,33 @@ def interrupts_deferred() -> Iterator[list[Any]]:
 
 
 @contextmanager
+def interrupts_insisted() -> Iterator[None]:
+    """Raise Ctrl-C again on exit, in case the code inside swallowed it or made an error of it."""
+    raised: list[BaseException] = []
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+
+    def notice(*arguments: Any) -> None:
+        signal.signal(signal.SIGINT, handler)  # Also if this strikes in the `finally` below.
+        try:
+            handler(*arguments)
+        except BaseException as interrupt:
+            raised.append(interrupt)
+            raise
+
+    try:
+        signal.signal(signal.SIGINT, notice)
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is notice:
+            signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0]
+
+
+@contextmanager
 def collector_paused() -> Iterator[None]:
     """Pause the garbage collector, which would rescan the whole model as objects pile up.
 

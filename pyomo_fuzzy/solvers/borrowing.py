@@ -1,6 +1,6 @@
 """Using a solver object and a model without leaving a trace on either.
 
-This is the one place that touches the private state of Pyomo's solver interfaces.
+Only this file and `internals` touch the private state of Pyomo's solver interfaces.
 """
 
 from __future__ import annotations
@@ -10,13 +10,13 @@ from typing import Any
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.config import ConfigDict
 from pyomo.common.tempfiles import TempfileManager
-from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.core.base import Suffix
+from pyomo.solvers.plugins.solvers.direct_or_persistent_solver import DirectOrPersistentSolver
 
 from pyomo_fuzzy.undo import Journal
 
 # With these unset, an interface builds a new instance and leaves the user's own alone.
-_INSTANCE = ("_solver_model", "_model", "_pyomo_model", "_last_results_object")
+_INSTANCE = ("_solver_model", "_model", "_pyomo_model", "_last_results_object", "_rc", "_log")
 _CONTAINERS = (dict, list, set, ComponentMap, ComponentSet)
 
 
@@ -62,12 +62,26 @@ def borrow_model(model: Any, journal: Journal) -> None:
         if suffix.import_enabled():
             outward = Suffix.EXPORT if suffix.export_enabled() else Suffix.LOCAL
             journal.assign(suffix, "direction", outward)
+    hide_false_suffixes(model, journal, components=False)
     state = vars(model)
     journal.record(_drop_new_attributes, model, set(state))
     if "solutions" in state:
         journal.record(state.__setitem__, "solutions", state["solutions"])
         state["solutions"] = type(state["solutions"])(model)
     journal.record(_drop_temporary_files, len(TempfileManager._context_stack))
+
+
+def hide_false_suffixes(model: Any, journal: Journal, components: bool) -> None:
+    """Hide what an interface would take for a Suffix by its name alone, until `journal` closes.
+
+    That is a plain attribute, such as oemof.solph's ``dual = None``, and with `components` also
+    a component such as a variable named ``slack``.
+    """
+    state = vars(model)
+    for name in state.keys() & {"dual", "rc", "slack"}:
+        if not isinstance(state[name], Suffix) and (components or model.component(name) is None):
+            journal.record(state.__setitem__, name, state[name])
+            del state[name]
 
 
 def _drop_new_attributes(model: Any, known: set[str]) -> None:
@@ -77,26 +91,45 @@ def _drop_new_attributes(model: Any, known: set[str]) -> None:
 
 def portable(solver: Any) -> Any:
     """Return what pickles as `solver` with its settings, but without any instance that it holds."""
-    return _Recipe(solver) if isinstance(solver, SolverBase) else solver
+    if not callable(getattr(solver, "solve", None)) or not hasattr(solver, "__dict__"):
+        return solver
+    # A configuration cannot be pickled, and neither can the handles of Gurobi and Xpress.
+    has_config = any(isinstance(held, ConfigDict) for held in vars(solver).values())
+    is_direct = isinstance(solver, DirectOrPersistentSolver)
+    return _Recipe(solver) if has_config or is_direct else solver
 
 
 class _Recipe:
-    """Pickles as a new solver, since the legacy wrapper's configuration cannot be pickled."""
+    """Pickles as a new solver of the same class, with the same settings."""
 
     def __init__(self, solver: Any) -> None:
-        self._solver = solver
+        state = vars(solver)
+        self._kind = type(solver)
+        self._configs = {
+            name: {key: value for key, value in held.value().items() if key not in ("tee", "timer")}
+            for name, held in state.items()
+            if isinstance(held, ConfigDict) and name not in ("options", "_active_config")
+        }
+        self._attributes = {
+            name: held
+            for name, held in state.items()
+            if not isinstance(held, ConfigDict) and name.endswith(("options", "_manage_env"))
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        settings = self._solver.config.value()
-        for local in ("tee", "timer"):
-            settings.pop(local, None)
-        return _rebuild, (type(self._solver), settings)
+        return _rebuild, (self._kind, self._configs, self._attributes)
 
 
-def _rebuild(kind: type, settings: dict[str, Any]) -> Any:
+def _rebuild(kind: type, configs: dict[str, Any], attributes: dict[str, Any]) -> Any:
     solver = kind()
-    for name in settings.keys() & set(solver.config):
-        solver.config[name] = settings[name]
+    vars(solver).update(attributes)
+    for name, settings in configs.items():
+        if name not in vars(solver):  # The user's own copy of the class's CONFIG.
+            setattr(solver, name, getattr(solver, name)())
+        config = getattr(solver, name)
+        for key, default in config.value().items():
+            if key in settings and settings[key] != default:
+                config[key] = settings[key]
     return solver
 
 
@@ -104,21 +137,3 @@ def _drop_temporary_files(depth: int) -> None:
     """Close the contexts that a legacy solver opened and, having raised, never closed."""
     while len(TempfileManager._context_stack) > depth:
         TempfileManager.pop()
-
-
-def legacy_values(results: Any, solver: Any) -> list[tuple[Any, float]] | None:
-    """Read the values in a legacy results object, without loading them."""
-    symbols = vars(results).get("_smap")
-    if not len(results.solution) or symbols is None:
-        return None
-    found = {}
-    default = solver.default_variable_value() if hasattr(solver, "default_variable_value") else None
-    if default is not None:
-        for item in symbols.bySymbol.values():
-            if item.is_variable_type():
-                found[id(item)] = (item, default)
-    for symbol, entry in results.solution(0).variable.items():
-        variable = symbols.bySymbol.get(symbol, symbols.aliases.get(symbol))
-        if variable is not None and "Value" in entry and variable.parent_block() is not None:
-            found[id(variable)] = (variable, entry["Value"])
-    return list(found.values())

@@ -5,28 +5,41 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import inspect
+import os
 import shutil
+import signal
+import subprocess
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.opt import SolverFactory
 
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError
+from pyomo_fuzzy.solvers.algorithms import MPEC_SOLVERS, solve_mpec, split_mpec_options
 from pyomo_fuzzy.solvers.borrowing import borrow_model, borrow_solver, owner_of
-from pyomo_fuzzy.solvers.families import family_of
-from pyomo_fuzzy.solvers.highs import check_highs_options
-from pyomo_fuzzy.solvers.interfaces import Request, interface_of
+from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
+from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads
+from pyomo_fuzzy.solvers.interfaces import interface_of
+from pyomo_fuzzy.solvers.internals import ctrl_c_kept_from_xpress, exit_code
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
-from pyomo_fuzzy.solvers.settings import gap_allowed, users_settings
-from pyomo_fuzzy.undo import Journal, interrupts_deferred
+from pyomo_fuzzy.solvers.settings import Request, gap_allowed, users_settings
+from pyomo_fuzzy.undo import Journal, interrupts_deferred, interrupts_insisted
 
 DEFAULT = "highs"
 
 # Pyomo's writers and interfaces share process-wide state: the stack of temporary files, the
 # redirection of standard output and the pausing of the collector.
 PYOMO_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):  # The thread that holds it does not exist in the child.
+    os.register_at_fork(after_in_child=PYOMO_LOCK._at_fork_reinit)  # type: ignore[attr-defined]
+
+# How a scheduler, a shell's ulimit or the kernel ends a program that has used up its share.
+_KILLED = {-s.value: s.name for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGXCPU")}
 
 _WELL_KNOWN = (
     "highs",
@@ -74,13 +87,20 @@ class Driver:
         self.family = family_of(owner_of(self._solver))
         if self.is_default:
             check_highs_options(self.options)
+        self._inner: Driver | None = None
+        if self.name in MPEC_SOLVERS:
+            self._inner = Driver(*split_mpec_options(self.name, self._settings()), tee)
+
+    def _settings(self) -> dict[str, Any]:
+        with PYOMO_LOCK:  # Another thread may have borrowed the same object.
+            return users_settings(self._solver, self.options)
 
     def gap_allowed(self, size: float) -> float:
         """Return how far from an optimum of magnitude `size` the user's own gaps let a MIP stop.
 
         It is 0 if the user set none.
         """
-        return gap_allowed(users_settings(self._solver, self.options), size)
+        return gap_allowed(self._settings(), size)
 
     def solve(self, model: Any, time_limit: float | None, discrete: bool) -> Outcome:
         """Solve `model` once, to a gap of 0 if it is `discrete` and the user set no other.
@@ -88,22 +108,72 @@ class Driver:
         The solver object is left as it was. So is the model, except that a solver may mark its
         variables stale, and one that always loads its answer sets their values.
         """
-        request = Request(self.family, self.options, time_limit, self.tee, discrete)
+        began = time.perf_counter()
+
+        def left() -> float | None:
+            return time_limit and max(0.0, time_limit - (time.perf_counter() - began))
+
+        if (inner := self._inner) is not None:
+            return self._solve_mpec(model, lambda m, more: inner.solve(m, left(), discrete or more))
+        outcome = self._solve_once(model, self.options, time_limit, discrete)
+        for other in self.family.second_tries:
+            if outcome.status is not Status.UNKNOWN or left() == 0:
+                break
+            # Some versions of HiGHS drop integrality when they are told which LP solver to use.
+            if other.keys() & self._settings().keys() or (discrete and "solver" in other):
+                continue
+            again = self._solve_once(model, {**self.options, **other}, left(), discrete)
+            if again.status in (Status.UNKNOWN, Status.LIMIT):
+                outcome = replace(again, values=again.values or outcome.values)
+            elif again.status is not Status.FAILED:
+                outcome = again
+        return outcome
+
+    def _solve_mpec(self, model: Any, solve: Callable[[Any, bool], Outcome]) -> Outcome:
+        with PYOMO_LOCK:
+            try:
+                return solve_mpec(self.name, self._settings(), model, solve)
+            except FuzzySolverError:
+                raise
+            except Exception as error:
+                return self._outcome_of(error)
+
+    def _solve_once(
+        self, model: Any, options: Mapping[str, Any], time_limit: float | None, discrete: bool
+    ) -> Outcome:
         with PYOMO_LOCK, Journal() as journal, journal:
+            settings = users_settings(self._solver, options)
+            request = Request(self.family, options, settings, time_limit, self.tee, discrete)
             borrow_solver(self._solver, journal)
             borrow_model(model, journal)
-            return self._run(model, request)
+            with interrupts_insisted(), self._precautions(settings):
+                try:
+                    return interface_of(self._solver)(self._solver, model, request)
+                except Exception as error:
+                    return self._outcome_of(error)
 
-    def _run(self, model: Any, request: Request) -> Outcome:
-        try:
-            return interface_of(self._solver)(self._solver, model, request)
-        except InfeasibleConstraintException as error:
+    def _precautions(self, settings: Mapping[str, Any]) -> AbstractContextManager[None]:
+        """Return what keeps the solver's library from harming the rest of the process."""
+        if self.family is XPRESS:
+            return ctrl_c_kept_from_xpress(self._solver)
+        return own_threads(settings) if self.family is HIGHS else nullcontext()
+
+    def _outcome_of(self, error: Exception) -> Outcome:
+        """Return the status that an interface reports by raising `error`, or else raise."""
+        if isinstance(error, InfeasibleConstraintException):
             return Outcome(Status.INFEASIBLE, detail=str(error))
-        except Exception as error:
-            raise FuzzySolverError(
-                f"The solver '{self.name}' raised {type(error).__name__}: {error}\nCheck that it "
-                "handles this kind of model and these solver_options, or pass another as solver=."
-            ) from error
+        if isinstance(error, subprocess.TimeoutExpired):
+            return Outcome(Status.LIMIT, detail="it overran its time limit and was killed")
+        if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
+            return Outcome(Status.LIMIT, detail="out of memory")
+        if (code := exit_code(self._solver)) in _KILLED:
+            return Outcome(Status.LIMIT, detail=f"it was killed by {_KILLED[code]}")
+        if code == -signal.SIGINT:
+            raise KeyboardInterrupt from None
+        raise FuzzySolverError(
+            f"The solver '{self.name}' raised {type(error).__name__}: {error}\nCheck that it "
+            "handles this kind of model and these solver_options, or pass another as solver=."
+        ) from error
 
 
 def _create(name: str) -> Any:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 FULL_PRECISION = 1e-9
 
@@ -14,8 +16,8 @@ class Family:
 
     Attributes
     ----------
-    gap_option
-        The option for the relative MIP gap, where its default is not 0.
+    no_gap
+        The options that close the relative MIP gap, where its default is not 0.
     time_option
         The option for a time limit, where the legacy interface does not pass `timelimit` on.
     accuracy
@@ -26,37 +28,53 @@ class Family:
         Whether a cost of 1 is known to count beside one of 1e7. GLPK and CBC lose it.
     takes_logic
         Whether it takes more than algebra: disjunctions, complementarity or grey boxes.
+    needs_start
+        Whether it fails on a variable without a value.
+    second_tries
+        Options to try in turn when it cannot decide a model.
     """
 
-    gap_option: str | None = None
+    no_gap: Mapping[str, float] = field(default_factory=dict)
     time_option: str | None = None
     accuracy: float = 1e-7
     largest_coefficient: float = math.inf
     sees_small_costs: bool = False
     takes_logic: bool = False
+    needs_start: bool = False
+    second_tries: tuple[Mapping[str, Any], ...] = ()
 
+
+HIGHS = Family(
+    {"mip_rel_gap": 0.0},
+    accuracy=FULL_PRECISION,
+    largest_coefficient=1e15,
+    sees_small_costs=True,
+    second_tries=(
+        {"simplex_strategy": 4},  # the primal method
+        {"simplex_scale_strategy": 0, "presolve": "off"},
+        {"solver": "ipm"},
+    ),
+)
+# Xpress also cuts off nodes that are within a relative 1e-4 of its best plan.
+XPRESS = Family({"miprelstop": 0.0, "miprelcutoff": 0.0}, "timelimit", FULL_PRECISION)
 
 _FAMILIES = {
-    "highs": Family(
-        "mip_rel_gap", accuracy=FULL_PRECISION, largest_coefficient=1e15, sees_small_costs=True
-    ),
-    "gurobi": Family("MIPGap", "TimeLimit", FULL_PRECISION),
-    "cplex": Family("mip_tolerances_mipgap", "timelimit", FULL_PRECISION),
-    "xpress": Family("miprelstop", "timelimit", FULL_PRECISION),
+    "highs": HIGHS,
+    "gurobi": Family({"MIPGap": 0.0}, "TimeLimit", FULL_PRECISION),
+    "cplex": Family({"mip_tolerances_mipgap": 0.0}, "timelimit", FULL_PRECISION),
+    "xpress": XPRESS,
     "glpk": Family(accuracy=FULL_PRECISION),
     "scip": Family(accuracy=FULL_PRECISION),
-    "mosek": Family("dparam.mio_tol_rel_gap", "dparam.optimizer_max_time"),
-    "baron": Family("EpsR"),
+    "mosek": Family({"dparam.mio_tol_rel_gap": 0.0}, "dparam.optimizer_max_time"),
+    "baron": Family({"EpsR": 0.0}),
     "cyipopt": Family(time_option="max_cpu_time", takes_logic=True),
     "ipopt": Family(time_option="max_cpu_time"),
     "pounce": Family(time_option="max_cpu_time"),
     "gdpopt": Family(takes_logic=True),
+    "mindtpy": Family({"relative_bound_tolerance": FULL_PRECISION}, needs_start=True),
     "mpec": Family(takes_logic=True),
     "cpoptimizer": Family(takes_logic=True),
 }
-
-# How the relative gap is spelt by the solvers above, in lower case and without punctuation.
-_GAP_SPELLINGS = ("miprelgap", "mipgap", "miprelstop", "tolrelgap", "epsr")
 
 
 def family_of(solver: object) -> Family:
@@ -67,8 +85,3 @@ def family_of(solver: object) -> Family:
             if key in name.lower():
                 return family
     return Family()
-
-
-def is_gap_option(name: object) -> bool:
-    """Tell whether `name` is some solver's option for the relative MIP gap."""
-    return "".join(filter(str.isalnum, str(name))).lower().endswith(_GAP_SPELLINGS)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +16,7 @@ from numpy.typing import NDArray
 from pyomo.common.dependencies import attempt_import
 
 from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.undo import interrupts_deferred
 
@@ -25,9 +29,34 @@ _STATUSES = {
     "kInfeasible": Status.INFEASIBLE,
     "kUnbounded": Status.UNBOUNDED,
     "kUnboundedOrInfeasible": Status.INFEASIBLE_OR_UNBOUNDED,
-    "kTimeLimit": Status.LIMIT,
-    "kIterationLimit": Status.LIMIT,
+    **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kMemoryLimit"), Status.LIMIT),
+    **dict.fromkeys(("kObjectiveBound", "kObjectiveTarget"), Status.LIMIT),
 }
+
+
+def _end_threads() -> None:
+    """End the workers that HiGHS keeps for the calling thread. Its next run starts new ones."""
+    if "highspy" in sys.modules:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):  # A child would wait for ever for workers that it lacks.
+    os.register_at_fork(before=_end_threads)
+
+
+@contextmanager
+def own_threads(options: Mapping[str, Any]) -> Iterator[None]:
+    """Let HiGHS run with the `threads` in `options`, and later runs with theirs.
+
+    It refuses to run while its workers are not as many as that option says.
+    """
+    try:
+        if options.get("threads"):
+            _end_threads()
+        yield
+    finally:
+        if options.get("threads"):
+            _end_threads()
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
@@ -88,7 +117,7 @@ class WarmHighs:
             highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
         # Exact steepest edge spends a solve with the basis on each row before it starts.
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self._set_users_options()
+        self._set(self._options)
 
         matrix = program.matrix.tocsc()
         lp = highspy.HighsLp()
@@ -101,9 +130,11 @@ class WarmHighs:
         columns.start_, columns.index_, columns.value_ = matrix.indptr, matrix.indices, matrix.data
         if highs.passModel(lp) == highspy.HighsStatus.kError:
             raise NotSolved(Status.FAILED, "HiGHS refused the matrix")
+        if dropped := np.count_nonzero(matrix.data) - highs.getNumNz():
+            raise NotSolved(Status.FAILED, f"HiGHS dropped {dropped} coefficients as too small")
 
-    def _set_users_options(self) -> None:
-        for name, setting in self._options.items():
+    def _set(self, options: Mapping[str, Any]) -> None:
+        for name, setting in options.items():
             self._highs.setOptionValue(name, setting)
 
     def set_bounds(self, first: int, lower: Floats, upper: Floats) -> None:
@@ -116,11 +147,11 @@ class WarmHighs:
         highs = self._highs
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         highs.setOptionValue("solver", "ipm" if interior else "simplex")
-        self._set_users_options()
-        if deadline is not None:  # HiGHS counts the time of all its runs together.
-            left = max(0.0, deadline - time.monotonic())
-            highs.setOptionValue("time_limit", highs.getRunTime() + left)
-        self._run()
+        self._set(self._options)
+        self._run(deadline)
+        for other in HIGHS.second_tries:
+            if highs.getModelStatus().name == "kUnknown" and not other.keys() & self._options:
+                self._run_afresh(other, deadline)
         reported, info = highs.getModelStatus().name, highs.getInfo()
         status = _STATUSES.get(reported, Status.UNKNOWN)
         if status is not Status.OPTIMAL:
@@ -130,9 +161,22 @@ class WarmHighs:
         solution = highs.getSolution()
         return Vertex(np.array(solution.col_value), np.array(solution.col_dual))
 
-    def _run(self) -> None:
+    def _run_afresh(self, options: Mapping[str, Any], deadline: float | None) -> None:
+        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self.forget()
+        self._set(options)
+        try:
+            self._run(deadline)
+        finally:
+            self._set(usual)
+
+    def _run(self, deadline: float | None) -> None:
         """Run until done or Ctrl-C. An exception must not cross HiGHS, so it is asked to stop."""
-        with interrupts_deferred() as received:
+        left = math.inf if deadline is None else max(0.0, deadline - time.monotonic())
+        left = min(left, float(self._options.get("time_limit", math.inf)))
+        # HiGHS counts the time of all its runs together.
+        self._set({"time_limit": self._highs.getRunTime() + left})
+        with interrupts_deferred() as received, own_threads(self._options):
 
             def listen(event: Any) -> None:
                 event.interrupt(bool(received))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.fileutils import find_library
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 
@@ -25,6 +26,8 @@ class Spec:
                 pytest.skip(f"the program behind {self.needs} is not on the PATH")
         elif importlib.util.find_spec(self.needs) is None:
             pytest.skip(f"{self.needs} is not installed")
+        elif self.needs == "cyipopt" and not find_library("pynumero_ASL"):
+            pytest.skip("cyipopt needs the library pynumero_ASL, which .ci/run builds")
         elif self.needs == "pyomo_pounce":
             importlib.import_module(self.needs)
         return self.make()
@@ -57,6 +60,9 @@ SPECS = [
     _contrib("gurobi_persistent", "gurobipy", "lp milp quadratic"),
     _legacy("cplex_direct", "cplex", "lp milp quadratic"),
     _legacy("cplex_persistent", "cplex", "lp milp quadratic"),
+    _legacy("xpress_direct", "xpress", "lp milp quadratic"),
+    _legacy("xpress_persistent", "xpress", "lp milp quadratic"),
+    _legacy("cyipopt", "cyipopt", "lp quadratic nonlinear"),
     _legacy("pounce", "pyomo_pounce", "lp quadratic nonlinear"),
     _contrib("pounce", "pyomo_pounce", "lp quadratic nonlinear"),
 ]
