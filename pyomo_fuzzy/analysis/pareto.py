@@ -17,16 +17,15 @@ from typing import Any
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzySolverError
-from pyomo_fuzzy.formulation.feasibility import first_broken, is_outside
+from pyomo_fuzzy.formulation.feasibility import breaches
 from pyomo_fuzzy.formulation.goals import Range
 from pyomo_fuzzy.formulation.grading import exact_grades
-from pyomo_fuzzy.formulation.model_route import all_variables
 from pyomo_fuzzy.formulation.options import SOLVING, parse
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.session import Session
 from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, Stage, load_values
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.modeling.rows import Floats
+from pyomo_fuzzy.modeling.rows import Floats, current_value
 
 
 @dataclass(frozen=True)
@@ -115,15 +114,17 @@ def improving(problem: Problem, stage: Stage, start: Point, caps: Floats) -> Sta
 
 def _current_plan(problem: Problem) -> Point:
     plan = problem.current_point([])
-    soft = {id(row.component) for row in problem.rows}
-    broken = first_broken(problem.model, all_variables(problem.model), soft)
-    lower, upper, below, above = problem.limits
-    for row, *numbers in zip(problem.rows, plan.bodies, lower - below, upper + above, strict=True):
-        if broken is None and is_outside(*numbers):
-            broken = row.component, numbers[0]
-    if broken is not None:
-        raise FuzzyModelError(
-            f"The current plan is not feasible: '{broken[0].name}' is at {broken[1]:.10g}, outside "
-            "its limits and any tolerance. Solve first, or set the variables to a feasible plan."
-        )
+    for breach in breaches(problem, problem.algebra.current_values()):
+        if not np.isnan(breach.amount):
+            at = (
+                ""
+                if breach.value is None
+                else f"'{breach.component.name}' is at {breach.value:.10g}, so "
+            )
+            raise FuzzyModelError(
+                f"The current plan is not feasible: {at}it breaks {breach}. Solve first, or set "
+                "the variables to a feasible plan."
+            )
+        component = breach.component
+        current_value(component if component.is_variable_type() else component.body, component)
     return plan

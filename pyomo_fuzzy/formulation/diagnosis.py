@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from pyomo_fuzzy.errors import (
+    FuzzyError,
     FuzzyInfeasibleError,
     FuzzySolverError,
     FuzzyUnboundedError,
@@ -15,7 +16,7 @@ from pyomo_fuzzy.errors import (
 from pyomo_fuzzy.formulation.grading import measure
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.runner import Runner
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Stage
+from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, Stage
 from pyomo_fuzzy.modeling.lookup import ByComponent
 
 _LISTED = 10
@@ -33,10 +34,13 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
             f"The hard rows and bounds of {model_name(problem.model)} conflict, so no "
             "tolerance on the soft rows can help. Soften more of them: soften(model, tolerance=...)"
             " takes every inequality, and equalities and variables are softened one by one."
+            + runner.scaling_hint
         )
     measures = measure(problem, point, {}, runner.accuracy)
     extra = measures.used - measures.tolerance
-    lacking = np.flatnonzero(extra > measures.noise * measures.tolerance)
+    lacking = np.flatnonzero(
+        extra > 100 * runner.accuracy * (measures.tolerance + np.abs(measures.value))
+    )
     if len(lacking):
         order = lacking[np.argsort(-extra[lacking] / measures.tolerance[lacking], kind="stable")]
         rows = [problem.components[i] for i in order]
@@ -56,6 +60,7 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     raise FuzzySolverError(
         f"The solver '{runner.driver.name}' called {model_name(problem.model)} infeasible, and "
         "then found a plan within the tolerances. Scale the model better, or try another solver."
+        + runner.scaling_hint
     )
 
 
@@ -68,7 +73,7 @@ def _explain_given_z0(problem: Problem, runner: Runner) -> None:
         except FuzzyUnboundedError:
             continue
         if best is not None and best.gains[g] < goal.gain_of(z0):
-            raise out_of_reach(problem, g, float(best.gains[g]))
+            raise out_of_reach(problem, g, best)
     if given and len(problem.goals) > 1:
         listed = ", ".join(
             f"z0={z0:.10g} for '{problem.goals[g].objective.name}'" for g, z0 in given
@@ -79,11 +84,16 @@ def _explain_given_z0(problem: Problem, runner: Runner) -> None:
         )
 
 
-def out_of_reach(problem: Problem, g: int, best: float) -> FuzzyInfeasibleError:
-    """Return the error for a given z0 that is beyond the `best` gain of goal `g`."""
-    goal = problem.goals[g]
+def out_of_reach(problem: Problem, g: int, best: Point) -> FuzzyError:
+    """Return the error for a given z0 that is beyond the `best` plan of goal `g`."""
+    goal, z0 = problem.goals[g], problem.aims[g].z0
+    name, value = goal.objective.name, goal.value_of(best.gains[g])
+    if not best.optimal:
+        return FuzzySolverError(
+            f"The solver stopped at a limit with '{name}' at {value:.10g}, short of z0={z0:.10g}. "
+            "Raise the limit, or give a less demanding z0."
+        )
     return FuzzyInfeasibleError(
-        f"z0={problem.aims[g].z0:.10g} is out of reach: with every tolerance spent, "
-        f"'{goal.objective.name}' is {goal.value_of(best):.10g} at best. Give a less demanding "
-        "z0, or leave it out."
+        f"z0={z0:.10g} is out of reach: with every tolerance spent, '{name}' is {value:.10g} at "
+        "best. Give a less demanding z0, or leave it out."
     )

@@ -1,43 +1,144 @@
-"""Whether the values in a model satisfy it."""
+"""The one check of a plan against the user's own model."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from pyomo.core.base import Constraint
+import numpy as np
+from pyomo.common.numeric_types import value
+from pyomo.core.base import Constraint, LogicalConstraint
+from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.modeling.internals import bounded_expression
-from pyomo_fuzzy.modeling.rows import current_value
+from pyomo_fuzzy.formulation.algebra import Algebra
+from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.scaling import SMALL_ROW
+from pyomo_fuzzy.modeling.rows import Floats
 
-_TOLERANCE = 1e-5
+#: How far a row of ordinary coefficients may be broken. Solvers allow up to a tenth of this.
+ABSOLUTE = 1e-5
+
+#: And this share of the size of its terms on top, since SCIP's tolerance is relative.
+RELATIVE = 2e-6
+
+#: Numbers that were only added up, as 0.1 + 0.2 is, may differ by this share.
+_CONSTANT = 1e-7
+
+#: The multiple of its allowance by which a row may miss once its variables are within bounds.
+_LEANING = 1e3
 
 
-def is_outside(value: float, lower: float | None, upper: float | None) -> bool:
-    """Tell whether `value` misses its bounds by more than a solver would allow."""
-    if lower is not None and not value >= lower - _TOLERANCE * (1 + abs(lower)):
-        return True
-    return upper is not None and not value <= upper + _TOLERANCE * (1 + abs(upper))
+class Breach(NamedTuple):
+    """A part of the model that a plan breaks."""
+
+    component: Any
+    amount: float
+    what: str = ""
+    value: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.what}'{self.component.name}' by {self.amount:.6g}"
 
 
-def first_broken(
-    model: Any, variables: Iterable[Any], soft: Container[int] = ()
-) -> tuple[Any, float] | None:
-    """Return a constraint or variable that the current values break, and its value.
+def whole_where_due(algebra: Algebra, x: Floats) -> Floats:
+    """Round the integer variables that are nearly whole, as the plan's reader will."""
+    return np.where(algebra.integer & (np.abs(x - np.round(x)) <= ABSOLUTE), np.round(x), x) + 0.0
 
-    Components whose `id` is in `soft` are not held to their bounds.
+
+def activities(algebra: Algebra, x: Floats) -> tuple[Floats, Floats]:
+    """Return each row's value at `x`, and how far honest rounding may have moved it.
+
+    If there are nonlinear terms, the model's variables must hold `x`.
     """
-    for variable in variables:
-        value = variable.value
-        if value is None or variable.fixed or not variable.is_numeric_type():
-            continue
-        bounds = variable.domain.bounds() if id(variable) in soft else variable.bounds
-        fractional = variable.is_integer() and abs(value - round(value)) > _TOLERANCE
-        if fractional or is_outside(value, *bounds):
-            return variable, value
-    for constraint in model.component_data_objects(Constraint, active=True):
-        if id(constraint) not in soft:
-            value = current_value(bounded_expression(constraint)[1], constraint)
-            if is_outside(value, constraint.lb, constraint.ub):
-                return constraint, value
-    return None
+    values = algebra.matrix @ x + algebra.constants
+    sizes = algebra.magnitudes @ np.abs(x) + np.abs(algebra.constants)
+    units = np.minimum(np.where(algebra.largest > 0, algebra.largest / SMALL_ROW, 1.0), 1.0)
+    for number, expression in algebra.nonlinear.items():
+        total, size = _evaluate(expression)
+        values[number], sizes[number], units[number] = (
+            values[number] + total,
+            sizes[number] + size,
+            1,
+        )
+    return values, ABSOLUTE * units + RELATIVE * sizes
+
+
+def _evaluate(expression: Any) -> tuple[float, float]:
+    """Return the value of an expression and the size of its terms, or NaN if it has none."""
+    terms = expression.args if isinstance(expression, SumExpression) else [expression]
+    try:
+        numbers = np.array([value(term, exception=False) for term in terms], dtype=float)
+    except (TypeError, ValueError, ArithmeticError):
+        return np.nan, np.nan
+    return float(numbers.sum()), float(np.abs(numbers).sum())
+
+
+def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterator[Breach]:
+    """Yield what the plan `x` breaks, if each soft row must have a grade of `least`.
+
+    A part that cannot be evaluated is broken by NaN. If the model is not plainly linear, its
+    variables must hold `x`.
+    """
+    algebra, count = problem.algebra, len(problem.rows)
+    values, allowance = activities(algebra, x)
+    short, over = algebra.lower - values, values - algebra.upper
+    # A grade has the solver's error too.
+    spent = 1 - np.asarray(least) * (1 - ABSOLUTE)
+    for excess, tolerance in ((short, problem.limits.below), (over, problem.limits.above)):
+        excess[:count] -= np.where(tolerance > 0, spent, 0.0) * tolerance
+    # Nor may a row lean on a huge coefficient times a variable that is a hair beyond its bound.
+    shift = algebra.matrix @ (np.clip(x, algebra.least, algebra.most) - x)
+    excess, within = np.maximum(short, over), np.maximum(short - shift, over + shift)
+    excess = np.where(within > _LEANING * allowance, within, excess)
+    for i in np.flatnonzero(~(excess <= allowance)):
+        yield Breach(
+            algebra.components[i], excess[i], "the tolerance of " * bool(i < count), values[i]
+        )
+    excess = np.maximum(algebra.least - x, x - algebra.most)
+    for j in np.flatnonzero(~(excess <= ABSOLUTE + RELATIVE * np.abs(x))):
+        yield Breach(algebra.variables[j], excess[j], "the bounds of ", x[j])
+    excess = np.abs(x - np.round(x))
+    for j in np.flatnonzero(algebra.integer & (excess > ABSOLUTE)):
+        yield Breach(algebra.variables[j], excess[j], "the integrality of ", x[j])
+    for sos in algebra.sos:
+        yield from _in_set(sos)
+    if problem.has_logic:
+        yield from _in_logic(problem.model)
+
+
+def _in_set(sos: Any) -> Iterator[Breach]:
+    members = sorted(sos.get_items(), key=lambda item: value(item[1]))
+    sizes = np.abs([variable.value or 0.0 for variable, _ in members])
+    if len(sizes) > sos.level:
+        outside = sizes.sum() - np.convolve(sizes, np.ones(sos.level), "valid").max()
+        if outside > ABSOLUTE * len(sizes) + RELATIVE * sizes.sum():
+            yield Breach(sos, outside, "the SOS set ")
+
+
+def _in_logic(block: Any) -> Iterator[Breach]:
+    for statement in block.component_data_objects(LogicalConstraint, active=True):
+        if value(statement.expr, exception=False) is False:
+            yield Breach(statement, 1.0)
+    for disjunct in block.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value:
+            for row in disjunct.component_data_objects(Constraint, active=True):
+                total, size = _evaluate(row.body)
+                ends = ((-1, row.lb), (1, row.ub))
+                excess = max((s * (total - end) for s, end in ends if end is not None), default=0)
+                if excess > ABSOLUTE + RELATIVE * size:
+                    yield Breach(row, excess)
+            yield from _in_logic(disjunct)
+
+
+def is_plainly_infeasible(problem: Problem) -> bool:
+    """Tell whether hard bounds cross, or a hard row without variables is broken.
+
+    Interfaces differ on such models: they raise, skip the part or report an error.
+    """
+    algebra, hard = problem.algebra, slice(len(problem.rows), None)
+    lower, upper = algebra.lower - algebra.constants, algebra.upper - algebra.constants
+    excess = np.where(algebra.is_constant, np.maximum(lower, -upper), lower - upper)
+    if (excess > _CONSTANT * (1 + np.abs(algebra.constants)))[hard].any():
+        return True
+    return bool((algebra.least - algebra.most > _CONSTANT).any())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +11,13 @@ from pyomo.repn import generate_standard_repn
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.rows import Floats, current_value
 
+#: Solvers take a much larger cost for an infinite one.
+_LARGEST_COST = 1e12
 
-def power_of_two(size: float) -> float:
+
+def power_of_two(size: Any) -> Any:
     """Return the power of two nearest to `size`. Scaling by it rounds nothing."""
-    return float(2.0 ** round(math.log2(size)))
+    return 2.0 ** np.round(np.log2(size))
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,9 @@ class Goal:
             raise self._bad_data(str(total))
         sizes = np.abs(self.coefficients if self.rest is not None else self.coefficients[:-1])
         sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
-        self.smallest = float(sizes.min())
+        self.smallest, self.largest = float(sizes.min()), float(sizes.max())
         #: Lifts a tiny objective clear of the solver's tolerance on reduced costs.
-        self.emphasis = max(1.0, power_of_two(1 / sizes.max()))
+        self.emphasis = float(power_of_two(np.clip(self.largest, 1, _LARGEST_COST) / self.largest))
 
     def _bad_data(self, found: str) -> FuzzyModelError:
         return FuzzyModelError(
@@ -105,16 +107,3 @@ class Goal:
             noisy &= terms != other
         size = float(np.abs(self.coefficients[noisy]) @ largest[noisy])
         return size + self.smallest
-
-    def row_scale(self, span: Range) -> float:
-        """Return the factor for the objective's row.
-
-        Dividing by z1 - z0 puts the solver's tolerance in units of grade, but must not push
-        coefficients down to where solvers drop them.
-        """
-        if not span.width:
-            return self.emphasis
-        if span.width < 1:
-            return power_of_two(min(1 / span.width, max(1.0, 1e6 / (abs(span.low) + span.width))))
-        floor = 1.0 if self.rest is not None else min(1.0, 1e-5 / self.smallest)
-        return power_of_two(max(1 / span.width, floor))

@@ -60,7 +60,8 @@ def measure(
     size, is_hard = np.abs(size), tolerance == 0
     width = np.where(is_hard, 1.0, tolerance)
     noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), 1e-4))
-    holds = used <= np.where(is_hard, spare + 1e-6 + 1e-7 * size, accuracy * width)
+    rounding = spare + 1e-6 + 1e-7 * size
+    holds = used <= np.where(is_hard, rounding, np.minimum(accuracy * width, rounding))
     used = np.where(holds, 0.0, used)
     grade = np.where(is_hard, holds, np.clip(1 - used / width, 0.0, 1.0))
     return Measures(value, bound, tolerance, used, grade, noise)

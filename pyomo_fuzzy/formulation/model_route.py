@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from pyomo.common.collections import ComponentSet
-from pyomo.core.base import Block, BooleanVar, Constraint, SOSConstraint, Var
+import numpy as np
+from pyomo.core.base import Block, BooleanVar, ConstraintList, Reference, Var
 from pyomo.core.base.block import SubclassOf
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.repn import generate_standard_repn
 
-from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.formulation.feasibility import first_broken
+from pyomo_fuzzy.formulation.feasibility import breaches, whole_where_due
 from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.scaling import hard_scales
 from pyomo_fuzzy.formulation.stage import Attempt, Point, Stage, remember_values, set_values
 from pyomo_fuzzy.formulation.writer import write_stage
-from pyomo_fuzzy.modeling.internals import bounded_expression
+from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
+from pyomo_fuzzy.modeling.rows import NO_LIMIT, Floats
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.undo import Journal
@@ -39,61 +39,99 @@ class ModelRoute:
 
     @cached_property
     def _variables(self) -> list[Any]:
-        return all_variables(self._problem.model)
+        return [*all_variables(self._problem.model), *self._problem.algebra.variables]
 
     @cached_property
-    def _goal_variables(self) -> list[Any]:
-        found = ComponentSet()
-        for goal in self._problem.goals:
-            found.update([*goal.variables, *identify_variables(goal.rest, include_fixed=False)])
-        return list(found)
+    def _outsiders(self) -> list[Any]:
+        """The variables from other blocks and models, which some interfaces do not look for."""
+        inside = set(map(id, self._problem.model.component_data_objects(Var, active=True)))
+        return [v for v in self._problem.algebra.variables if id(v) not in inside]
 
-    @cached_property
-    def is_discrete(self) -> bool:
-        """Whether the solver may have to branch."""
-        if any(True for _ in self._problem.model.component_data_objects(SOSConstraint, True)):
-            return True
-        return not all(v.fixed or (v.ctype is Var and v.is_continuous()) for v in self._variables)
+    def solve(self, stage: Stage, time_limit: float | None, discrete: bool) -> Attempt:
+        """Solve `stage`, and leave the model as it was.
 
-    @cached_property
-    def is_linear(self) -> bool:
-        """Whether every active row and objective is linear. The first use checks their data."""
-        largest = self._driver.family.largest_coefficient
-        rows = self._problem.model.component_data_objects(Constraint, active=True)
-        nonlinear = [row for row in rows if not _is_linear(row, largest)]
-        return not nonlinear and all(goal.rest is None for goal in self._problem.goals)
+        Rounding its integers can break a plan, through a big M. The rest is then solved for again.
+        """
+        attempt, x = self._solve(stage, time_limit, discrete, None)
+        if attempt.point is None and x is not None and self._problem.algebra.integer.any():
+            point = self._solve(stage, time_limit, discrete, x)[0].point
+            if point is not None:
+                attempt = Attempt(Status.LIMIT, replace(point, optimal=False))
+        self._latest = attempt.point or self._latest
+        return attempt
 
-    def solve(self, stage: Stage, time_limit: float | None) -> Attempt:
-        """Solve `stage`, and leave the model as it was."""
-        problem, discrete = self._problem, self.is_discrete
-        # A local solver does best from a plan that is known to be feasible.
-        start = None if self.is_linear else self._latest
+    def _solve(
+        self, stage: Stage, time_limit: float | None, discrete: bool, integers: Floats | None
+    ) -> tuple[Attempt, Floats | None]:
+        problem, algebra = self._problem, self._problem.algebra
         with Journal() as journal, journal:
             remember_values(self._variables, journal)
-            if start is not None:
-                set_values(start.variables, start.values)
+            # A local solver does best from a plan that is known to be feasible.
+            if self._latest is not None and not algebra.is_linear:
+                set_values(self._latest.variables, self._latest.values)
             block = write_stage(problem, stage, journal)
+            self._tidy(block, integers, journal)
             outcome = self._driver.solve(problem.model, time_limit, discrete)
-            point = None if outcome.values is None else self._read(outcome, block, journal)
-        self._latest = point or self._latest
-        return Attempt(outcome.status, point, outcome.detail)
+            if outcome.values is None:
+                return Attempt(outcome.status, None, outcome.detail), None
+            return self._read(stage, outcome, block, journal)
 
-    def _read(self, outcome: Outcome, block: Any, journal: Journal) -> Point | None:
+    def _tidy(self, block: Any, integers: Floats | None, journal: Journal) -> None:
+        """Restate the hard rows and bounds that some solver would misread."""
+        algebra, count = self._problem.algebra, len(self._problem.rows)
+        scales, block.restated = hard_scales(algebra), ConstraintList()
+        if self._outsiders:
+            block.outsiders = Reference(self._outsiders)
+        odd = (scales != 1) | algebra.is_open | algebra.is_constant
+        for i in (count + np.flatnonzero(odd[count:])).tolist():
+            row, scale = algebra.components[i], float(scales[i])
+            journal.record(row.activate)
+            row.deactivate()
+            lower, upper = (_finite(scale * end[i]) for end in (algebra.lower, algebra.upper))
+            if not algebra.is_constant[i] and (lower, upper) != (None, None):
+                block.restated.add((lower, scale * row.body, upper))
+        least, most = algebra.least, algebra.most
+        if integers is not None:
+            least, most = (np.where(algebra.integer, np.round(integers), x) for x in (least, most))
+        for j in np.flatnonzero((algebra.declared != [least, most]).any(axis=0)).tolist():
+            variable = algebra.variables[j]
+            journal.record(set_declared_bounds, variable, *declared_bounds(variable))
+            lower, upper = variable.bounds  # A soft one has been widened.
+            lower = least[j] if lower is None else max(least[j], lower)
+            upper = most[j] if upper is None else min(most[j], upper)
+            set_declared_bounds(variable, _finite(lower), _finite(upper))
+
+    def _read(
+        self, stage: Stage, outcome: Outcome, block: Any, journal: Journal
+    ) -> tuple[Attempt, Floats | None]:
+        problem, algebra = self._problem, self._problem.algebra
         found = [pair for pair in outcome.values or () if not pair[0].fixed]
         # A stage that leaves out an objective says nothing of the variables that only it uses.
         seen = {id(variable) for variable, _ in found}
-        found += [(v, _any_value(v)) for v in self._goal_variables if id(v) not in seen]
+        missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
+        if (
+            missing
+            and algebra.matrix[np.isfinite([algebra.lower, algebra.upper]).any(0)][:, missing].nnz
+        ):
+            return Attempt(outcome.status, None, outcome.detail), None
+        found += [(algebra.variables[j], _any_value(algebra.variables[j])) for j in missing]
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)
         set_values(solved, [value for _, value in found])
+        x = whole_where_due(algebra, algebra.current_values())
+        set_values(algebra.variables, x.tolist())
         optimal = outcome.status is Status.OPTIMAL
+        for breach in breaches(problem, x, stage.least):
+            if optimal:
+                return Attempt(Status.UNKNOWN, None, f"its plan breaks {breach}"), x
+            return Attempt(outcome.status, None, outcome.detail), x
         own = [variable for variable in solved if variable.parent_block() is not block]
-        try:
-            if not optimal and first_broken(self._problem.model, solved):
-                return None
-            return self._problem.current_point(own, block.level.value or 0.0, optimal)
-        except FuzzyModelError:  # The solver left out a value.
-            return None
+        point = problem.current_point(own, block.level.value or 0.0, optimal)
+        return Attempt(outcome.status, point, outcome.detail), x
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if abs(bound) < NO_LIMIT else None
 
 
 def _any_value(variable: Any) -> float:
@@ -106,19 +144,3 @@ def _any_value(variable: Any) -> float:
     if upper is not None:
         value = min(value, math.floor(upper) if is_integer else upper)
     return round(value) if is_integer else value
-
-
-def _is_linear(row: Any, largest: float) -> bool:
-    """Tell whether `row` is linear, and refuse data that a solver would misread in silence."""
-    remedy = "Give each of its Params and fixed variables a finite value, and scale it if need be."
-    try:
-        repn = generate_standard_repn(bounded_expression(row)[1], quadratic=False)
-        row.to_bounded_expression(evaluate_bounds=True)
-    except (TypeError, ValueError, ArithmeticError) as error:
-        raise FuzzyModelError(f"'{row.name}' cannot be evaluated: {error!r}. {remedy}") from error
-    for number in (repn.constant, *repn.linear_coefs):
-        if not abs(number) < largest:
-            raise FuzzyModelError(
-                f"'{row.name}' holds the number {number}, which the solver cannot take. {remedy}"
-            )
-    return repn.nonlinear_expr is None

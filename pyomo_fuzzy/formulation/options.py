@@ -95,6 +95,14 @@ GRADING = ("z0", "z1", "objective_weight", "objective_importance")
 _EXCLUSIVE = (("M", "epsilon"), ("M", "bound"), ("objective_weight", "objective_importance"))
 
 
+def overridden(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `given` on top of those `defaults` that it does not contradict."""
+    named = {name for name, setting in given.items() if setting is not None}
+    dropped = {name for pair in _EXCLUSIVE if named & {*pair} for name in pair if name not in named}
+    kept = {name: setting for name, setting in defaults.items() if name not in dropped}
+    return kept | {name: x for name, x in given.items() if x is not None or name not in kept}
+
+
 def check_is_known(name: Any, setting: Any, user: str, offered: Collection[str]) -> None:
     """Refuse a name that is no option at all, and suggest one of those `offered`."""
     if name not in _FIELDS and name not in offered:

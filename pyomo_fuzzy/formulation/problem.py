@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.base import Objective
+from pyomo.core.base import LogicalConstraint, Objective
+from pyomo.gdp import Disjunct
+from pyomo.mpec import Complementarity
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, a_few
 from pyomo_fuzzy.formulation import guards, record
+from pyomo_fuzzy.formulation.algebra import Algebra
 from pyomo_fuzzy.formulation.goals import Goal
 from pyomo_fuzzy.formulation.options import GRADING, Options
 from pyomo_fuzzy.formulation.stage import Point
@@ -18,6 +21,7 @@ from pyomo_fuzzy.formulation.survey import find_rows
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.rows import Floats, Row, current_values, present, weight_of
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
+from pyomo_fuzzy.undo import collector_paused
 
 
 class Limits(NamedTuple):
@@ -27,6 +31,11 @@ class Limits(NamedTuple):
     upper: Floats
     below: Floats
     above: Floats
+
+    @property
+    def widest(self) -> Floats:
+        """The larger tolerance of each row."""
+        return np.maximum(self.below, self.above)
 
 
 class Aim(NamedTuple):
@@ -71,6 +80,20 @@ class Problem:
             np.array([present(r.below) for r in rows], dtype=float),
             np.array([present(r.above) for r in rows], dtype=float),
         )
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        """Every active row and the variables in it."""
+        with collector_paused():
+            return Algebra(self.model, self.rows, self.goals)
+
+    @cached_property
+    def has_logic(self) -> bool:
+        """Whether the model has disjunctions, logic or complementarity that are still active."""
+        found = self.model.component_data_objects(
+            (Disjunct, LogicalConstraint, Complementarity), active=True
+        )
+        return any(True for _ in found)
 
     @property
     def is_crisp(self) -> bool:

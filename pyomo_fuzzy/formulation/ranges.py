@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.errors import FuzzyUnboundedError
+from pyomo_fuzzy.errors import FuzzyUnboundedError, warn
 from pyomo_fuzzy.formulation.diagnosis import explain_no_plan, out_of_reach
 from pyomo_fuzzy.formulation.goals import Range
 from pyomo_fuzzy.formulation.grading import exact_grades
@@ -127,9 +127,9 @@ def find_scales(problem: Problem, runner: Runner) -> Scales:
         if base.level < 1:
             notes.append(
                 "The crisp model is infeasible, so z0 comes from the plans that are nearest to it "
-                f"(smallest grade {base.level:.4g})."
+                f"(smallest grade {base.level:.4g}{'' if base.plan.optimal else ' so far'})."
             )
-    plans, ranges = list(table), {}
+    plans, ranges, is_exact = list(table), {}, True
     for g, (goal, aim) in enumerate(zip(problem.goals, problem.aims, strict=True)):
         worst = min(table, key=lambda plan: plan.gains[g]) if aim.z0 is None else None
         best = None
@@ -137,10 +137,21 @@ def find_scales(problem: Problem, runner: Runner) -> Scales:
             best = _best_plan(problem, runner, g, table)
             plans.append(best)
         ranges[g] = span = _range(problem, runner, g, worst, best, bool(base and base.level < 1))
-        if not span.width:
+        name, gap = goal.objective.name, 0.0
+        if (aim.z0 is None or aim.z1 is None) and runner.is_discrete:
+            gap = runner.driver.gap_allowed(abs(span.low) * goal.emphasis) / goal.emphasis
+        if gap > span.width / 10:
+            is_exact = False
             notes.append(
-                f"z1 equals z0, so {goal.objective.name} is held at "
-                f"{goal.value_of(span.low):.10g} with grade 1."
+                f"The MIP gap allows an error of {gap:.4g} in '{name}', beside {span.width:.4g} "
+                "from z0 to z1, so its grade is noise. Set a smaller gap, or give z0 and z1."
+            )
+            warn(notes[-1])
+        if not span.width:
+            is_proven = not gap and all(plan.optimal for plan in plans)
+            cause = "z1 equals z0" if is_proven else "No plan better than z0 was found"
+            notes.append(
+                f"{cause}, so {name} is held at {goal.value_of(span.low):.10g} with grade 1."
             )
 
     def reaches_every_z0(plan: Point) -> bool:
@@ -149,7 +160,9 @@ def find_scales(problem: Problem, runner: Runner) -> Scales:
     known = next(filter(reaches_every_z0, plans), None)
     perfect = base is not None and base.level == 1 and known is table[0]
     perfect = perfect and not any(span.width for span in ranges.values())
-    return Scales(ranges, tuple(notes), known, perfect, all(plan.optimal for plan in plans))
+    return Scales(
+        ranges, tuple(notes), known, perfect, is_exact and all(plan.optimal for plan in plans)
+    )
 
 
 def _best_plan(problem: Problem, runner: Runner, g: int, table: list[Point]) -> Point:
@@ -182,8 +195,8 @@ def _range(
     noise = max(runner.accuracy, 1e-7 * rough) * goal.size(*terms)
     if width > noise:
         return Range(low, low + width, size if worst else 0.0)
-    if width < -noise and worst is None:
-        raise out_of_reach(problem, g, high)
+    if width < -noise and worst is None and best is not None:
+        raise out_of_reach(problem, g, best)
     if width < -noise and z1 is not None:
         check_order(goal.objective, goal.value_of(low), z1)
     if worst is None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_fuzzy.formulation.goals import Range
@@ -74,10 +75,10 @@ class Stage:
             least_gains={g: (x - slack * size, size) for g, (x, size) in self.least_gains.items()},
         )
 
-    def without_goals(self) -> Stage:
-        """Return the stage with the same plans, less the terms that may be unbounded."""
+    def without_objective(self) -> Stage:
+        """Return the stage with the same plans, and nothing to maximise."""
         label = f"{self.label}, feasibility"
-        return replace(self, label=label, on_goals={}, capped=True)
+        return replace(self, label=label, on_goals={}, on_level=0.0, on_grades=0.0, capped=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +125,14 @@ def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
 
 
 def load_values(variables: Sequence[Any], values: Sequence[float]) -> None:
-    """Load a plan as Pyomo loads a solution, all of it or none."""
+    """Load a plan as Pyomo loads a solution, all of it or none, and drop the last one's prices."""
     with Journal() as journal:
+        owners = {id(owner := variable.parent_component()): owner for variable in variables}
+        for model in {owner.model() for owner in owners.values() if owner is not None} - {None}:
+            for suffix in model.component_objects(Suffix):
+                if suffix.local_name in ("dual", "rc") and suffix.import_enabled():
+                    journal.record(suffix.update, list(suffix.items()))
+                    suffix.clear()
         remember_values(variables, journal)
         StaleFlagManager.mark_all_as_stale()
         set_values(variables, values)

@@ -18,7 +18,8 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import InequalityExpression
 
-from pyomo_fuzzy.formulation.goals import Goal
+from pyomo_fuzzy.formulation import scaling
+from pyomo_fuzzy.formulation.goals import Goal, Range
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.stage import LEAST_SHARE, Stage
 from pyomo_fuzzy.modeling.internals import add_member, declared_bounds, set_declared_bounds
@@ -82,8 +83,16 @@ def row_scales(problem: Problem, shares: Floats | None) -> Floats:
         tolerance = tolerance / balance_scales(shares[: len(tolerance)])
     bounds = np.nan_to_num(np.abs([lower, upper]), posinf=0.0).max(axis=0)
     wanted = np.minimum(1 / tolerance, 1e6 / np.maximum(bounds, 1e-30))
-    scales: Floats = 2.0 ** np.round(np.log2(np.maximum(wanted, 1.0)))
-    return scales
+    wanted, widest = np.maximum(wanted, 1.0), problem.limits.widest
+    if "algebra" not in vars(problem):  # A transformation that runs no solver reads no body.
+        return scaling.fitted(wanted, 1.0, np.maximum(widest, 1.0), bounds + widest)
+    algebra, soft = problem.algebra, slice(len(widest))
+    return scaling.fitted(
+        np.maximum(wanted, scaling.hard_scales(algebra)[soft]),
+        scaling.smallest_that_counts(algebra)[soft],
+        np.maximum(algebra.largest[soft], widest),
+        bounds + widest,
+    )
 
 
 def balance_scales(shares: Floats) -> Floats:
@@ -172,7 +181,7 @@ def _write_goal_rows(problem: Problem, stage: Stage, block: Any, grades: list[An
     for g, span in stage.ranges.items():
         goal, number = problem.goals[g], len(problem.rows) + g
         grades[number].bounds = (0 if span.width else 1, 1 if stage.capped else None)
-        scale = goal.row_scale(span)
+        scale = scaling.goal_scale(goal, span)
         # alpha keeps a place in a held row, which may have no other variable.
         step = scale * span.width or 1.0
         lowest = scale * (span.low - span.slack) - (0.0 if span.width else 1.0)
@@ -185,7 +194,7 @@ def _write_goal_rows(problem: Problem, stage: Stage, block: Any, grades: list[An
     for g, (lowest, _) in stage.least_gains.items():
         goal = problem.goals[g]
         if goal.variables or goal.rest is not None:
-            scale = goal.emphasis
+            scale = scaling.goal_scale(goal, Range(lowest, lowest))
             block.least_gain[g] = _gain(goal, scale) >= _measured(scale * lowest, goal)
 
 

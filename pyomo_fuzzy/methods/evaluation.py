@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from pyomo.core.base import Var
 
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name
 from pyomo_fuzzy.formulation import guards, record
+from pyomo_fuzzy.formulation.algebra import Algebra
+from pyomo_fuzzy.formulation.feasibility import breaches
 from pyomo_fuzzy.formulation.goals import Goal, Range
 from pyomo_fuzzy.formulation.options import Options
 from pyomo_fuzzy.formulation.problem import Aim, Problem, read_problem
@@ -49,6 +53,14 @@ def _with_values(model: Any, generated: Any = None) -> list[Any]:
     return [v for v in variables if v.value is not None and id(v) not in theirs]
 
 
+def _broken(problem: Problem) -> list[str]:
+    """Return a note on the hard parts of the model that its present values break, if any."""
+    found = breaches(problem, problem.algebra.current_values(), least=-math.inf)
+    broken = [breach for breach in found if not math.isnan(breach.amount)]
+    more = f", and {len(broken) - 3} more" * (len(broken) > 3)
+    return [f"This plan breaks {', '.join(map(str, broken[:3]))}{more}."] if broken else []
+
+
 def _untransformed(model: Any) -> FuzzyResult:
     problem = read_problem(model, Options())
     if not problem.is_crisp:
@@ -57,6 +69,7 @@ def _untransformed(model: Any) -> FuzzyResult:
             "fuzzy.grades and solve first, use the result of solve, or call grade on one row."
         )
     answer = crisp_answer(problem.current_point(_with_values(model)))
+    answer = replace(answer, notes=[*answer.notes, *_broken(problem)])
     return build_result(problem, answer, "grades", _ACCURACY, evaluated=True)
 
 
@@ -80,7 +93,8 @@ def _transformed(entry: record.Record) -> FuzzyResult:
     }
     point = problem.current_point(_with_values(model, block))
     nu = entry["unit"] * (block.level.value or 0.0)
-    answer = Answer(point, ranges, nu, entry["facts"], entry["notes"])
+    problem.algebra = Algebra(model, rows, goals, skip=block)
+    answer = Answer(point, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
     return build_result(problem, answer, entry["method"], _ACCURACY, evaluated=True)
 
 

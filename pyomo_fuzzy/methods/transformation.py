@@ -13,7 +13,7 @@ from pyomo.core.base.transformation import ReverseTransformationToken
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.formulation import guards, record
 from pyomo_fuzzy.formulation.model_route import all_variables
-from pyomo_fuzzy.formulation.options import Options, parse
+from pyomo_fuzzy.formulation.options import Options, overridden, parse
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.session import Session
 from pyomo_fuzzy.formulation.stage import Stage, remember_values
@@ -88,6 +88,7 @@ class FuzzyTransformation(Transformation):
     def _parse(self, options: dict[str, Any]) -> Options:
         options = {**options.pop("options", {}), **options}  # Pyomo's other way to pass them.
         allowed = [name for name in self.CONFIG if name != "reverse"]
+        options = overridden({name: self.CONFIG[name] for name in allowed}, options)
         return parse(options, allowed, f"fuzzy.{self._METHOD}", self._REQUIRED)
 
     def _rewrite(self, model: Any, options: Options) -> ReverseTransformationToken:

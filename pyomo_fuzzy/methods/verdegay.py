@@ -43,9 +43,10 @@ def run(session: Session, options: Options) -> Answer:
     if (point := runner.find(formulate(problem, level))) is not None:
         return Answer(point)
     _, best = highest_level(problem, runner, "the highest level")
+    found = "is" if best.optimal else "found before a limit is"
     raise FuzzyInfeasibleError(
         f"At level={level:g}, {model_name(problem.model)} is infeasible. The highest level with a "
-        f"plan is {best.level:.6g}: ask for no more than that, or widen the tolerances."
+        f"plan {found} {best.level:.6g}: ask for no more than that, or widen the tolerances."
     )
 
 

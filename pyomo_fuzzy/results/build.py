@@ -52,6 +52,7 @@ def build_result(
     measures = measures._replace(grade=grades)
     nu = float(np.min(weights * grades)) if len(grades) else 1.0
     is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + 1e-6)
+    is_bottleneck &= bool((grades < 1).any())
 
     status = "evaluated" if evaluated else "optimal" if point.optimal else "feasible"
     if status == "feasible":

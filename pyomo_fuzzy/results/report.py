@@ -62,11 +62,11 @@ def report_of(result: FuzzyResult, table: Table) -> Report:
                 f" (grade 0 at {amount(result.z0, width)}, grade 1 at {amount(result.z1, width)})"
             )
     sentences += map(printable, result.notes)
-    grids = [_lines(table)] if len(table) else []
+    grids = [_lines(table, result.status != "feasible")] if len(table) else []
     return Report(sentences, [*grids, _groups(table)] if table.is_long else grids)
 
 
-def _lines(table: Table) -> Grid:
+def _lines(table: Table, is_proven: bool) -> Grid:
     shown = table.shown_lines()
     amounts = ("value", "bound", "tolerance", "used")
     lines = [
@@ -81,7 +81,10 @@ def _lines(table: Table) -> Grid:
     marked = [line["bottleneck"] for line in shown]
     footer = "* bottleneck: its weighted grade equals nu"
     if table.columns["grade"].min() == 1:
-        marked, footer = [False] * len(shown), "Every grade is 1: nothing had to give way."
+        marked, footer = (
+            [False] * len(shown),
+            "Every grade is 1" + ": nothing had to give way" * is_proven + ".",
+        )
     elif not any(marked):
         footer = "The bottlenecks have smaller weights and higher grades than these."
     elif any(line["bottleneck"] and line["grade"] == 1 for line in shown):

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.dependencies import scipy
-from pyomo.core.base import Suffix
 
+from pyomo_fuzzy.formulation.goals import Range
 from pyomo_fuzzy.formulation.problem import Problem
+from pyomo_fuzzy.formulation.scaling import goal_scale, hard_scales
 from pyomo_fuzzy.formulation.stage import LEAST_SHARE, Point, Stage
 from pyomo_fuzzy.formulation.writer import balance_scales, row_scales
-from pyomo_fuzzy.modeling.rows import Floats, current_value
-from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.modeling.rows import Floats
 from pyomo_fuzzy.solvers.highs import LinearProgram
-from pyomo_fuzzy.solvers.standard_form import StandardForm, compile_model
-from pyomo_fuzzy.undo import Journal
 
 
 class Matrices:
@@ -27,62 +25,22 @@ class Matrices:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        with PYOMO_LOCK, Journal() as journal, journal:
-            for suffix in problem.model.component_objects(Suffix):
-                journal.assign(suffix, "direction", Suffix.LOCAL)  # The compiler warns of exports.
-            form = compile_model(problem.model)
-        self.variables = list(form.variables)
-        self._column = {id(variable): j for j, variable in enumerate(self.variables)}
-        for row in problem.rows:  # A softened variable that no row uses still needs a value.
-            if (
-                row.component is row.body
-                and not row.body.fixed
-                and id(row.body) not in self._column
-            ):
-                self._column[id(row.body)] = len(self.variables)
-                self.variables.append(row.body)
-        self.width = len(self.variables)
-        self._goal_columns = [
-            np.array([self._column[id(v)] for v in goal.variables], dtype=int)
-            for goal in problem.goals
-        ]
+        sparse, algebra = scipy.sparse, problem.algebra
+        count, limits = len(problem.rows), problem.limits
+        self.variables, self.width = algebra.variables, len(algebra.variables)
+        self._goal_columns = algebra.goal_columns
         #: Each goal's gain as a vector over x.
         self.gains = np.zeros((len(problem.goals), self.width))
         for gain, goal, columns in zip(self.gains, problem.goals, self._goal_columns, strict=True):
             gain[columns] = goal.coefficients[:-1]
-        self.program = self._with_grades(form)
+        self._bodies, self._constants = algebra.matrix[:count], algebra.constants[:count]
 
-    def _with_grades(self, form: StandardForm) -> LinearProgram:
-        sparse, problem = scipy.sparse, self._problem
-        count, limits = len(problem.rows), problem.limits
-        matrix = form.matrix.copy()
-        matrix.resize((len(form.constraints), self.width))
-        bounds = np.array([variable.bounds for variable in self.variables], dtype=float)
-        bounds = bounds.reshape(self.width, 2)
-
-        # Each soft body is a row of the matrix, a variable, or a constant.
-        place = {id(constraint): i for i, constraint in enumerate(form.constraints)}
-        sources = np.full(count, len(place) + self.width)
-        self._constants = np.zeros(count)
-        for i, row in enumerate(problem.rows):
-            if (source := place.get(id(row.component))) is not None:
-                sources[i] = source
-            elif row.component is row.body and not row.body.fixed:
-                column = self._column[id(row.body)]
-                sources[i], bounds[column] = len(place) + column, row.body.domain.bounds()
-            else:
-                self._constants[i] = current_value(row.body, row.component)
-        identity, nothing = sparse.identity(self.width), sparse.csr_array((1, self.width))
-        self._bodies = sparse.csr_array(sparse.vstack([matrix, identity, nothing]))[sources]
-        compiled = np.flatnonzero(sources < len(place))
-        by_upper = np.isfinite(limits.upper[compiled])
-        stated = np.where(by_upper, limits.upper[compiled], limits.lower[compiled])
-        moved = np.where(by_upper, form.upper[sources[compiled]], form.lower[sources[compiled]])
-        self._constants[compiled] = stated - moved
-
-        hard = np.delete(np.arange(len(place)), sources[compiled])
-        blocks = [sparse.hstack([matrix[hard], sparse.csr_array((len(hard), count))])]
-        lower, upper = [form.lower[hard]], [form.upper[hard]]
+        hard = count + np.flatnonzero(algebra.largest[count:])
+        scales = hard_scales(algebra)[hard]
+        matrix = sparse.csr_array(algebra.matrix[hard].multiply(scales[:, None]))
+        blocks = [sparse.hstack([matrix, sparse.csr_array((len(hard), count))])]
+        lower = [scales * (algebra.lower - algebra.constants)[hard]]
+        upper = [scales * (algebra.upper - algebra.constants)[hard]]
         scales = row_scales(problem, None)
         for sign, bound, give in (
             (-1, limits.lower, limits.below),
@@ -93,12 +51,12 @@ class Matrices:
             blocks.append(sparse.diags(scales[sided]) @ sparse.csr_array(rows)[sided])
             lower.append(np.full(len(sided), -np.inf))
             upper.append((scales * (sign * (bound - self._constants) + give))[sided])
-        return LinearProgram(
+        self.program = LinearProgram(
             sparse.csr_array(sparse.vstack(blocks)),
             np.concatenate(lower),
             np.concatenate(upper),
-            np.r_[np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]), np.zeros(count)],
-            np.r_[np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]), np.ones(count)],
+            np.r_[algebra.least, np.zeros(count)],
+            np.r_[algebra.most, np.ones(count)],
         )
 
     def point(self, columns: Floats, level: float = 0.0) -> Point:
@@ -128,12 +86,13 @@ class Matrices:
             extra.append((sparse.csr_array(padded[None, :]), np.array([floor])))
 
         for g, span in stage.ranges.items():
-            column, scale = first + count + g, goals[g].row_scale(span)
+            column, scale = first + count + g, goal_scale(goals[g], span)
             lower[column], upper[column] = not span.width, 1 if stage.capped else np.inf
             row = np.r_[self.gains[g], np.zeros(count + g), -span.width]
             add(scale * row, scale * (span.low - span.slack))
         for g, (floor, _) in stage.least_gains.items():
-            add(goals[g].emphasis * self.gains[g], goals[g].emphasis * floor)
+            scale = goal_scale(goals[g], Range(floor, floor))
+            add(scale * self.gains[g], scale * floor)
         if stage.least_sum is not None:
             add(np.r_[np.zeros(first), np.ones(count)], stage.least_sum)
         if stage.shares is not None:

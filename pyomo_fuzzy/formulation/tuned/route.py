@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 
+from pyomo_fuzzy.formulation.feasibility import breaches
 from pyomo_fuzzy.formulation.problem import Problem
 from pyomo_fuzzy.formulation.stage import LEAST_SHARE, Attempt, Point, Stage
 from pyomo_fuzzy.formulation.tuned.matrices import Matrices
@@ -14,7 +15,6 @@ from pyomo_fuzzy.formulation.tuned.sparse import NotCertified, Search, SparsePro
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.highs import NotSolved, WarmHighs
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.undo import collector_paused
 
 logger = logging.getLogger("pyomo_fuzzy")
 
@@ -29,6 +29,7 @@ class TunedRoute:
     """
 
     def __init__(self, problem: Problem, matrices: Matrices, driver: Driver) -> None:
+        self._problem = problem
         self._goals = problem.goals
         self._matrices = matrices
         self._driver = driver
@@ -37,16 +38,10 @@ class TunedRoute:
 
     @classmethod
     def compile(cls, problem: Problem, driver: Driver) -> TunedRoute | None:
-        """Return the route for a continuous model, or None if it is not plainly linear."""
+        """Return the route for a continuous linear model, or None if HiGHS refuses it."""
         try:
-            with collector_paused():
-                matrices = Matrices(problem)
-            program = matrices.program
-            numbers = (program.matrix.data, program.row_lower, program.row_upper)
-            if any(np.isnan(array).any() for array in numbers):
-                raise ValueError("the model holds NaN")
-            return cls(problem, matrices, driver)
-        except Exception as error:  # The model route either copes, or reports it properly.
+            return cls(problem, Matrices(problem), driver)
+        except NotSolved as error:
             logger.info("Taking the model route: %s", error)
             return None
 
@@ -54,7 +49,10 @@ class TunedRoute:
         """Return the stage's optimum or the proof that it has none, or None."""
         self._sparse.deadline = None if time_limit is None else time.monotonic() + time_limit
         try:
-            return Attempt(Status.OPTIMAL, self._solve(stage))
+            point = self._solve(stage)
+            for breach in breaches(self._problem, np.array(point.values), stage.least):
+                raise NotSolved(Status.UNKNOWN, f"its plan breaks {breach}")
+            return Attempt(Status.OPTIMAL, point)
         except NotSolved as stop:
             if stop.status in _CONCLUSIVE:
                 return Attempt(stop.status, detail=str(stop))
@@ -84,6 +82,7 @@ class TunedRoute:
             len(self._goals) == len(stage.ranges) == 1
             and stage.ranges[0].width > 0
             and stage.capped
+            and bool(stage.on_level or stage.on_grades)
             and stage.shares is not None
             and stage.shares[-1] >= LEAST_SHARE
             and not np.any(stage.least)
