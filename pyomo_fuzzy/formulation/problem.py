@@ -124,7 +124,7 @@ def read_problem(
     guards.check_is_model(model)
     record.check_not_transformed(model)
     with_units = has_units(model.model())
-    rows = find_rows(model, options.targets, with_units)
+    rows = find_rows(model, options.targets, with_units, thorough=not for_rewriting)
     objectives = list(model.component_data_objects(Objective, active=True))
     guards.check_scaling(model, rows, objectives)
     given = [name for name in GRADING if getattr(options, name) is not None]

@@ -73,7 +73,7 @@ class FuzzyTransformation(Transformation):
             checked = replace(checked, targets=[twins.get(id(t), t) for t in targets])
         with Journal() as journal, journal:
             remember_values(all_variables(model), journal)  # Any solve makes every variable stale.
-            self._rewrite(twin, checked)
+            self._rewrite(twin, checked, is_copy=True)
         timer.report()
         return twin
 
@@ -91,9 +91,17 @@ class FuzzyTransformation(Transformation):
         options = overridden({name: self.CONFIG[name] for name in allowed}, options)
         return parse(options, allowed, f"fuzzy.{self._METHOD}", self._REQUIRED)
 
-    def _rewrite(self, model: Any, options: Options) -> ReverseTransformationToken:
+    def _rewrite(
+        self, model: Any, options: Options, is_copy: bool = False
+    ) -> ReverseTransformationToken:
         session = Session(model, options, for_rewriting=True)
         problem = session.problem
+        for row in problem.rows if is_copy else ():
+            if row.component is row.body and row.body.model() is not model:
+                raise FuzzyModelError(
+                    f"The soft bounds of '{row.body.name}' lie outside what was copied, and the "
+                    "original must not change. Copy a block that holds it, or use apply_to."
+                )
         if problem.is_crisp:
             warn_nothing_soft(problem, "it is left as it is")
             return ReverseTransformationToken(type(self), model, [], {"block": None})

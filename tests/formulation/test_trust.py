@@ -198,3 +198,24 @@ def test_a_value_set_in_config_counts_unless_the_call_overrides_it(monkeypatch, 
     m = transformation.create_using(models.example_48(), **given)
     pyo.SolverFactory("highs").solve(m)
     assert pf.evaluate(m).M == approx(big)
+
+
+def test_a_copy_does_not_widen_a_variable_that_it_shares_with_the_original():
+    m = models.with_variables("y")
+    m.y.setub(10)
+    pf.soften(m.y, tolerance=4)
+    m.b = pyo.Block()
+    m.b.z = pyo.Objective(expr=m.y, sense=pyo.maximize)
+    with pytest.raises(pf.FuzzyModelError, match="'y' lie outside what was copied"):
+        pyo.TransformationFactory("fuzzy.grades").create_using(m.b)
+    assert m.y.ub == 10
+
+
+def test_soft_bounds_count_in_a_copy_of_another_model():
+    other, m = models.with_variables("y"), pyo.ConcreteModel()
+    other.y.setub(10)
+    pf.soften(other.y, tolerance=4)
+    twin = other.clone()
+    pf.harden(other)
+    m.z = pyo.Objective(expr=twin.y, sense=pyo.maximize)
+    assert pf.solve(m).objective == approx(12)

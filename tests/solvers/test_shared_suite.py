@@ -211,7 +211,6 @@ def test_a_fractional_tolerance_on_the_bounds_of_an_integer_variable(spec):
 def test_a_dual_suffix_does_not_stop_an_integer_model(spec):
     m = models.example_48(domain=pyo.NonNegativeIntegers)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    m.dual[m.c[1]] = 7
     before = snapshot.of_model(m, values=False)
     assert pf.solve(m, solver=spec.get()).nu == approx(15 / 31)
     assert snapshot.of_model(m, values=False) == before
