@@ -114,6 +114,11 @@ class ModelRoute:
             and algebra.matrix[np.isfinite([algebra.lower, algebra.upper]).any(0)][:, missing].nnz
         ):
             return Attempt(outcome.status, None, outcome.detail), None
+        if any(
+            np.isin(algebra.goal_columns[g], missing).any()
+            for g in (*stage.on_goals, *stage.ranges)
+        ):
+            return Attempt(outcome.status, None, outcome.detail), None
         found += [(algebra.variables[j], _any_value(algebra.variables[j])) for j in missing]
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)

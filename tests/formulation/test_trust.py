@@ -48,7 +48,7 @@ def guarded():
         ({"x": 15}, "the tolerance of 'soft'"),
         ({"y": 3.25}, "the bounds of 'y' by 0.25"),
         ({"u": 0.5, "v": 0}, "the integrality of 'u' by 0.5"),
-        ({"y": float("nan")}, "'y' by nan"),
+        ({"y": float("nan")}, "values missing"),
     ],
 )
 def test_a_wrong_plan_is_refused_and_the_model_is_as_it_was(inner, lie, message):
