@@ -5,7 +5,8 @@ Importing the package registers its components, its transformations and ``glpk_d
 
 import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
 
-import pyomo_fuzzy.solvers.glpk  # noqa: F401
+import pyomo_fuzzy.solvers.glpk
+import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.interactive import Interactive
 from pyomo_fuzzy.analysis.pareto import ParetoResult, pareto_test
 from pyomo_fuzzy.analysis.sweeps import sweep, tradeoff
@@ -19,14 +20,13 @@ from pyomo_fuzzy.errors import (
     FuzzyUnboundedError,
     FuzzyWarning,
 )
-from pyomo_fuzzy.formulation.grading import grade
-from pyomo_fuzzy.methods.evaluation import evaluate
 from pyomo_fuzzy.methods.solving import solve
 from pyomo_fuzzy.modeling.components import FuzzyConstraint, FuzzyConstraintList, FuzzyObjective
 from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase, Sweep
+from pyomo_fuzzy.transformations.evaluation import evaluate, grade
 
 __all__ = [
     "Band",

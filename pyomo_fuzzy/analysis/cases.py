@@ -10,10 +10,10 @@ from typing import Any
 from pyomo.core.base import Constraint, Objective, Param, Var
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
-from pyomo_fuzzy.formulation.options import NAMES, Options, check_is_known
-from pyomo_fuzzy.formulation.ranges import Scales
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.methods.solving import parse_for, run_method
+from pyomo_fuzzy.methods.options import Options, check_is_known, overridden
+from pyomo_fuzzy.methods.ranges import Ranges
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.solving import all_options, parse_for, run_method
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import remember_param
 from pyomo_fuzzy.modeling.softening import restate
@@ -30,18 +30,8 @@ _CHANGES = {
     "importances": (Constraint, Var, Objective),
 }
 
-#: The keys that leave the rows, z0 and z1 as they are.
-_LIGHT = {"weights", "importances", "objective_weight", "objective_importance", "method"}
-_LIGHT |= {"epsilon", "bound", "M", "level"}
-
-#: A case's option replaces these options of the sweep, which would contradict it.
-_REPLACES = {
-    "M": ("epsilon", "bound"),
-    "epsilon": ("M",),
-    "bound": ("M",),
-    "objective_weight": ("objective_importance",),
-    "objective_importance": ("objective_weight",),
-}
+#: Beside the light options, the keys that leave the rows, z0 and z1 as they are.
+_LIGHT = {"weights", "importances", "method"}
 
 
 @dataclass(frozen=True)
@@ -59,20 +49,17 @@ def read_case(model: Any, case: Any, common: Mapping[str, Any]) -> Case:
         raise FuzzyOptionError(
             f"The case {case!r} is not a dict. Give a list such as [{{'epsilon': 0.1}}]."
         )
-    replaced = {name for key in case for name in _REPLACES.get(key, ())}
-    options = {key: setting for key, setting in common.items() if key not in replaced}
-    changes = []
+    known, changes = all_options(), []
     for key, setting in case.items():
-        if key not in _CHANGES:
-            check_is_known(key, setting, "a case", ("method", *_CHANGES, *NAMES))
-            options[key] = setting
+        check_is_known(key, setting, "a case", ("method", *_CHANGES, *(o.name for o in known)))
+    options = overridden(common, {k: x for k, x in case.items() if k not in _CHANGES}, known)
     for key in _CHANGES:
         named = case.get(key, {})
         if not isinstance(named, Mapping):
             raise FuzzyOptionError(f"{key}={named!r} is not valid. Give a dict by component name.")
         changes += [(key, _find(model, key, name), setting) for name, setting in named.items()]
     _check_weighted(changes)
-    return Case(options, changes, _LIGHT.issuperset(case))
+    return Case(options, changes, _LIGHT.union(o.name for o in known if o.is_light) >= case.keys())
 
 
 def _find(model: Any, key: str, name: Any) -> Any:
@@ -116,10 +103,10 @@ def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
 class CaseSolver:
     """Solves cases on one model. The light ones share a warm solver, z0 and z1."""
 
-    def __init__(self, model: Any, scales: Scales | None = None) -> None:
+    def __init__(self, model: Any, ranges: Ranges | None = None) -> None:
         self._model = model
         self._shared: Session | None = None
-        self.scales = scales
+        self.ranges = ranges
 
     def solve(self, case: Case) -> FuzzyResult | FailedCase:
         """Return the result of `case`, or its error. The model is left as it was."""
@@ -138,11 +125,11 @@ class CaseSolver:
 
     def _solve_light(self, method: str, options: Options) -> FuzzyResult:
         self._shared = session = Session(self._model, options, like=self._shared)
-        session.known_scales = self.scales
+        session.known_ranges = self.ranges
         try:
             return run_method(session, method, options)
         finally:
-            self.scales = session.known_scales
+            self.ranges = session.known_ranges
 
 
 def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint, Expression, Objective, Param, Var
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
-from pyomo_fuzzy.formulation.options import GRADING, SOLVING, parse, positive
-from pyomo_fuzzy.formulation.session import Session
 from pyomo_fuzzy.methods import grades
-from pyomo_fuzzy.methods.base import proven_nu_star
-from pyomo_fuzzy.methods.solving import run_method
+from pyomo_fuzzy.methods.options import SOLVING, parse, positive
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.solving import all_options, run_method
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.results.result import FuzzyResult
 
+_OPTIONS = [option for option in grades.OPTIONS if option.name != "M"]
 _MOST_STEPS = 100
 _PROMPT = "Accept this plan? Type y, n to go on with epsilon = {gap:.4g}, or another epsilon: "
 
@@ -46,9 +45,9 @@ class Interactive:
     """
 
     def __init__(self, model: Any, **options: Any) -> None:
-        self._options = parse(options, ("epsilon", "bound", *GRADING, *SOLVING), "Interactive")
+        self._options = parse(options, (*_OPTIONS, *SOLVING), "Interactive", all_options())
         self._session = session = Session(model, self._options)
-        grades.bound_of(session.problem, self._options)
+        grades.rule_of(session.problem, self._options)
         self.nu_star: float = session.unit if session.problem.is_crisp else session.nu_star
         self.history: list[FuzzyResult] = []
         self._data = _data_of(model)
@@ -71,11 +70,11 @@ class Interactive:
             self.history[-1].load()
             return self.history[-1]
         if epsilon is None:
-            epsilon = self.history[-1].gap if self.history else self._options.epsilon
-        checked = parse({"epsilon": epsilon}, ["epsilon"], "Interactive").epsilon
+            epsilon = self.history[-1].gap if self.history else self._options.get("epsilon")
+        checked = parse({"epsilon": epsilon}, _OPTIONS, "Interactive")
         session.runner.start_clock()
-        facts = {} if session.problem.is_crisp else proven_nu_star(session)
-        result = run_method(session, "grades", replace(self._options, epsilon=checked), **facts)
+        facts = {} if session.problem.is_crisp else session.proven_nu_star()
+        result = run_method(session, "grades", {**self._options, **checked}, **facts)
         result.load()
         self.history.append(result)
         return result

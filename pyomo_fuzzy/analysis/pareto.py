@@ -11,21 +11,24 @@ x* is Pareto optimal if no e_i can be positive, and otherwise the solution is (T
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzySolverError
-from pyomo_fuzzy.formulation.feasibility import breaches
-from pyomo_fuzzy.formulation.goals import Range
-from pyomo_fuzzy.formulation.grading import exact_grades
-from pyomo_fuzzy.formulation.options import SOLVING, parse
-from pyomo_fuzzy.formulation.problem import Problem
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, Stage, load_values
+from pyomo_fuzzy.methods.options import ENDS, SOLVING, parse
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.modeling.rows import Floats, current_value
+from pyomo_fuzzy.numerics import CLEAR, NOISE, Floats
+from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.grading import exact_grades
+from pyomo_fuzzy.problem.plan import Plan, load_values
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.rows import current_value
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage, bounded, gain_held
 
 
 @dataclass(frozen=True)
@@ -67,26 +70,20 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     FuzzyModelError
         If a variable has no value, or the plan is not feasible.
     """
-    session = Session(model, parse(options, ("z0", "z1", *SOLVING), "pareto_test"))
-    problem, runner = session.problem, session.runner
+    session = Session(model, parse(options, (*ENDS, *SOLVING), "pareto_test", all_options()))
+    problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
     start = _current_plan(problem)
-    grades = exact_grades(problem, start, {})
-    caps = np.array(
-        [
-            np.inf if a.z1 is None else g.gain_of(a.z1)
-            for g, a in zip(problem.goals, problem.aims, strict=True)
-        ]
-    )
-    gains = np.minimum(start.gains, caps)
-    stage = improving(problem, Stage("(16)", on_grades=EMPHASIS, least=grades), start, caps)
-    better = runner.improve(stage, start)
+    caps = np.array([np.inf if g.z1 is None else g.gain_of(g.z1) for g in problem.goals])
 
-    gained = np.r_[
-        exact_grades(problem, better, {}) - grades,
-        np.minimum(better.gains, caps) - gains,
-    ]
+    def merits(plan: Plan) -> Floats:
+        return np.append(exact_grades(problem, plan, {})[rows], np.minimum(plan.gains, caps))
+
+    floors = bounded(GRADE(rows), merits(start)[rows], rounding=1.0)
+    stage = improving(problem, Stage("(16)", [GRADE(rows, GRADE_COST)], [floors]), start, caps)
+    better = runner.improve(stage, start)
+    gained = merits(better) - merits(start)
     sizes = [goal.size(terms) for goal, terms in zip(problem.goals, start.terms, strict=True)]
-    is_real = gained > max(1e-6, 100 * runner.accuracy) * np.r_[np.ones(len(grades)), sizes]
+    is_real = gained > max(NOISE, CLEAR * runner.accuracy) * np.r_[np.ones(len(rows)), sizes]
     if not is_real.any() and not better.optimal:
         raise FuzzySolverError(
             f"The solver '{runner.driver.name}' reached a limit before it could decide the Pareto "
@@ -98,23 +95,24 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     return ParetoResult(not is_real.any(), improvements)
 
 
-def improving(problem: Problem, stage: Stage, start: Point, caps: Floats) -> Stage:
+def improving(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stage:
     """Hold each objective at its value in `start`, and reward it up to its cap."""
-    factor = max((goal.emphasis for goal in problem.goals), default=1.0)
-    floors, rewards, ranges = {}, {}, {}
+    factor = max((goal.cost_scale for goal in problem.goals), default=1.0)
+    holds, rewards, ranges = [], list(stage.objective), {}
     for g, goal in enumerate(problem.goals):
         gain, cap, size = float(start.gains[g]), float(caps[g]), goal.size(start.terms[g])
-        floors[g] = (min(gain, cap), size)
+        holds.append(gain_held(problem, g, start, cap))
         if cap == np.inf:
-            rewards[g] = factor
-        elif cap - gain > 1e-6 * size:
+            rewards.append(GAIN(g, factor))
+        elif cap - gain > NOISE * size:
             ranges[g] = Range(gain, cap, size)
-    return replace(stage, on_goals=rewards, least_gains=floors, ranges=ranges, time_share=1.0)
+            rewards.append(GRADE(len(problem.rows) + g, GRADE_COST))
+    return stage.holding(*holds, objective=rewards, ranges=ranges, time_share=1.0)
 
 
-def _current_plan(problem: Problem) -> Point:
-    plan = problem.current_point([])
-    for breach in breaches(problem, problem.algebra.current_values()):
+def _current_plan(problem: Problem) -> Plan:
+    plan = problem.current_plan(x=problem.algebra.current_values())
+    for breach in breaches(problem, plan.x):
         if not np.isnan(breach.amount):
             at = (
                 ""

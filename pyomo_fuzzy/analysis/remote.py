@@ -43,10 +43,10 @@ def solve_on(
     shared, parcel, sent = _prepare(model, cases)
     futures: dict[Future[_Reply], int] = {}
 
-    def submit(number: int, scales: bytes | None) -> Future[_Reply]:
+    def submit(number: int, ranges: bytes | None) -> Future[_Reply]:
         future: Future[_Reply]
         try:
-            future = executor.submit(_solve_case, parcel, sent[number], scales)
+            future = executor.submit(_solve_case, parcel, sent[number], ranges)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -55,10 +55,10 @@ def solve_on(
 
     def receive(future: Future[_Reply]) -> tuple[FuzzyResult | FailedCase, bytes | None]:
         try:
-            outcome, scales = future.result()
+            outcome, ranges = future.result()
         except Exception as error:  # A worker died, or lacks a library.
             return FailedCase(error), None
-        return _unpack(outcome, shared), scales
+        return _unpack(outcome, shared), ranges
 
     light = [number for number, case in enumerate(cases) if case.is_light]
     try:
@@ -68,11 +68,11 @@ def solve_on(
             submit(number, None)
         while futures:
             for future in as_completed(futures):
-                outcome, scales = receive(future)
+                outcome, ranges = receive(future)
                 yield futures.pop(future), outcome
                 if future is scout:
                     for number in light[1:]:
-                        submit(number, scales)
+                        submit(number, ranges)
                     break
     finally:
         for future in futures:
@@ -124,19 +124,19 @@ def _prepare(model: Any, cases: Sequence[Case]) -> tuple[list[Any], bytes, list[
             ) from error
 
 
-def _solve_case(parcel: bytes, case: bytes, scales: bytes | None) -> _Reply:
+def _solve_case(parcel: bytes, case: bytes, ranges: bytes | None) -> _Reply:
     _root, model, shared = pickle.loads(parcel)
     for component in shared:
         store.watch(component)
-    solver = CaseSolver(model, None if scales is None else _unpack(scales, shared))
+    solver = CaseSolver(model, None if ranges is None else _unpack(ranges, shared))
     outcome = solver.solve(_unpack(case, shared))
     if isinstance(outcome, FailedCase) and not isinstance(outcome.error, FuzzyError):
         try:
             pickle.loads(pickle.dumps(outcome.error))
         except Exception:
             outcome = FailedCase(FuzzyError(repr(outcome.error)))
-    is_news = scales is None and solver.scales is not None
-    return _pack(outcome, shared), _pack(solver.scales, shared) if is_news else None
+    is_news = ranges is None and solver.ranges is not None
+    return _pack(outcome, shared), _pack(solver.ranges, shared) if is_news else None
 
 
 def _pack(content: Any, shared: list[Any]) -> bytes:

@@ -13,9 +13,9 @@ from typing import Any
 from pyomo_fuzzy.analysis.cases import CaseSolver, read_case
 from pyomo_fuzzy.analysis.remote import solve_on
 from pyomo_fuzzy.errors import FuzzyOptionError
-from pyomo_fuzzy.formulation import guards, record
-from pyomo_fuzzy.formulation.options import NAMES, parse
-from pyomo_fuzzy.methods.solving import parse_for
+from pyomo_fuzzy.methods.options import parse
+from pyomo_fuzzy.methods.solving import all_options, parse_for
+from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.results.sweep import Sweep
 
 logger = logging.getLogger("pyomo_fuzzy")
@@ -59,7 +59,11 @@ def sweep(
     """
     guards.check_is_model(model)
     record.check_not_transformed(model)
-    parse({name: setting for name, setting in options.items() if name != "method"}, NAMES, "sweep")
+    parse(
+        {name: setting for name, setting in options.items() if name != "method"},
+        all_options(),
+        "sweep",
+    )
     if executor is not None and not isinstance(executor, Executor):
         raise FuzzyOptionError(
             f"executor={executor!r} is not a concurrent.futures.Executor. For Dask, pass "

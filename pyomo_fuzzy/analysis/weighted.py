@@ -19,14 +19,17 @@ import numpy as np
 
 from pyomo_fuzzy.analysis.pareto import improving
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, a_few, model_name, warn
-from pyomo_fuzzy.formulation.goals import Range
-from pyomo_fuzzy.formulation.options import SOLVING, parse, positive
-from pyomo_fuzzy.formulation.problem import Problem
-from pyomo_fuzzy.formulation.ranges import Base, optimise_base
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Point, load_values
+from pyomo_fuzzy.methods.options import SOLVING, parse, positive
+from pyomo_fuzzy.methods.ranges import NearestToCrisp, nearest_to_crisp
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.modeling.rows import Floats
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.plan import Plan, load_values
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.scaling import goal_scale
+from pyomo_fuzzy.stages.stage import GAIN, GRADE_COST, NU, Hold, gain
 
 
 @dataclass(frozen=True)
@@ -69,27 +72,31 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
     FuzzyUnboundedError
         If an objective has no worst value to shift by, or can improve without end.
     """
-    session = Session(model, parse(options, SOLVING, "weighted_max_min"))
+    session = Session(model, parse(options, SOLVING, "weighted_max_min", all_options()))
     problem, runner = session.problem, session.runner
     objectives = [goal.objective for goal in problem.goals]
     w = _weights(problem, weights)
-    base = optimise_base(problem, runner, None, "a plan")
-    if base.level < 1:
+    nearest = nearest_to_crisp(problem, runner, None, "a plan")
+    if nearest.smallest_grade < 1:
         warn(
             f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "
-            f"to it are used (smallest grade {base.level:.4g})."
+            f"to it are used (smallest grade {nearest.smallest_grade:.4g})."
         )
-    worst = [_worst_plan(session, base, g) for g in range(len(w))]
+    worst = [_worst_plan(session, nearest, g) for g in range(len(w))]
     zeros = np.array(
         [min(worst[g].gains[g], goal.gain_of(0.0)) for g, goal in enumerate(problem.goals)]
     )
-    ranges = {g: Range(zeros[g], zeros[g] + w.min() / w[g]) for g in range(len(w))}
-    shares = np.r_[np.zeros(len(problem.rows)), np.ones(len(w))]
-    stage = replace(base.stage, label="(13)", ranges=ranges, shares=shares, capped=False)
+    steps = w.min() / w
+    scales = [
+        goal_scale(goal, Range(z, z + step))
+        for goal, z, step in zip(problem.goals, zeros, steps, strict=True)
+    ]
+    owed = Hold("owed", [GAIN(range(len(w))), NU([0] * len(w), -steps)], zeros, scales=scales)
+    stage = nearest.stage.holding(owed, label="(13)", objective=[NU(0, GRADE_COST)])
     try:
-        first = runner.improve(replace(stage, on_level=EMPHASIS), base.plan)
+        first = runner.improve(stage, nearest.plan)
         stage = improving(
-            problem, replace(base.stage, label="(16)"), first, np.full(len(w), np.inf)
+            problem, replace(nearest.stage, label="(16)"), first, np.full(len(w), np.inf)
         )
         plan = runner.improve(stage, first)
     except FuzzyUnboundedError:
@@ -97,8 +104,8 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
             f"Among {a_few(objectives)}, one is unbounded while none gets worse. Add the "
             "constraint that is missing."
         ) from None
-    optimal = all(point.optimal for point in (base.plan, *worst, first, plan))
-    values = [goal.value_of(gain) for goal, gain in zip(problem.goals, plan.gains, strict=True)]
+    optimal = all(plan.optimal for plan in (nearest.plan, *worst, first, plan))
+    values = [goal.value_of(x) for goal, x in zip(problem.goals, plan.gains, strict=True)]
     nu = float(np.min(w * (plan.gains - zeros)))
     load_values(plan.variables, plan.values)
     return WeightedMaxMinResult(
@@ -106,11 +113,11 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
     )
 
 
-def _worst_plan(session: Session, base: Base, g: int) -> Point:
+def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Plan:
     goal = session.problem.goals[g]
     try:
-        stage = replace(base.stage, label="(14)", on_goals={g: -goal.emphasis})
-        return session.runner.improve(stage, base.plan)
+        stage = replace(nearest.stage, label="(14)", objective=[gain(session.problem, g, -1.0)])
+        return session.runner.improve(stage, nearest.plan)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
             f"'{goal.objective.name}' has no worst value, so it cannot be shifted to be "

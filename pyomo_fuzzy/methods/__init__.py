@@ -1,1 +1,1 @@
-"""One file for each method, with its transformation where it has one, and `solve`."""
+"""The steps that the methods share, a file for each method with its options, and `solve`."""

@@ -9,89 +9,84 @@ With a grade alpha_i for each soft row and for the objective::
                 0 <= alpha_i <= 1
 
 This is (21) times M, which has the same optima and keeps the sum of grades clear of solver
-tolerances. No optimum is dominated (Theorem 4.2), and with M from `bounds` its nu is within
+tolerances. No optimum is dominated (Theorem 4.2), and with M from `big_m` its nu is within
 epsilon of the best possible.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
-from pyomo.core.base import TransformationFactory
-
-from pyomo_fuzzy.errors import FuzzyOptionError
-from pyomo_fuzzy.formulation.bounds import BOUNDS, DEFAULT_BOUND, Bound
-from pyomo_fuzzy.formulation.options import GRADING, SOLVING, Options, config_for
-from pyomo_fuzzy.formulation.problem import Problem
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import Stage
-from pyomo_fuzzy.methods.base import Method, graded_answer, proven_nu_star
-from pyomo_fuzzy.methods.transformation import FuzzyTransformation
+from pyomo_fuzzy.errors import (
+    FuzzyOptionError,
+)
+from pyomo_fuzzy.methods.big_m import DEFAULT_RULE, RULES, RuleForM
+from pyomo_fuzzy.methods.method import Formulation, Method
+from pyomo_fuzzy.methods.options import GRADING, Option, Options, one_of, positive
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.stages.stage import GRADE, NU
 
-_OPTIONS = ("epsilon", "bound", "M", *GRADING)
+OPTIONS = (
+    Option("epsilon", "Allowed shortfall of nu from its best value", positive, is_light=True),
+    Option("bound", "The bound from which M is taken", one_of(*RULES), is_light=True),
+    Option("M", "M itself, instead of epsilon and bound", positive, ("epsilon", "bound"), True),
+    *GRADING,
+)
 
-# Per grade. At this coefficient nu is already within 1e-7 of nu**, relatively, and a larger one
-# could only push the sum of grades under the solver's tolerances.
+#: The default epsilon, as a part of the smallest weight.
+_EPSILON = 1e-3
+
+#: Per grade. At this coefficient nu is already within 1e-7 of nu**, relatively, and a larger one
+#: could only push the sum of grades under the solver's tolerances.
 _LARGEST_COEFFICIENT = 1e7
 
-# Above this coefficient some solvers stop before the sum of grades is at its best.
+#: Above this coefficient some solvers stop before the sum of grades is at its best.
 _SAFE_COEFFICIENT = 1e4
 
 
-def bound_of(problem: Problem, options: Options) -> Bound:
-    """Return the chosen bound, if it holds for the weights of `problem`."""
-    bound = BOUNDS[options.bound or DEFAULT_BOUND]
-    if bound.with_weights:
+def rule_of(problem: Problem, options: Options) -> RuleForM:
+    """Return the chosen rule for M, if it holds for the weights of `problem`."""
+    rule = RULES[options.get("bound", DEFAULT_RULE)]
+    if rule.with_weights:
         for component, weight in zip(problem.components, problem.weights, strict=True):
             if weight != 1:
                 raise FuzzyOptionError(
-                    f"bound={options.bound!r} holds only if every weight is 1, and "
-                    f"'{component.name}' has weight {weight:g}. Use bound={bound.with_weights!r}."
+                    f"bound={options['bound']!r} holds only if every weight is 1, and "
+                    f"'{component.name}' has weight {weight:g}. Use bound={rule.with_weights!r}."
                 )
-    return bound
+    return rule
 
 
-def formulate(session: Session, options: Options) -> tuple[Stage, dict[str, float]]:
-    """Return (21), and M with what it was taken from."""
-    weights = session.problem.weights
-    if options.M is not None:
-        facts = {"M": options.M}
+def formulate(session: Session, options: Options) -> Formulation:
+    """Maximise the smallest weighted grade, and then the sum of grades."""
+    weights = session.problem.weights[session.members]
+    if "M" in options:
+        facts = {"M": options["M"]}
     else:
-        bound = bound_of(session.problem, options)
-        epsilon = options.epsilon or 1e-3 * session.unit
-        nu_star = session.nu_star if bound.needs_nu_star else 0.0
-        facts = {"M": bound.formula(weights, epsilon, nu_star), "epsilon": epsilon}
-        if bound.needs_nu_star:
-            facts.update(proven_nu_star(session))
+        rule, epsilon = (
+            rule_of(session.problem, options),
+            options.get("epsilon", _EPSILON * session.unit),
+        )
+        nu_star = session.nu_star if rule.needs_nu_star else 0.0
+        facts = {"M": rule.formula(weights, epsilon, nu_star), "epsilon": epsilon}
+        facts |= session.proven_nu_star() if rule.needs_nu_star else {}
     coefficient = min(facts["M"] * session.unit, _LARGEST_COEFFICIENT * len(weights))
-    return session.graded("(21)", on_level=coefficient, on_grades=1.0), facts
+    return session.graded(
+        "(21)", [NU(0, coefficient), GRADE(session.members)], session.balance
+    ), facts
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (21)."""
     stage, facts = formulate(session, options)
-    point = session.optimise(stage)
+    plan = session.optimise(stage)
     # A MIP gap or a large M can hide the sum of grades, so it is maximised again with nu held.
-    runner = session.runner
-    is_hidden = stage.on_level > _SAFE_COEFFICIENT and not runner.driver.family.sees_small_costs
-    if is_hidden or runner.is_discrete:
-        point = session.best_sum(point)
-    return graded_answer(session, point, **facts)
+    is_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT
+    if session.problem.is_discrete or (
+        is_large and not session.runner.driver.family.sees_small_costs
+    ):
+        plan = session.best_sum(plan)
+    return session.answer(plan, **facts)
 
 
-METHOD = Method(_OPTIONS, run)
-
-
-@TransformationFactory.register("fuzzy_grades", doc="The same as fuzzy.grades.")
-@TransformationFactory.register(
-    "fuzzy.grades", doc="Maximise the smallest weighted grade, and then the sum of grades."
-)
-class GradesTransformation(FuzzyTransformation):
-    """Rewrite a model into formulation (21)."""
-
-    _METHOD = "grades"
-    CONFIG = config_for("fuzzy.grades", (*_OPTIONS, *SOLVING))
-
-    def _formulate(self, session: Session, options: Options) -> tuple[Stage, Mapping[str, float]]:
-        return formulate(session, options)
+METHOD = Method(OPTIONS, run, formulate)

@@ -8,15 +8,15 @@ First (20) gives nu**. Then::
 
 from __future__ import annotations
 
-from pyomo_fuzzy.formulation.options import GRADING, Options
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.methods.base import Method, graded_answer, proven_nu_star
+from pyomo_fuzzy.methods.method import Method
+from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.results.build import Answer
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve for nu**, and then for the largest sum of grades."""
-    return graded_answer(session, session.best_sum(session.best_level), **proven_nu_star(session))
+    return session.answer(session.best_sum(session.best_nu), **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

@@ -12,32 +12,21 @@ dominated.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
-from pyomo.core.base import TransformationFactory
-
-from pyomo_fuzzy.formulation.options import GRADING, SOLVING, Options, config_for
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Stage
-from pyomo_fuzzy.methods.base import Method, graded_answer, proven_nu_star
-from pyomo_fuzzy.methods.transformation import FuzzyTransformation
+from pyomo_fuzzy.methods.method import Formulation, Method
+from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.stages.stage import GRADE_COST, NU
+
+
+def formulate(session: Session, options: Options) -> Formulation:
+    """Maximise the smallest weighted grade."""
+    return session.graded("(20)", [NU(0, GRADE_COST)], session.balance), {}
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (20)."""
-    return graded_answer(session, session.best_level, **proven_nu_star(session))
+    return session.answer(session.best_nu, **session.proven_nu_star())
 
 
-METHOD = Method(GRADING, run)
-
-
-@TransformationFactory.register("fuzzy.max_min", doc="Maximise the smallest weighted grade.")
-class MaxMinTransformation(FuzzyTransformation):
-    """Rewrite a model into problem (20)."""
-
-    _METHOD = "max_min"
-    CONFIG = config_for("fuzzy.max_min", (*GRADING, *SOLVING))
-
-    def _formulate(self, session: Session, options: Options) -> tuple[Stage, Mapping[str, float]]:
-        return session.graded("(20)", on_level=EMPHASIS), {}
+METHOD = Method(GRADING, run, formulate)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from pyomo_fuzzy.errors import FuzzyOptionError
-from pyomo_fuzzy.formulation.goals import Range
-from pyomo_fuzzy.formulation.options import SOLVING, Options, parse
-from pyomo_fuzzy.formulation.ranges import optimise_base
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import Point
+from pyomo_fuzzy.errors import FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.methods import grades, lexicographic, max_min, two_phase, verdegay
-from pyomo_fuzzy.methods.transformation import warn_nothing_soft
+from pyomo_fuzzy.methods.options import SOLVING, Option, Options, parse
+from pyomo_fuzzy.methods.ranges import nearest_to_crisp
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.result import FuzzyResult
 
@@ -87,14 +86,29 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     return result
 
 
-def parse_for(method: str, options: Mapping[str, Any]) -> Options:
+def all_options() -> list[Option]:
+    """Return the options of every method, none of them required."""
+    found = {o.name: o for method in METHODS.values() for o in (*method.options, *SOLVING)}
+    return [option._replace(is_required=False) for option in found.values()]
+
+
+def warn_nothing_soft(problem: Problem, outcome: str) -> None:
+    """Warn that there is nothing to grade."""
+    warn(
+        f"There is no soft row in {model_name(problem.model)}, so {outcome}. Give a row a "
+        "tolerance above 0 with soften or FuzzyConstraint, and check that it is active and among "
+        "any targets."
+    )
+
+
+def parse_for(method: str, options: Options, user: str = "") -> Options:
     """Check a method's name and its options."""
     if not isinstance(method, str) or method not in METHODS:
         raise FuzzyOptionError(
             f"method={method!r} is not known. Give one of {', '.join(map(repr, METHODS))}."
         )
-    known = METHODS[method]
-    return parse(options, (*known.options, *SOLVING), f"method '{method}'", known.required)
+    own = (*METHODS[method].options, *SOLVING)
+    return parse(options, own, user or f"method '{method}'", all_options())
 
 
 def run_method(session: Session, method: str, options: Options, **facts: float) -> FuzzyResult:
@@ -102,15 +116,15 @@ def run_method(session: Session, method: str, options: Options, **facts: float) 
     problem = session.problem
     if problem.is_crisp:
         warn_nothing_soft(problem, "it is solved as it is")
-        point = optimise_base(problem, session.runner, 0 if problem.goals else None, "z0").plan
-        answer = crisp_answer(point)
+        nearest = nearest_to_crisp(problem, session.runner, 0 if problem.goals else None, "z0")
+        answer = crisp_answer(nearest.plan)
     else:
         answer = METHODS[method].run(session, options)
         answer = replace(answer, facts={**answer.facts, **facts})
     return build_result(problem, answer, method, session.runner.accuracy)
 
 
-def crisp_answer(point: Point) -> Answer:
+def crisp_answer(plan: Plan) -> Answer:
     """Return the answer for a model with nothing to grade, whose objective counts as fully met."""
-    ranges = {g: Range(gain, gain) for g, gain in enumerate(point.gains.tolist())}
-    return Answer(point, ranges, notes=["The model has no soft row."])
+    ranges = {g: Range(gain, gain) for g, gain in enumerate(plan.gains.tolist())}
+    return Answer(plan, ranges, notes=["The model has no soft row."])

@@ -10,24 +10,24 @@ The answer is not dominated, but depends on which optimum of phase one the solve
 
 from __future__ import annotations
 
-from pyomo_fuzzy.formulation.options import GRADING, Options
-from pyomo_fuzzy.formulation.session import Session
-from pyomo_fuzzy.formulation.stage import EMPHASIS, Stage
-from pyomo_fuzzy.methods.base import Method, graded_answer, proven_nu_star
+from pyomo_fuzzy.methods.method import Method
+from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, gain_held
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (17), and then (18)."""
-    problem, ranges, first = session.problem, session.scales.ranges, session.best_level
-    floors = {
-        g: (min(float(first.gains[g]), span.high), problem.goals[g].size(first.terms[g]))
-        for g, span in ranges.items()
-        if span.width
-    }
-    least = session.grades_at(first)[: len(problem.rows)]
-    stage = Stage("(18)", on_grades=EMPHASIS, least=least, ranges=ranges, least_gains=floors)
-    return graded_answer(session, session.refine(stage, first), **proven_nu_star(session))
+    problem, first, rows = session.problem, session.best_nu, session.problem.row_numbers
+    holds = [bounded(GRADE(rows), session.grades_at(first)[rows], rounding=1.0)]
+    holds += [
+        gain_held(problem, g, first, ends.high)
+        for g, ends in session.ranges.by_goal.items()
+        if ends.width
+    ]
+    stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *holds)
+    return session.answer(session.refine(stage, first), **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

@@ -10,12 +10,13 @@ when the component is deleted. Format 1 of that attribute, which pickled models 
 
 A declaration is a dict with any of the keys ``tolerance``, ``weight``, ``importance``, ``z0``
 and ``z1``, whose values come from `values.stored_form`. In a default, ``inequalities_only``
-leaves out equalities. A declaration is replaced, never edited, so members may share one.
+leaves out equalities. A declaration is replaced, never edited, so members may share one. A
+later release may add keys, so an unknown one is an error.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -27,6 +28,7 @@ from pyomo_fuzzy.undo import Journal
 
 FORMAT = 1
 _ATTRIBUTE = "_pyomo_fuzzy"
+_KEYS = frozenset(("tolerance", "weight", "importance", "z0", "z1", "inequalities_only"))
 
 Declaration = dict[str, Any]
 
@@ -34,25 +36,36 @@ Declaration = dict[str, Any]
 _watched: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
-def check_format(stored: dict[str, Any], owner: Any) -> None:
-    """Refuse what a later release stored on `owner`."""
-    if stored["format"] > FORMAT:
+def check_format(stored: dict[str, Any], latest: int, owner: Any) -> None:
+    """Refuse a format that a later release stored on `owner`."""
+    if stored["format"] > latest:
         raise FuzzyModelError(
             f"'{owner.name}' was stored in format {stored['format']}, and this release of "
-            f"pyomo-fuzzy reads up to format {FORMAT}. Upgrade pyomo-fuzzy."
+            f"pyomo-fuzzy reads up to format {latest}. Upgrade pyomo-fuzzy."
         )
+
+
+def check_keys(keys: Iterable[str], known: Collection[str], owner: Any) -> None:
+    """Refuse a key that a later release stored on `owner`, and whose meaning would be lost."""
+    for key in keys:
+        if key not in known:
+            raise FuzzyModelError(
+                f"'{owner.name}' was stored with {key!r}, which this release of pyomo-fuzzy does "
+                "not know. Upgrade pyomo-fuzzy."
+            )
 
 
 def _entry(component: Any) -> dict[str, Any] | None:
     entry: dict[str, Any] | None = vars(component).get(_ATTRIBUTE)
     if entry is not None:
-        check_format(entry, component)
+        check_format(entry, FORMAT, component)
     return entry
 
 
 def _put(component: Any, entry: dict[str, Any] | None) -> None:
     if entry is None:
         vars(component).pop(_ATTRIBUTE, None)
+        _watched.pop(id(component), None)
     else:
         vars(component)[_ATTRIBUTE] = entry
         watch(component)
@@ -64,10 +77,9 @@ def watch(component: Any) -> None:
         _watched[id(component)] = component
 
 
-def watched() -> list[Any]:
-    """Return the Vars of any model that `watch` has seen, and that still have softness."""
-    alive = (reference() for reference in _watched.valuerefs())
-    return [component for component in alive if component is not None and has_softness(component)]
+def watches_more_than(seen: set[int]) -> bool:
+    """Tell whether any model has a softened Var whose `id` is not among those `seen`."""
+    return not seen.issuperset(_watched)
 
 
 def has_softness(component: Any) -> bool:
@@ -117,6 +129,7 @@ def reader(component: Any) -> Callable[[Any, Any], Declaration | None]:
     """Return the look-up from ``(index, member)`` of `component` to that member's own values."""
     entry = _entry(component) or {"default": None, "members": {}}
     default, members = entry["default"], entry["members"]
+    check_keys(default or (), _KEYS, component)
     inequalities_only = default is not None and default.get("inequalities_only", False)
     varying = [(name, value) for name, value in (default or {}).items() if varies(value)]
 
@@ -124,7 +137,7 @@ def reader(component: Any) -> Callable[[Any, Any], Declaration | None]:
         own = members.get(index)
         found: Declaration | None
         if own is not None and own[0] is member:
-            found = own[1]
+            check_keys((found := own[1]) or (), _KEYS, component)
         elif inequalities_only and member.equality:
             found = None
         elif varying:

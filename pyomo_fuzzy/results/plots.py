@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _PALE = "#0072B2", "#D55E00", "#A6CEE3"
+_LONG = 1e12  # From here on a number is shorter with an exponent.
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -37,7 +38,7 @@ def _short(name: str, most: int = 44) -> str:
 
 
 def _rough(number: float) -> str:
-    return f"{number:,.0f}" if 1000 <= number < 1e12 else f"{number:.4g}"
+    return f"{number:,.0f}" if 1000 <= number < _LONG else f"{number:.4g}"
 
 
 def _legend(ax: Axes, handles: list[Any] | None = None) -> None:

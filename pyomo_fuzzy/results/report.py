@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
-from pyomo_fuzzy.results.table import GROUPS, WORST
-
-if TYPE_CHECKING:
-    from pyomo_fuzzy.results.result import FuzzyResult
-    from pyomo_fuzzy.results.table import Table
+from pyomo_fuzzy.numerics import ROUGH_ACCURACY
+from pyomo_fuzzy.results.table import GROUPS, WORST, Table
 
 
 class Grid(NamedTuple):
@@ -33,7 +32,7 @@ def amount(number: float | None, beside: float = 0.0) -> str:
     """Write a number to 6 digits, or as many more as show a difference of the size `beside`."""
     if number is None:
         return ""
-    if abs(number) < 1e-7 * beside:
+    if abs(number) < ROUGH_ACCURACY * beside:
         return "0"
     digits = max(6, int(math.log10(abs(number) or 1)) + 1)
     if beside and number:
@@ -46,8 +45,9 @@ def printable(name: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
 
 
-def report_of(result: FuzzyResult, table: Table) -> Report:
-    """Return the report of a result."""
+def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Report:
+    """Return the report of a result, from its single-valued attributes."""
+    result = SimpleNamespace(**facts)
     sentences = [
         f"Plan by method '{result.method}': {result.status}",
         f"Smallest weighted grade (nu): {result.nu:.4g}",
@@ -61,7 +61,7 @@ def report_of(result: FuzzyResult, table: Table) -> Report:
             sentences[-1] += (
                 f" (grade 0 at {amount(result.z0, width)}, grade 1 at {amount(result.z1, width)})"
             )
-    sentences += map(printable, result.notes)
+    sentences += map(printable, notes)
     grids = [_lines(table, result.status != "feasible")] if len(table) else []
     return Report(sentences, [*grids, _groups(table)] if table.is_long else grids)
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pyomo_fuzzy.formulation.stage import load_values
-from pyomo_fuzzy.results import layout, plots
+from pyomo_fuzzy.problem.plan import load_values
+from pyomo_fuzzy.results import plots, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import report_of
 from pyomo_fuzzy.results.table import Table
@@ -79,6 +79,9 @@ class FuzzyResult:
         """Put this plan into the model's variables, for example after choosing it from a sweep."""
         load_values(list(self.values), list(self.values.values()))
 
+    def _facts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SUMMARY}
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result in values that strict JSON can hold.
 
@@ -87,7 +90,7 @@ class FuzzyResult:
         """
         rows = self._table.lines()
         return {
-            **{name: getattr(self, name) for name in SUMMARY},
+            **self._facts(),
             "bottlenecks": [row["name"] for row in rows if row["bottleneck"]],
             "notes": list(self.notes),
             "rows": rows,
@@ -108,10 +111,10 @@ class FuzzyResult:
         return plots.plot_grades(self._table, f"Smallest weighted grade {self.nu:.4g}", ax)
 
     def __str__(self) -> str:
-        return layout.as_text(report_of(self, self._table))
+        return rendering.as_text(report_of(self._facts(), self.notes, self._table))
 
     def __repr__(self) -> str:
         return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"
 
     def _repr_html_(self) -> str:
-        return layout.as_html(report_of(self, self._table))
+        return rendering.as_html(report_of(self._facts(), self.notes, self._table))

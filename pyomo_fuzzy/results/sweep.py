@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
-from pyomo_fuzzy.results import layout, plots
+from pyomo_fuzzy.results import plots, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import Grid, Report, amount, printable
 from pyomo_fuzzy.results.result import FuzzyResult
@@ -142,14 +142,14 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         return sentences
 
     def __str__(self) -> str:
-        return layout.as_text(self._report())
+        return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
         failed = sum(outcome.error is not None for outcome in self._outcomes)
         return f"<Sweep of {len(self)} cases, {failed} failed>"
 
     def _repr_html_(self) -> str:
-        return layout.as_html(self._report())
+        return rendering.as_html(self._report())
 
 
 def _summary(outcome: FuzzyResult | FailedCase) -> dict[str, float | None]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core.base.component_namer import index_repr
 
-from pyomo_fuzzy.formulation.grading import Measures
-from pyomo_fuzzy.modeling.rows import Floats
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.problem.grading import Measures
 
 #: A report shows every line up to this many, and beyond it the `WORST` and a summary.
 IN_FULL = 24
@@ -49,7 +49,7 @@ class Table:
             "used": measures.used[order],
             "weight": weights[order],
             "grade": measures.grade[order],
-            "bottleneck": is_bottleneck[order],
+            "bottleneck": is_bottleneck[order] & any(measures.grade < 1),
         }
         known: dict[int, tuple[str, str, bool]] = {}
         parents, indices = [], []

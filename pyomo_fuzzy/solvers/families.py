@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-FULL_PRECISION = 1e-9
+from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,6 @@ class Family:
         The option for a time limit, where the legacy interface does not pass `timelimit` on.
     accuracy
         The relative error to expect in the values that it returns for a linear model.
-    largest_coefficient
-        The size from which it refuses a row, which its interface may not report.
     sees_small_costs
         Whether a cost of 1 is known to count beside one of 1e7. GLPK and CBC lose it.
     takes_logic
@@ -36,8 +33,7 @@ class Family:
 
     no_gap: Mapping[str, float] = field(default_factory=dict)
     time_option: str | None = None
-    accuracy: float = 1e-7
-    largest_coefficient: float = math.inf
+    accuracy: float = ROUGH_ACCURACY
     sees_small_costs: bool = False
     takes_logic: bool = False
     needs_start: bool = False
@@ -46,8 +42,7 @@ class Family:
 
 HIGHS = Family(
     {"mip_rel_gap": 0.0},
-    accuracy=FULL_PRECISION,
-    largest_coefficient=1e15,
+    accuracy=FULL_ACCURACY,
     sees_small_costs=True,
     second_tries=(
         {"simplex_strategy": 4},  # the primal method
@@ -56,22 +51,22 @@ HIGHS = Family(
     ),
 )
 # Xpress also cuts off nodes that are within a relative 1e-4 of its best plan.
-XPRESS = Family({"miprelstop": 0.0, "miprelcutoff": 0.0}, "timelimit", FULL_PRECISION)
+XPRESS = Family({"miprelstop": 0.0, "miprelcutoff": 0.0}, "timelimit", FULL_ACCURACY)
 
 _FAMILIES = {
     "highs": HIGHS,
-    "gurobi": Family({"MIPGap": 0.0}, "TimeLimit", FULL_PRECISION),
-    "cplex": Family({"mip_tolerances_mipgap": 0.0}, "timelimit", FULL_PRECISION),
+    "gurobi": Family({"MIPGap": 0.0}, "TimeLimit", FULL_ACCURACY),
+    "cplex": Family({"mip_tolerances_mipgap": 0.0}, "timelimit", FULL_ACCURACY),
     "xpress": XPRESS,
-    "glpk": Family(accuracy=FULL_PRECISION),
-    "scip": Family(accuracy=FULL_PRECISION),
+    "glpk": Family(accuracy=FULL_ACCURACY),
+    "scip": Family(accuracy=FULL_ACCURACY),
     "mosek": Family({"dparam.mio_tol_rel_gap": 0.0}, "dparam.optimizer_max_time"),
     "baron": Family({"EpsR": 0.0}),
     "cyipopt": Family(time_option="max_cpu_time", takes_logic=True),
     "ipopt": Family(time_option="max_cpu_time"),
     "pounce": Family(time_option="max_cpu_time"),
     "gdpopt": Family(takes_logic=True),
-    "mindtpy": Family({"relative_bound_tolerance": FULL_PRECISION}, needs_start=True),
+    "mindtpy": Family({"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True),
     "mpec": Family(takes_logic=True),
     "cpoptimizer": Family(takes_logic=True),
 }

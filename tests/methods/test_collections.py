@@ -69,7 +69,7 @@ def test_25fv47_in_one_call():
 
 @pytest.mark.parametrize("importance", [1, 3])
 def test_the_production_plan_in_one_call(importance, monkeypatch):
-    monkeypatch.setattr("pyomo_fuzzy.formulation.tuned.sparse.LARGE", 100)
+    monkeypatch.setattr("pyomo_fuzzy.routes.matrix.LARGE", 100)
     m = planning.build(70)
     pf.soften(m.capacity, tolerance=m.overtime)
     pf.soften(m.demand, tolerance=m.extra_demand, importance=importance)

@@ -12,8 +12,8 @@ from scipy import sparse
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.solvers.highs import LinearProgram, NotSolved, WarmHighs
 from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, WarmHighs
 from tests.solvers.hard_models import knapsack, one_row
 from tests.solvers.test_all_or_nothing import Scripted, ending
 from tests.support import mps, snapshot, solvers
@@ -167,14 +167,14 @@ def test_other_settings_never_override_the_users():
 
 
 def test_warm_highs_refuses_a_matrix_that_lost_a_coefficient():
-    def program(small):
-        matrix = sparse.csr_array(([small, 1.0], [0, 1], [0, 2]))
-        return LinearProgram(matrix, np.zeros(1), np.ones(1), np.zeros(2), np.full(2, 1e12))
+    def rows(coefficient):
+        return MatrixRows(sparse.csr_array([[1.0, coefficient]]), np.zeros(1), np.ones(1))
 
-    with pytest.raises(NotSolved, match="dropped 1 "):
-        WarmHighs(program(1e-10), {}, False)
-    stored_zero = WarmHighs(program(0.0), {}, False)
-    assert stored_zero.maximise(np.array([0, 1.0]), False, None).x[1] == 1
+    with pytest.raises(NotSolved, match="dropped"):
+        WarmHighs(rows(1e-10), {}, False)
+    highs = WarmHighs(rows(1e-8), {}, False)
+    highs.set_columns(np.zeros(2), np.array([0, np.inf]), np.zeros(2, bool))
+    assert highs.maximise(np.ones(2), False, None).x == approx([0, 1e8])
 
 
 @each()
@@ -188,45 +188,3 @@ def test_attributes_that_are_named_like_suffixes(spec):
     assert (m.x.value, m.slack.value) == approx((12, 8), abs=1e-4)
     assert m.dual is m.rc is None
     assert snapshot.of_model(m, values=False) == before
-
-
-def with_a_penalty(size, domain):
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(bounds=(0, 300), domain=domain), pyo.Var(bounds=(0, 300), domain=domain)
-    m.s = pyo.Var(bounds=(0, 1))
-    m.hours = pyo.Constraint(expr=2 * m.x + 4 * m.y <= 400)
-    m.wood = pyo.Constraint(expr=m.x + 4 * m.y <= 300)
-    m.z = pyo.Objective(expr=30 * m.x + 80 * m.y - size * m.s, sense=pyo.maximize)
-    return m
-
-
-@pytest.mark.parametrize("size", [1e12, 1e18, 1e40])
-@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers], ids=str)
-def test_glpk_direct_sees_small_costs_beside_a_huge_one(size, domain):
-    m = with_a_penalty(size, domain)
-    assert pyo.check_optimal_termination(pyo.SolverFactory("glpk_direct").solve(m))
-    assert m.z() == approx(7000)
-
-
-def test_glpk_direct_claims_no_optimum_for_a_search_that_was_blind_to_costs():
-    m = knapsack(25, 3)
-    m.s = pyo.Var(bounds=(0, 1))
-    m.z.expr -= 1e18 * m.s
-    results = pyo.SolverFactory("glpk_direct").solve(m)
-    assert results.solver.termination_condition is TerminationCondition.unknown
-    assert min(row.slack() for row in m.c.values()) >= 0
-
-
-def test_glpk_direct_claims_no_optimum_that_no_attempt_confirms(monkeypatch):
-    import swiglpk
-
-    simplex = swiglpk.glp_simplex
-
-    def content(handle, parameters):
-        parameters.tol_dj = 1e-7
-        return simplex(handle, parameters)
-
-    monkeypatch.setattr(swiglpk, "glp_simplex", content)
-    m = with_a_penalty(1e18, pyo.Reals)
-    results = pyo.SolverFactory("glpk_direct").solve(m)
-    assert (pyo.check_optimal_termination(results), m.z() < 7000) == (False, True)

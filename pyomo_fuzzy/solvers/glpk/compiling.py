@@ -14,8 +14,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from ..standard_form import StandardForm, compile_model
-
-_CONSTANT_ROW_TOLERANCE = 1e-7
+from .options import TOLERANCE
 
 
 def compile_linear(model: Any) -> StandardForm:
@@ -75,7 +74,7 @@ def _satisfied_constant_rows(model: Any) -> Iterator[Any]:
         if any(terms.linear_coefs):
             continue
         lower, upper = constraint.lb, constraint.ub
-        slack = _CONSTANT_ROW_TOLERANCE * max(1, abs(terms.constant))
+        slack = TOLERANCE * max(1, abs(terms.constant))
         if (lower is not None and terms.constant < lower - slack) or (
             upper is not None and terms.constant > upper + slack
         ):

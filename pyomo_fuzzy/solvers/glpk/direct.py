@@ -21,10 +21,10 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from .loader import GlpkSolutionLoader
 from .options import Settings, read_settings
-from .outcome import INFEASIBLE, OPTIMAL, Outcome
+from .verdict import INFEASIBLE, OPTIMAL, Verdict
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .arrays import Arrays
 
 # Solves take turns. Some builds of GLPK share one allocator and one output hook among all
 # threads, and Pyomo's compiler pauses the garbage collector in a way that cannot interleave.
@@ -142,40 +142,40 @@ def _timed(timer: Any, name: str) -> Iterator[None]:
 def _solve(model: Any, config: Any, settings: Settings, timer: Any, results: Results) -> None:
     """Compile and solve `model`, and fill in `results`."""
     # These bring in swiglpk and SciPy, which registering the solver must not.
+    from .arrays import build_arrays
     from .branching import solve_milp
-    from .problem import build_problem
-    from .session import Session
     from .simplex import solve_lp
+    from .workspace import Workspace
 
     StaleFlagManager.mark_all_as_stale()
     results.solver_log = ""
     results.extra_info.iterations = results.extra_info.nodes = 0
     try:
         with _timed(timer, "compile"):
-            problem = build_problem(model)
+            problem = build_arrays(model)
     except InfeasibleConstraintException as error:
-        _report(model, None, Outcome(INFEASIBLE, str(error)), results)
+        _report(model, None, Verdict(INFEASIBLE, str(error)), results)
         return
-    with _timed(timer, "optimize"), Session(problem, settings, config.tee) as session:
-        outcome = solve_milp(session) if problem.integer.any() else solve_lp(session)
-    results.solver_log = "".join(session.log)
-    results.extra_info.iterations, results.extra_info.nodes = session.iterations, session.nodes
-    _report(model, problem, outcome, results)
+    with _timed(timer, "optimize"), Workspace(problem, settings, config.tee) as workspace:
+        verdict = solve_milp(workspace) if problem.integer.any() else solve_lp(workspace)
+    results.solver_log = "".join(workspace.log)
+    results.extra_info.iterations, results.extra_info.nodes = workspace.iterations, workspace.nodes
+    _report(model, problem, verdict, results)
 
 
-def _report(model: Any, problem: Problem | None, outcome: Outcome, results: Results) -> None:
-    results.termination_condition = outcome.condition
-    results.extra_info.message = outcome.message
+def _report(model: Any, problem: Arrays | None, verdict: Verdict, results: Results) -> None:
+    results.termination_condition = verdict.condition
+    results.extra_info.message = verdict.message
     if problem is None:
-        results.solution_loader = GlpkSolutionLoader(model, [], [], outcome)
+        results.solution_loader = GlpkSolutionLoader(model, [], [], verdict)
         return
     results.solution_loader = GlpkSolutionLoader(
-        model, problem.variables, problem.constraints, outcome
+        model, problem.variables, problem.constraints, verdict
     )
-    if outcome.values is not None:
-        optimal = outcome.condition is OPTIMAL
+    if verdict.values is not None:
+        optimal = verdict.condition is OPTIMAL
         results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
-    if problem.has_objective and outcome.condition is not INFEASIBLE:
+    if problem.has_objective and verdict.condition is not INFEASIBLE:
         no_bound = math.inf if problem.maximise else -math.inf
-        results.incumbent_objective = outcome.objective
-        results.objective_bound = no_bound if outcome.bound is None else outcome.bound
+        results.incumbent_objective = verdict.objective
+        results.objective_bound = no_bound if verdict.bound is None else verdict.bound

@@ -9,7 +9,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 
-from .outcome import Outcome
+from .verdict import Verdict
 
 
 class GlpkSolutionLoader(SolutionLoader):
@@ -20,43 +20,43 @@ class GlpkSolutionLoader(SolutionLoader):
     """
 
     def __init__(
-        self, model: Any, variables: list[Any], constraints: list[Any], outcome: Outcome
+        self, model: Any, variables: list[Any], constraints: list[Any], verdict: Verdict
     ) -> None:
         self._pyomo_model = model
         self._variables = variables
         self._constraints = constraints
-        self._outcome = outcome
+        self._verdict = verdict
 
     @property
     def has_duals(self) -> bool:
         """Whether there are duals and reduced costs, which only an optimal LP has."""
-        return self._outcome.duals is not None
+        return self._verdict.duals is not None
 
     def get_number_of_solutions(self) -> int:
         """Return 1 if a feasible point was found, and otherwise 0."""
-        return int(self._outcome.values is not None)
+        return int(self._verdict.values is not None)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         """Return a ComponentMap of the values of `vars_to_load`, or of every column."""
-        if self._outcome.values is None:
+        if self._verdict.values is None:
             raise NoSolutionError
-        values = ComponentMap(zip(self._variables, self._outcome.values, strict=True))
+        values = ComponentMap(zip(self._variables, self._verdict.values, strict=True))
         if vars_to_load is None:
             return values
         return ComponentMap((v, values.get(v, v.value)) for v in vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         """Return the objective's rate of change with the bound of each constraint."""
-        if self._outcome.duals is None:
+        if self._verdict.duals is None:
             raise NoDualsError
-        duals = dict(zip(self._constraints, self._outcome.duals, strict=True))
+        duals = dict(zip(self._constraints, self._verdict.duals, strict=True))
         return duals if cons_to_load is None else {c: duals.get(c, 0.0) for c in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         """Return a ComponentMap of the objective's rate of change with each variable's bound."""
-        if self._outcome.reduced_costs is None:
+        if self._verdict.reduced_costs is None:
             raise NoReducedCostsError
-        costs = ComponentMap(zip(self._variables, self._outcome.reduced_costs, strict=True))
+        costs = ComponentMap(zip(self._variables, self._verdict.reduced_costs, strict=True))
         if vars_to_load is None:
             return costs
         return ComponentMap((v, costs.get(v, 0.0)) for v in vars_to_load)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 INT_MAX = 2**31 - 1
+MILLISECONDS = 1000  # in a second
+TOLERANCE = 1e-7  # GLPK's default for both tol_bnd and tol_dj
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ def read_settings(config: Any) -> Settings:
         seconds=min(
             common.get("time_limit", math.inf),
             given.get("tmlim", math.inf),
-            given.get("tm_lim", math.inf) / 1000,
+            given.get("tm_lim", math.inf) / MILLISECONDS,
         ),
         iterations=given.get("it_lim", math.inf),
         nodes=given.get("node_lim", math.inf),

@@ -11,13 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .problem import Problem, Vector
+from .arrays import Arrays, Vector
+from .options import TOLERANCE
 
 # GLPK's own share of a bound's size that is added to the feasibility tolerance.
 _RELATIVE = 1e-3
 
 
-def primal_error(problem: Problem, values: Sequence[float]) -> float:
+def primal_error(problem: Arrays, values: Sequence[float]) -> float:
     """Return the largest violation of a bound or a row."""
     x = np.asarray(values, dtype=float)
     if not np.isfinite(x).all():
@@ -34,7 +35,7 @@ def primal_error(problem: Problem, values: Sequence[float]) -> float:
     )
 
 
-def dual_error(problem: Problem, values: Sequence[float], duals: Sequence[float]) -> float:
+def dual_error(problem: Arrays, values: Sequence[float], duals: Sequence[float]) -> float:
     """Return the fastest rate at which a feasible move would improve the objective."""
     unit = min(_largest(np.abs(problem.cost)), 1.0)
     if not unit:
@@ -54,7 +55,7 @@ def dual_error(problem: Problem, values: Sequence[float], duals: Sequence[float]
 def _improving(rates: Vector, at: Vector, lower: Vector, upper: Vector, size: Vector) -> Vector:
     """Keep the rates whose downhill direction is not stopped by a bound."""
     room = np.where(rates > 0, at - lower, upper - at)
-    return np.where(room > 1e-7 * (1 + _RELATIVE * size), rates, 0.0)
+    return np.where(room > TOLERANCE * (1 + _RELATIVE * size), rates, 0.0)
 
 
 def _largest(numbers: Vector) -> float:

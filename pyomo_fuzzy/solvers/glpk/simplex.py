@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass
+import sys
 from typing import Any
 
 import swiglpk as glpk
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from .outcome import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, Outcome
+from .options import TOLERANCE
 from .quality import dual_error, primal_error
-from .session import Session, fill
+from .verdict import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, Verdict
+from .workspace import Workspace, fill
 
-TOLERANCE = 1e-7  # GLPK's default for both tol_bnd and tol_dj
 ACCEPTABLE = 10  # times the feasibility tolerance, once no attempt has met the tolerance itself
 LARGEST_COST = 1e3  # GLPK scales a larger cost down to this, and all others with it.
-_NEARLY_OPTIMAL = 1e3  # times tol_dj. Rounding alone leaves this much in an ill-conditioned basis.
+_NEARLY_OPTIMAL = 1e3  # times tol_dj, which rounding alone can leave in an ill-conditioned basis
+_STRICTER = 1e-4  # times tol_dj, to make up for what the scaling of the columns hides
 
+# A run that takes more iterations than these, and so many for each row and column, is cycling.
+_BUDGET, _BUDGET_FOR_EACH = 5000, 20
 # GLPK returns to Python this often, so that Ctrl-C is noticed and a run that cycles is ended.
 _SLICE_ITERATIONS = 3000
 _SLICE_MILLISECONDS = 60_000
@@ -29,89 +31,65 @@ _LIMITS = {
     glpk.GLP_EOBJUL: TerminationCondition.objectiveLimit,
 }
 _STATUSES = {glpk.GLP_OPT: OPTIMAL, glpk.GLP_NOFEAS: INFEASIBLE, glpk.GLP_UNBND: UNBOUNDED}
+_BASES = {
+    "adv": lambda handle: glpk.glp_adv_basis(handle, 0),
+    "cpx": glpk.glp_cpx_basis,
+    "std": glpk.glp_std_basis,
+}
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    scale: bool
-    basis: str | None  # None goes on from the last attempt's basis
-    method: int
-    feasibility: float = 1.0  # factor on tol_bnd
-    optimality: float = 1.0  # factor on tol_dj
-    true_costs: bool = False  # whether tol_dj is to hold for the costs before GLPK scales them
-
-
-_RETRIES = (
-    _Attempt(True, None, glpk.GLP_PRIMAL, optimality=1e-4),
-    _Attempt(False, None, glpk.GLP_DUALP, optimality=1e-4),
-    _Attempt(False, None, glpk.GLP_PRIMAL, true_costs=True),
-    _Attempt(True, None, glpk.GLP_DUALP, feasibility=1e-2, optimality=1e-6),
-    _Attempt(True, "std", glpk.GLP_DUALP),
-    _Attempt(False, None, glpk.GLP_PRIMAL, optimality=1e-4),
-    _Attempt(False, "adv", glpk.GLP_PRIMAL),
-    _Attempt(False, None, glpk.GLP_PRIMAL, feasibility=ACCEPTABLE / 2, optimality=1e-4),
-    _Attempt(True, "cpx", glpk.GLP_PRIMAL, feasibility=ACCEPTABLE / 2, optimality=1e-4),
-)
-
-
-def solve_lp(session: Session) -> Outcome:
-    """Solve the session's problem with every column continuous.
+def solve_lp(workspace: Workspace) -> Verdict:
+    """Solve the workspace's problem with every column continuous.
 
     An optimum is returned as soon as it meets both tolerances in the model's own units. A claim
     that the problem is infeasible or unbounded must be repeated under other settings.
     """
-    settings, problem = session.settings, session.problem
+    settings, problem = workspace.settings, workspace.problem
     feasibility = settings.simplex.get("tol_bnd", TOLERANCE)
     optimality = settings.simplex.get("tol_dj", TOLERANCE)
-    first = _Attempt(settings.scale, settings.basis, settings.simplex.get("meth", glpk.GLP_PRIMAL))
-    claims: Counter[TerminationCondition] = Counter()
-    best: tuple[float, Outcome] | None = None
+    true_costs = LARGEST_COST / abs(problem.cost).max(initial=LARGEST_COST)
+    claims: list[TerminationCondition] = []
+    best: tuple[float, Verdict] | None = None
 
-    for attempt in (first, *_RETRIES):
-        if attempt is not first:
-            session.write(f"Solving again {'with' if attempt.scale else 'without'} scaling\n")
-        condition = _run(session, attempt, presolve=attempt is first)
-        values = glpk.get_col_primals(session.handle)
+    for scale, stricter in ((settings.scale, None), (True, _STRICTER), (False, true_costs)):
+        if stricter is not None:
+            workspace.write(f"Solving again {'with' if scale else 'without'} scaling\n")
+        workspace.scale(scale)
+        condition = _run(workspace, _prepare(workspace, stricter))
+        values = glpk.get_col_primals(workspace.handle)
         violation = primal_error(problem, values) / feasibility
         feasible = violation <= ACCEPTABLE
         if condition in _LIMITS.values():
             if best is not None:
-                return Outcome(condition, values=best[1].values, objective=best[1].objective)
+                return Verdict(condition, values=best[1].values, objective=best[1].objective)
             if feasible:
-                return Outcome(condition, values=values, objective=problem.objective(values))
-            return Outcome(condition)
+                return Verdict(condition, values=values, objective=problem.objective(values))
+            return Verdict(condition)
 
         if condition is OPTIMAL and feasible:
-            optimum = _optimum(session, values)
+            optimum = _optimum(workspace, values)
             error = max(violation, dual_error(problem, values, optimum.duals or []) / optimality)
             if error <= 1:
                 return optimum
             if best is None or error < best[0]:
                 best = error, optimum
-        claims[condition] += 1
-        if claims[UNBOUNDED] >= 3 and feasible:
-            return Outcome(UNBOUNDED)
-        # A near miss may be rounding alone, so it is given every attempt.
-        if claims[INFEASIBLE] >= 5 and not claims[OPTIMAL] and violation > 1e3 * ACCEPTABLE:
-            return Outcome(INFEASIBLE)
+        claims.append(condition)
 
-    if best is not None and best[0] <= _NEARLY_OPTIMAL:
-        return best[1]
     if best is not None:
-        return unproven(best[1])
-    verdict = max((INFEASIBLE, UNBOUNDED), key=claims.__getitem__)
-    if claims[verdict] >= 2:
-        return Outcome(verdict)
-    return Outcome(
+        return best[1] if best[0] <= _NEARLY_OPTIMAL else unproven(best[1])
+    for claim in (INFEASIBLE, UNBOUNDED):
+        if claims.count(claim) > 1:
+            return Verdict(claim)
+    return Verdict(
         FAILED,
         "GLPK's simplex method found no answer that holds in the unscaled model. "
         "Rescale the model, or raise the option tol_bnd.",
     )
 
 
-def unproven(claimed: Outcome) -> Outcome:
+def unproven(claimed: Verdict) -> Verdict:
     """Keep the point of an optimum that GLPK claims, without the claim."""
-    return Outcome(
+    return Verdict(
         TerminationCondition.unknown,
         "GLPK found a feasible point, but the costs are too far apart to show that it is optimal. "
         "Rescale the model.",
@@ -120,36 +98,27 @@ def unproven(claimed: Outcome) -> Outcome:
     )
 
 
-def _optimum(session: Session, values: list[float]) -> Outcome:
-    objective = session.problem.objective(values)
-    return Outcome(
+def _optimum(workspace: Workspace, values: list[float]) -> Verdict:
+    objective = workspace.problem.objective(values)
+    return Verdict(
         OPTIMAL,
         values=values,
         objective=objective,
         bound=objective,
-        duals=glpk.get_row_duals(session.handle),
-        reduced_costs=glpk.get_col_duals(session.handle),
+        duals=glpk.get_row_duals(workspace.handle),
+        reduced_costs=glpk.get_col_duals(workspace.handle),
     )
 
 
-def _run(session: Session, attempt: _Attempt, presolve: bool) -> TerminationCondition:
+def _run(workspace: Workspace, parameters: Any) -> TerminationCondition:
     """Run the simplex method until it ends, meets a limit, or has taken implausibly long."""
-    handle = session.handle
-    parameters = _parameters(session, attempt, presolve)
-    session.scale(attempt.scale)
-    if attempt.basis == "adv":
-        glpk.glp_adv_basis(handle, 0)
-    elif attempt.basis == "cpx":
-        glpk.glp_cpx_basis(handle)
-    elif attempt.basis == "std":
-        glpk.glp_std_basis(handle)
-
-    budget = 5000 + 20 * sum(session.problem.matrix.shape)
+    handle = workspace.handle
+    budget = _BUDGET + _BUDGET_FOR_EACH * sum(workspace.problem.matrix.shape)
     # The presolver keeps no basis to go on from, so it runs in one piece.
     step = budget if parameters.presolve else _SLICE_ITERATIONS
     while budget > 0:
-        allowed = session.settings.iterations - session.iterations
-        left = session.milliseconds_left()
+        allowed = workspace.settings.iterations - workspace.iterations
+        left = workspace.milliseconds_left()
         if not left:
             return TerminationCondition.maxTimeLimit
         parameters.it_lim = int(min(step, allowed))
@@ -157,8 +126,8 @@ def _run(session: Session, attempt: _Attempt, presolve: bool) -> TerminationCond
         before = glpk.glp_get_it_cnt(handle)
         code = glpk.glp_simplex(handle, parameters)
         done = glpk.glp_get_it_cnt(handle) - before
-        session.iterations += done
-        session.raise_pending()
+        workspace.iterations += done
+        workspace.raise_pending()
         if code == 0:
             return _STATUSES.get(glpk.glp_get_status(handle), FAILED)
         if code not in _LIMITS:
@@ -174,15 +143,19 @@ def _run(session: Session, attempt: _Attempt, presolve: bool) -> TerminationCond
     return FAILED
 
 
-def _parameters(session: Session, attempt: _Attempt, presolve: bool) -> Any:
+def _prepare(workspace: Workspace, stricter: float | None) -> Any:
+    """Return the parameters of the first attempt, or of one with this factor on ``tol_dj``.
+
+    The first starts from a new basis. The others go on from the last, by the primal method.
+    """
     parameters = glpk.glp_smcp()
     glpk.glp_init_smcp(parameters)
-    fill(parameters, session.settings.simplex)
-    parameters.meth = attempt.method
-    parameters.tol_bnd = min(max(parameters.tol_bnd * attempt.feasibility, 1e-300), 0.5)
-    if attempt.true_costs:
-        parameters.tol_dj *= LARGEST_COST / abs(session.problem.cost).max(initial=LARGEST_COST)
-    parameters.tol_dj = max(parameters.tol_dj * attempt.optimality, 1e-300)
-    if not presolve or session.problem.integer.any():
+    fill(parameters, workspace.settings.simplex)
+    if stricter is None:
+        _BASES[workspace.settings.basis](workspace.handle)
+    else:
+        parameters.meth = glpk.GLP_PRIMAL
+        parameters.tol_dj = max(parameters.tol_dj * stricter, sys.float_info.min)  # 0 aborts.
+    if stricter is not None or workspace.problem.integer.any():
         parameters.presolve = glpk.GLP_OFF
     return parameters

@@ -13,8 +13,8 @@ import swiglpk as glpk
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from .callbacks import shielded
-from .outcome import OPTIMAL
-from .session import Session
+from .verdict import OPTIMAL
+from .workspace import Workspace
 
 # GLPK passes a second pointer, which the C calling convention lets the callee ignore.
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -72,10 +72,10 @@ class Watcher:
         The termination condition and the message, if the watcher ended the search.
     """
 
-    def __init__(self, session: Session, bound: float, nodes: float, depth: float) -> None:
+    def __init__(self, workspace: Workspace, bound: float, nodes: float, depth: float) -> None:
         self.bound = bound
         self.stopped: tuple[TerminationCondition, str] | None = None
-        self._session = session
+        self._workspace = workspace
         self._nodes = nodes
         self._depth = depth
         self._place = (0, 0)
@@ -84,32 +84,32 @@ class Watcher:
 
     def search(self, parameters: Any) -> int:
         """Run ``glp_intopt`` and return its code."""
-        session = self._session
+        workspace = self._workspace
         if self._library is not None:
-            callback = _Callback(shielded(self._visit, session.errors))
+            callback = _Callback(shielded(self._visit, workspace.errors))
             fields = _Parameters.from_address(int(parameters.this))
             fields.cb_func = ctypes.cast(callback, ctypes.c_void_p)
-        elif session.settings.nodes < float("inf") or session.settings.depth is not None:
+        elif workspace.settings.nodes < float("inf") or workspace.settings.depth is not None:
             raise ValueError(
                 "The options node_lim and depth_lim need GLPK's callback, which this build of "
                 "swiglpk does not expose. Use time_limit instead."
             )
-        before = glpk.glp_get_it_cnt(session.handle)
-        code: int = glpk.glp_intopt(session.handle, parameters)
-        session.iterations += max(glpk.glp_get_it_cnt(session.handle) - before, 0)
-        session.raise_pending()
+        before = glpk.glp_get_it_cnt(workspace.handle)
+        code: int = glpk.glp_intopt(workspace.handle, parameters)
+        workspace.iterations += max(glpk.glp_get_it_cnt(workspace.handle) - before, 0)
+        workspace.raise_pending()
         return code
 
     def _visit(self, tree: int) -> None:
-        library, session = self._library, self._session
+        library, workspace = self._library, self._workspace
         reason = library.glp_ios_reason(tree)
         if reason == glpk.GLP_ISELECT:
             bound = library.glp_ios_node_bound(tree, library.glp_ios_best_node(tree))
-            self.bound = (min if session.problem.maximise else max)(self.bound, bound)
+            self.bound = (min if workspace.problem.maximise else max)(self.bound, bound)
             if self._gap_is_closed(tree):
                 self.stopped = OPTIMAL, "The gap is within abs_gap."
         elif reason == glpk.GLP_IBRANCH:
-            if session.nodes >= self._nodes:
+            if workspace.nodes >= self._nodes:
                 self.stopped = TerminationCondition.iterationLimit, "node_lim was reached."
             elif self._descend(tree) > self._depth:
                 self.stopped = (
@@ -118,8 +118,8 @@ class Watcher:
                     "Bound the integer variables, or raise the option depth_lim.",
                 )
             else:
-                session.nodes += 1
-        if self.stopped or session.errors:
+                workspace.nodes += 1
+        if self.stopped or workspace.errors:
             library.glp_ios_terminate(tree)
 
     def _descend(self, tree: int) -> int:
@@ -134,7 +134,7 @@ class Watcher:
         return level + self._repeats
 
     def _gap_is_closed(self, tree: int) -> bool:
-        gap = self._session.settings.abs_gap
+        gap = self._workspace.settings.abs_gap
         if gap is None:
             return False
         problem = self._library.glp_ios_get_prob(tree)

@@ -1,0 +1,147 @@
+"""How an option is declared and checked, and the options that several methods share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pyomo.common.numeric_types import value
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_fuzzy.errors import FuzzyOptionError
+
+#: Checked options by name. One that was not given is absent.
+Options = Mapping[str, Any]
+
+
+class Option(NamedTuple):
+    """One keyword of a method.
+
+    Attributes
+    ----------
+    check
+        Returns the value to use, or raises a `ValueError` that says what is wanted.
+    decides
+        The options that it makes pointless, which may not be given with it.
+    is_light
+        Whether it leaves the rows, z0 and z1 as they are, so that a sweep's cases can share them.
+    """
+
+    name: str
+    description: str
+    check: Callable[[Any], Any] = lambda given: given
+    decides: tuple[str, ...] = ()
+    is_light: bool = False
+    is_required: bool = False
+
+
+def number(wanted: str, test: Callable[[float], bool]) -> Callable[[Any], float]:
+    """Return the check for a finite number that passes `test`."""
+
+    def check(given: Any) -> float:
+        if isinstance(given, NumericValue) and given.is_fixed():
+            given = value(given, exception=False)
+        is_real = isinstance(given, Real) and not isinstance(given, bool)
+        if not (is_real and math.isfinite(given) and test(float(given))):
+            raise ValueError(wanted)
+        return float(given)
+
+    return check
+
+
+def one_of(*choices: Any) -> Callable[[Any], Any]:
+    """Return the check for one of `choices`."""
+
+    def check(given: Any) -> Any:
+        if not isinstance(given, str | int) or given not in choices:
+            raise ValueError(f"one of {', '.join(map(repr, choices))}")
+        return given
+
+    return check
+
+
+positive = number("a positive, finite number", lambda x: x > 0)
+fraction = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
+
+
+def _objective_value(given: Any) -> Any:
+    checked = number("a finite number", math.isfinite)(given)
+    return given if isinstance(given, NumericValue) else checked  # It may carry units.
+
+
+def _mapping(given: Any) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise ValueError("a dict of the solver's own options")
+    return dict(given)
+
+
+SOLVING = (
+    Option("solver", "A solver's name, or a solver object"),
+    Option("solver_options", "Options for every solve", _mapping),
+    Option("time_limit", "Seconds for all solves", number("0 or more seconds", lambda x: x >= 0)),
+    Option("tee", "Whether to show the solver's log", one_of(True, False)),
+    Option("targets", "The components whose softness counts; the rest stay hard"),
+    Option("route", "'model' always solves the rewritten Pyomo model", one_of("auto", "model")),
+)
+ENDS = (
+    Option("z0", "The objective value with grade 0", _objective_value),
+    Option("z1", "The objective value with grade 1", _objective_value),
+)
+GRADING = (
+    *ENDS,
+    Option("objective_weight", "The objective's weight", positive, ("objective_importance",), True),
+    Option("objective_importance", "1 / objective_weight", positive, is_light=True),
+)
+
+
+def _rivals(options: Sequence[Option]) -> list[tuple[str, str]]:
+    return [(option.name, other) for option in options for other in option.decides]
+
+
+def overridden(defaults: Options, given: Options, options: Sequence[Option]) -> dict[str, Any]:
+    """Return `given` on top of those `defaults` that it does not contradict."""
+    dropped = {name for pair in _rivals(options) if given.keys() & pair for name in pair}
+    return {name: x for name, x in defaults.items() if name not in dropped} | dict(given)
+
+
+def check_is_known(name: Any, setting: Any, user: str, offered: Collection[str]) -> None:
+    """Refuse a name that is not among those `offered`, and suggest one that is."""
+    if name not in offered:
+        close = difflib.get_close_matches(str(name), offered, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"It takes {', '.join(offered)}."
+        raise FuzzyOptionError(f"{name}={setting!r} is not an option of {user}. {hint}")
+
+
+def parse(
+    given: Options, options: Sequence[Option], user: str, others: Sequence[Option] = ()
+) -> Options:
+    """Check what was `given` against the `options` of `user`. `others` exist, but do not apply."""
+    known, checked = {option.name: option for option in options}, {}
+    for name, setting in given.items():
+        if not any(name == option.name for option in others):
+            check_is_known(name, setting, user, known)
+        if setting is None:
+            continue
+        if name not in known:
+            raise FuzzyOptionError(
+                f"{name}={setting!r} does not apply to {user}. Leave it out; the options that "
+                f"apply are {', '.join(known)}."
+            )
+        try:
+            checked[name] = known[name].check(setting)
+        except ValueError as wanted:
+            raise FuzzyOptionError(f"{name}={setting!r} is not valid. Give {wanted}.") from None
+    for option in options:
+        if option.is_required and option.name not in checked:
+            purpose = option.description.lower()
+            raise FuzzyOptionError(f"{user} needs the option {option.name}: {purpose}.")
+    for first, second in _rivals(options):
+        if first in checked and second in checked:
+            raise FuzzyOptionError(
+                f"{first}={given[first]!r} and {second}={given[second]!r} were both given, and "
+                "one decides the other. Give only one."
+            )
+    return checked

@@ -1,0 +1,24 @@
+"""The array types and the numerical tolerances that several folders share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+#: A bound of this size is no bound, as to the solvers.
+NO_LIMIT = 1e20
+
+#: The relative error in the values of a plan: from a solver that returns every digit, from one
+#: that returns 8 or is not known, and on a nonlinear model.
+FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY = 1e-9, 1e-7, 1e-6
+
+#: A solver may break a row by this much, so a smaller difference of amounts or grades is noise.
+NOISE = 1e-6
+
+#: What is off by more than this is wrong, whichever solver found it.
+BROKEN = 1e-5
+
+#: A difference this many times a solver's accuracy is real.
+CLEAR = 100

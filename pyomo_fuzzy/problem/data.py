@@ -1,0 +1,68 @@
+"""Refusing by name the data that no solver can take, and pointing at data that troubles one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.scaling import COMFORTABLE, LOST, SMALL_ROW, SMALLEST, finite_size
+
+
+def _refuse(component: Any, fault: str, remedy: str) -> FuzzyModelError:
+    return FuzzyModelError(f"'{component.name}' {fault}, which no solver can take. {remedy}.")
+
+
+def check_data(problem: Problem) -> None:
+    """Refuse data that is not finite, or that no factor brings within a solver's range."""
+    algebra, tolerances = problem.algebra, finite_size(problem.limits.below, problem.limits.above)
+    finite = "Give each of its Params and fixed variables a finite value, and scale it if need be"
+    largest = np.maximum(algebra.largest, np.abs(algebra.constants))
+    for i in np.flatnonzero(~(largest < NO_LIMIT)):
+        raise _refuse(algebra.components[i], f"holds the number {largest[i]}", finite)
+    for components, lower, upper in (
+        (algebra.components, algebra.lower, algebra.upper),
+        (algebra.variables, algebra.least, algebra.most),
+    ):
+        for i in np.flatnonzero(~((lower < NO_LIMIT) & (upper > -NO_LIMIT))):
+            fault = f"has the bounds ({lower[i]}, {upper[i]})"
+            raise _refuse(components[i], fault, f"Give a size below {NO_LIMIT}, or None")
+
+    scaling, sizes = problem.scaling, algebra.magnitudes.data
+    beside, scaled = algebra.largest[scaling.owners], sizes * scaling.factors[scaling.owners]
+    is_lost = (sizes < LOST * beside) & (scaled < SMALLEST) & np.isfinite(scaling.effects)
+    is_lost &= scaling.effects > SMALL_ROW * np.minimum(beside, 1)
+    for k in np.flatnonzero(is_lost):
+        row = algebra.components[scaling.owners[k]]
+        variable = algebra.variables[algebra.matrix.indices[k]]
+        fault = f"has the coefficient {sizes[k]:g} on '{variable.name}' beside one of {beside[k]:g}"
+        raise _refuse(row, fault, "Measure its variables in units that bring them closer")
+    # A rewritten row adds its tolerance to its bound, and must not lose the bound in rounding.
+    bounds = problem.scaling.limits[: len(tolerances)]
+    own = np.maximum(algebra.largest[: len(tolerances)], bounds)
+    is_wide = np.abs(bounds + tolerances - tolerances - bounds) > own / COMFORTABLE
+    for i in np.flatnonzero((is_wide | (own < LOST * tolerances)) & (own > 0)):
+        fault = f"has the tolerance {tolerances[i]:g} beside numbers of {own[i]:g}"
+        raise _refuse(algebra.components[i], fault, "Give a tolerance nearer to the row's size")
+
+
+def most_extreme(problem: Problem) -> str:
+    """Name the part whose numbers lie furthest apart, if that could trouble a solver."""
+    algebra, tolerances = problem.algebra, finite_size(problem.limits.below, problem.limits.above)
+    given = np.zeros(len(algebra.components))
+    given[: len(tolerances)] = tolerances
+    smallest = algebra.by_row(np.minimum, algebra.magnitudes.data, 0.0)
+    rows = np.array([algebra.largest, smallest, problem.scaling.limits, given])
+    bounds = np.nan_to_num(np.abs([algebra.least, algebra.most]), posinf=0.0)
+    found = []
+    for components, numbers in ((algebra.components, rows), (algebra.variables, bounds)):
+        numbers = np.where(numbers > 0, numbers, 1.0)
+        spread = np.maximum(numbers.max(axis=0), 1) / np.minimum(numbers.min(axis=0), 1)
+        if spread.max(initial=0.0) > COMFORTABLE:
+            own = numbers[:, spread.argmax()]
+            extreme = own[np.abs(np.log(own)).argmax()]
+            found.append(f"'{components[spread.argmax()].name}' holds the number {extreme:g}")
+    return f" The model is badly scaled: {', and '.join(found)}." if found else ""

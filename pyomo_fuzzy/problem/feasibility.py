@@ -1,0 +1,144 @@
+"""The one check of a plan against the user's own model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.common.numeric_types import value
+from pyomo.core.base import Constraint, LogicalConstraint
+from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.gdp import Disjunct
+
+from pyomo_fuzzy.numerics import BROKEN, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.scaling import SMALL_ROW
+from pyomo_fuzzy.undo import Journal
+
+#: Beside `BROKEN`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
+_RELATIVE = 2e-6
+
+#: The multiple of its allowance by which a row may miss once its variables are within bounds.
+_LEANING = 1e3
+
+
+class Breach(NamedTuple):
+    """A part of the model that a plan breaks."""
+
+    component: Any
+    amount: float
+    what: str = ""
+    value: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.what}'{self.component.name}' by {self.amount:.6g}"
+
+
+def activities(algebra: Algebra, x: Floats) -> tuple[Floats, Floats]:
+    """Return each row's value at `x`, and how far honest rounding may have moved it.
+
+    If there are nonlinear terms, the model's variables must hold `x`.
+    """
+    values = algebra.matrix @ x + algebra.constants
+    sizes = algebra.magnitudes @ np.abs(x) + np.abs(algebra.constants)
+    units = np.minimum(np.where(algebra.largest > 0, algebra.largest / SMALL_ROW, 1.0), 1.0)
+    for number, expression in algebra.nonlinear.items():
+        total, size = _evaluate(expression)
+        values[number], sizes[number], units[number] = (
+            values[number] + total,
+            sizes[number] + size,
+            1,
+        )
+    return values, BROKEN * units + _RELATIVE * sizes
+
+
+def _evaluate(expression: Any) -> tuple[float, float]:
+    """Return the value of an expression and the size of its terms, or NaN if it has none."""
+    terms = expression.args if isinstance(expression, SumExpression) else [expression]
+    try:
+        numbers = np.array([value(term, exception=False) for term in terms], dtype=float)
+    except (TypeError, ValueError, ArithmeticError):
+        return np.nan, np.nan
+    return float(numbers.sum()), float(np.abs(numbers).sum())
+
+
+def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterator[Breach]:
+    """Yield what the plan `x` breaks, if each soft row must have a grade of `least`.
+
+    A part that cannot be evaluated is broken by NaN. If the model is not plainly linear, its
+    variables must hold `x`.
+    """
+    algebra, count = problem.algebra, len(problem.rows)
+    values, allowance = activities(algebra, x)
+    short, over = algebra.lower - values, values - algebra.upper
+    # A grade has the solver's error too.
+    spent = 1 - np.asarray(least) * (1 - BROKEN)
+    for excess, tolerance in ((short, problem.limits.below), (over, problem.limits.above)):
+        excess[:count] -= np.where(tolerance > 0, spent, 0.0) * tolerance
+    # Nor may a row lean on a huge coefficient times a variable that is a hair beyond its bound.
+    shift = algebra.matrix @ (np.clip(x, algebra.least, algebra.most) - x)
+    excess, within = np.maximum(short, over), np.maximum(short - shift, over + shift)
+    excess = np.where(within > _LEANING * allowance, within, excess)
+    for i in np.flatnonzero(~(excess <= allowance)):
+        yield Breach(
+            algebra.components[i], excess[i], "the tolerance of " * bool(i < count), values[i]
+        )
+    excess = np.maximum(algebra.least - x, x - algebra.most)
+    for j in np.flatnonzero(~(excess <= BROKEN + _RELATIVE * np.abs(x))):
+        yield Breach(algebra.variables[j], excess[j], "the bounds of ", x[j])
+    excess = np.abs(x - np.round(x))
+    for j in np.flatnonzero(algebra.integer & (excess > BROKEN)):
+        yield Breach(algebra.variables[j], excess[j], "the integrality of ", x[j])
+    for sos in algebra.sos:
+        yield from _in_set(sos)
+    if problem.has_logic:
+        yield from _in_logic(problem.model)
+
+
+def first_breach(problem: Problem, plan: Plan, least: Floats) -> Breach | None:
+    """Return something that `plan` breaks, and leave the model as it was."""
+    with Journal() as journal, journal:
+        if not problem.is_plainly_linear:
+            remember_values(plan.variables, journal)
+            set_values(plan.variables, plan.values)
+        return next(breaches(problem, plan.x, least), None)
+
+
+def _in_set(sos: Any) -> Iterator[Breach]:
+    members = sorted(sos.get_items(), key=lambda item: value(item[1]))
+    sizes = np.abs([variable.value or 0.0 for variable, _ in members])
+    if len(sizes) > sos.level:
+        outside = sizes.sum() - np.convolve(sizes, np.ones(sos.level), "valid").max()
+        if outside > BROKEN * len(sizes) + _RELATIVE * sizes.sum():
+            yield Breach(sos, outside, "the SOS set ")
+
+
+def _in_logic(block: Any) -> Iterator[Breach]:
+    for statement in block.component_data_objects(LogicalConstraint, active=True):
+        if value(statement.expr, exception=False) is False:
+            yield Breach(statement, 1.0)
+    for disjunct in block.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value:
+            for row in disjunct.component_data_objects(Constraint, active=True):
+                total, size = _evaluate(row.body)
+                ends = ((-1, row.lb), (1, row.ub))
+                excess = max((s * (total - end) for s, end in ends if end is not None), default=0)
+                if excess > BROKEN + _RELATIVE * size:
+                    yield Breach(row, excess)
+            yield from _in_logic(disjunct)
+
+
+def is_plainly_infeasible(problem: Problem) -> bool:
+    """Tell whether hard bounds cross, or a hard row without variables is broken.
+
+    Interfaces differ on such models: they raise, skip the part or report an error.
+    """
+    algebra, hard = problem.algebra, slice(len(problem.rows), None)
+    lower, upper = algebra.lower - algebra.constants, algebra.upper - algebra.constants
+    excess = np.where(algebra.is_constant, np.maximum(lower, -upper), lower - upper)
+    if (excess > ROUGH_ACCURACY * (1 + np.abs(algebra.constants)))[hard].any():
+        return True
+    return bool((algebra.least - algebra.most > ROUGH_ACCURACY).any())

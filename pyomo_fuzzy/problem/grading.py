@@ -1,0 +1,89 @@
+"""Grades, computed from the plan and never read from the alpha variables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import NOISE, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+
+#: However large a row is beside its tolerance, no more of a grade is put down to rounding.
+_MOST_NOISE = 1e-4
+
+#: The relative error of evaluating a row.
+_ARITHMETIC = 1e-12
+
+
+class Measures(NamedTuple):
+    """For each soft row and then each goal, where a plan stands on the nearer side.
+
+    A goal without a range is fully met. `noise` is the error that rounding may leave in a grade.
+    """
+
+    value: Floats
+    bound: Floats
+    tolerance: Floats
+    used: Floats
+    grade: Floats
+    noise: Floats
+
+
+def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+    """Return how far each soft row is below its lower and above its upper bound."""
+    lower, upper, _, _ = problem.limits
+    return np.maximum(lower - plan.bodies, 0.0), np.maximum(plan.bodies - upper, 0.0)
+
+
+def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy: float) -> Measures:
+    """Measure `plan`, whose values have a relative error of `accuracy`."""
+    lower, upper, below, above = problem.limits
+    short, over = lower - plan.bodies, plan.bodies - upper
+    # A hard side is the nearer one only if it is broken.
+    margin = NOISE * (1 + np.abs(plan.bodies))
+    short = np.where((below == 0) & (above > 0) & (short <= margin), -np.inf, short)
+    over = np.where((above == 0) & (below > 0) & (over <= margin), -np.inf, over)
+    is_low = short > over
+    both = (short > 0) & (over > 0)  # The bounds cross, and the side with the worse grade counts.
+    is_low[both] = short[both] * above[both] > over[both] * below[both]
+    bound, tolerance = np.where(is_low, lower, upper), np.where(is_low, below, above)
+    columns = [
+        plan.bodies,
+        bound,
+        tolerance,
+        np.where(is_low, short, over),
+        plan.bodies,
+        np.zeros(len(over)),
+    ]
+
+    for g, (goal, gain) in enumerate(zip(problem.goals, plan.gains, strict=True)):
+        ends = ranges.get(g, Range(gain, gain))
+        spare = 2 * ends.slack + 10 * accuracy * ends.size
+        entry = (
+            goal.value_of(gain),
+            goal.value_of(ends.high),
+            ends.width,
+            ends.high - gain,
+            gain,
+            spare,
+        )
+        columns = [np.append(column, x) for column, x in zip(columns, entry, strict=True)]
+
+    value, bound, tolerance, used, size, spares = columns
+    size, is_hard = np.abs(size), tolerance == 0
+    width = np.where(is_hard, 1.0, tolerance)
+    noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), _MOST_NOISE))
+    rounding = spares + NOISE + ROUGH_ACCURACY * size
+    holds = used <= np.where(is_hard, rounding, np.minimum(accuracy * width, rounding))
+    used = np.where(holds, 0.0, used)
+    grade = np.where(is_hard, holds, np.clip(1 - used / width, 0.0, 1.0))
+    return Measures(value, bound, tolerance, used, grade, noise)
+
+
+def exact_grades(problem: Problem, plan: Plan, ranges: Mapping[int, Range]) -> Floats:
+    """Return the grades of `plan` as it stands, with no allowance for a solver's rounding."""
+    return measure(problem, plan, ranges, _ARITHMETIC).grade

@@ -1,0 +1,126 @@
+"""Models in which softness would be lost or mis-sized, and are therefore refused."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix, Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.dae import DerivativeVar
+from pyomo.gdp import Disjunct
+
+from pyomo_fuzzy.errors import FuzzyModelError, model_name
+from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.tolerances import Relative
+from pyomo_fuzzy.problem.rows import Row
+
+_SOLVABLE = (Block, Constraint, Objective, SOSConstraint, Suffix)
+_REMEDIES = {
+    "Disjunct": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
+    "Disjunction": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
+    "LogicalConstraint": "Apply core.logical_to_linear first.",
+    "Arc": "Apply network.expand_arcs first.",
+    "Complementarity": "Apply an mpec transformation first.",
+    "DerivativeVar": "Discretise the model first.",
+}
+
+
+def check_is_model(model: Any) -> None:
+    """Refuse anything but a constructed model or block."""
+    if not isinstance(model, BlockData):
+        raise FuzzyModelError(
+            f"{model!r} is not a Pyomo model. Pass a ConcreteModel, or one of its blocks."
+        )
+    if not model.is_constructed():
+        raise FuzzyModelError(
+            f"An instance is needed, and {model_name(model)} is abstract. Call create_instance."
+        )
+
+
+def check_is_algebraic(model: Any) -> None:
+    """Refuse active components that some solver interfaces would drop without a word."""
+    for block in model.block_data_objects(active=True):
+        for ctype in block.collect_ctypes(active=True, descend_into=False):
+            if ctype in _SOLVABLE or not (
+                ctype is DerivativeVar or issubclass(ctype, ActiveComponent)
+            ):
+                continue
+            for member in block.component_data_objects(ctype, active=True, descend_into=False):
+                remedy = _REMEDIES.get(ctype.__name__, "Transform or deactivate it first.")
+                raise FuzzyModelError(
+                    f"'{member.name}' is an active {ctype.__name__}, which the solver cannot "
+                    f"take. {remedy}"
+                )
+
+
+def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool]) -> None:
+    """Refuse softness in a disjunct, and in bounds that a GDP transformation has already used."""
+    anywhere = (Block, Disjunct)
+    disjuncts = list(model.component_data_objects(Disjunct, descend_into=anywhere))
+    if not disjuncts:
+        return
+    live = model.component_data_objects(Disjunct, active=True, descend_into=anywhere)
+    copied = [d for d in disjuncts if d.transformation_block and d.transformation_block.active]
+    for disjunct, active in [*((d, True) for d in live), *((d, None) for d in copied)]:
+        for member in disjunct.component_data_objects((Constraint, Var), active=active):
+            if is_target(member) and _may_give(member):
+                raise FuzzyModelError(
+                    f"'{member.name}' is soft and lies in the disjunct '{disjunct.name}', where "
+                    "a GDP transformation would lose its tolerance. Harden it, add a bounded "
+                    "excess variable to the row, and soften a row `excess <= 0` outside the "
+                    "disjunct."
+                )
+    softened = {id(row.component) for row in rows if row.component.ctype is Var}
+    for disjunct in copied if softened else ():
+        for constraint in disjunct.component_data_objects(Constraint):
+            for variable in identify_variables(constraint.expr):
+                if id(variable) in softened:
+                    raise FuzzyModelError(
+                        f"The bounds of '{variable.name}' are soft, but the GDP transformation of "
+                        f"'{disjunct.name}' took them as hard. Declare its widest bounds, and "
+                        "state the soft limit as a FuzzyConstraint."
+                    )
+
+
+def _may_give(member: Any) -> bool:
+    tolerance = (store.declaration_of(member) or {}).get("tolerance")
+    return tolerance is not None and not (isinstance(tolerance, int | float) and tolerance == 0)
+
+
+def lineage(block: Any) -> Iterator[Any]:
+    """Yield `block` and the blocks that hold it."""
+    while block is not None:
+        yield block
+        block = block.parent_block()
+
+
+def scaling_maps(model: Any) -> list[Any]:
+    """Return the factors that `core.scale_model` has applied in or around `model`."""
+    blocks = {id(b): b for b in (*lineage(model), *model.block_data_objects(active=True))}
+    found = (vars(block).get("component_scaling_factor_map") for block in blocks.values())
+    return [factors for factors in found if factors is not None]
+
+
+def check_scaling(model: Any, rows: list[Row], objectives: list[Any]) -> None:
+    """Refuse amounts that `core.scale_model` has left in the units from before the scaling."""
+    for factors in scaling_maps(model):
+        for member in (*(row.component for row in rows), *objectives):
+            if (factor := factors.get(member, 1)) != 1 and not _is_scale_free(member):
+                raise FuzzyModelError(
+                    f"core.scale_model has scaled '{member.name}' by {factor}, but not its "
+                    "tolerance, z0 or z1. Apply the fuzzy transformation before scaling, or use "
+                    "a Relative tolerance without at_least."
+                )
+
+
+def _is_scale_free(member: Any) -> bool:
+    values = store.declaration_of(member) or {}
+    if member.ctype is Objective:
+        return values.get("z0") is None and values.get("z1") is None
+    tolerance = values.get("tolerance")
+    if type(tolerance) is not Relative:
+        return False
+    return isinstance(tolerance.at_least, int | float) and tolerance.at_least == 0

@@ -1,0 +1,82 @@
+"""A plan, and moving plans into and out of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core.base import Block, BooleanVar, Suffix, Var
+from pyomo.core.base.block import SubclassOf
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.undo import Journal
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The values of `variables`, with the soft rows' bodies and the goals' terms and gains there.
+
+    Attributes
+    ----------
+    x
+        The values of the variables in the problem's algebra.
+    nu
+        The solver's own figure for `NU`.
+    optimal
+        False after a limit.
+    slopes
+        The change in its stage's objective for a unit of each row's grade, if the route knows.
+    """
+
+    variables: Sequence[Any]
+    values: Sequence[float]
+    x: Floats
+    bodies: Floats
+    terms: Sequence[Floats]
+    gains: Floats
+    nu: float = 0.0
+    optimal: bool = True
+    slopes: Floats | None = None
+
+
+def all_variables(model: Any) -> list[Any]:
+    """Return every variable of the whole model to which `model` belongs."""
+    found = model.model().component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block))
+    return list(found)
+
+
+def remember_values(variables: Sequence[Any], journal: Journal) -> None:
+    """Restore the values of `variables`, and their stale flags, when `journal` closes."""
+    journal.record(_restore, variables, [v.value for v in variables], [v.stale for v in variables])
+
+
+def _restore(variables: Sequence[Any], values: list[Any], stale: list[bool]) -> None:
+    for variable, value, was_stale in zip(variables, values, stale, strict=True):
+        if variable.value is not value:
+            variable.set_value(value, skip_validation=True)
+        variable.stale = was_stale
+
+
+def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
+    """Give values to those of `variables` that are not fixed."""
+    for variable, value in zip(variables, values, strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def load_values(variables: Sequence[Any], values: Sequence[float]) -> None:
+    """Load a plan as Pyomo loads a solution, all of it or none, and drop the last one's prices."""
+    with Journal() as journal:
+        owners = {id(owner := variable.parent_component()): owner for variable in variables}
+        for model in {owner.model() for owner in owners.values() if owner is not None} - {None}:
+            for suffix in model.component_objects(Suffix):
+                if suffix.local_name in ("dual", "rc") and suffix.import_enabled():
+                    journal.record(suffix.update, list(suffix.items()))
+                    suffix.clear()
+        remember_values(variables, journal)
+        StaleFlagManager.mark_all_as_stale()
+        set_values(variables, values)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+        journal.keep()

@@ -1,0 +1,182 @@
+"""A model's soft rows and objectives, read once for each call."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import LogicalConstraint, Objective
+from pyomo.gdp import Disjunct
+from pyomo.mpec import Complementarity
+
+from pyomo_fuzzy.errors import FuzzyOptionError, a_few
+from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
+from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.goals import Goal, check_order
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.rows import (
+    Limits,
+    Row,
+    as_array,
+    current_values,
+    present,
+    present_values,
+    weight_of,
+)
+from pyomo_fuzzy.problem.scaling import Scaling
+from pyomo_fuzzy.problem.survey import find_rows
+from pyomo_fuzzy.undo import collector_paused
+
+
+class Problem:
+    """The soft rows and goals of `model`. Soft rows are numbered first, and goals after them."""
+
+    def __init__(self, model: Any, rows: list[Row], goals: list[Goal]) -> None:
+        self.model, self.rows, self.goals = model, rows, goals
+        self.row_numbers = np.arange(len(rows))
+        #: Everything that may have a grade.
+        self.components = [row.component for row in rows] + [goal.objective for goal in goals]
+        self.symbolic_weights = as_array([r.weight for r in rows] + [g.weight for g in goals])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The present weights of `components`."""
+        return present_values(self.symbolic_weights)
+
+    @cached_property
+    def symbolic_limits(self) -> Limits:
+        """The bounds and tolerances of the soft rows, as declared."""
+        return Limits(
+            as_array([-np.inf if row.lower is None else row.lower for row in self.rows]),
+            as_array([np.inf if row.upper is None else row.upper for row in self.rows]),
+            as_array([row.below for row in self.rows]),
+            as_array([row.above for row in self.rows]),
+        )
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The present bounds and tolerances of the soft rows."""
+        return Limits(*map(present_values, self.symbolic_limits))
+
+    @cached_property
+    def is_variable(self) -> Flags:
+        """Which soft rows are the bounds of a variable."""
+        return np.array([row.component is row.body for row in self.rows], dtype=bool)
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        """Every active row and the variables in it."""
+        with collector_paused():
+            return Algebra(self.model, self.rows, self.goals)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """The sizes of the rows in `algebra`."""
+        return Scaling(self.algebra)
+
+    @cached_property
+    def has_logic(self) -> bool:
+        """Whether the model has disjunctions, logic or complementarity that are still active."""
+        kinds = (Disjunct, LogicalConstraint, Complementarity)
+        return any(True for _ in self.model.component_data_objects(kinds, active=True))
+
+    @cached_property
+    def is_plainly_linear(self) -> bool:
+        """Whether the model is an LP or a MILP, so that its matrices say everything."""
+        algebra = self.algebra
+        return algebra.is_linear and not (algebra.sos or algebra.has_odd_domain or self.has_logic)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether a solver may have to branch."""
+        algebra = self.algebra
+        return bool(
+            algebra.integer.any() or algebra.sos or algebra.has_odd_domain or self.has_logic
+        )
+
+    @property
+    def is_crisp(self) -> bool:
+        """Whether there is nothing to grade: no soft row, and one ordinary objective at most."""
+        if self.rows or len(self.goals) > 1:
+            return False
+        return not any(store.has_softness(g.objective.parent_component()) for g in self.goals)
+
+    def may_be_endless(self, g: int) -> bool:
+        """Tell whether the bounds of its variables leave goal `g` without limit."""
+        widths = (self.algebra.most - self.algebra.least)[self.algebra.goal_columns[g]]
+        return self.goals[g].rest is not None or not np.isfinite(widths).all()
+
+    def current_plan(self, variables: Sequence[Any] = (), x: Any = ()) -> Plan:
+        """Return the plan that the model now holds, with the values of `variables`."""
+        bodies = current_values([row.body for row in self.rows], self.components)
+        terms = [goal.current_terms() for goal in self.goals]
+        return Plan(variables, [v.value for v in variables], x, bodies, terms, self._gains(terms))
+
+    def plan_at(self, x: Floats) -> Plan:
+        """Return the plan `x` of a linear model."""
+        algebra = self.algebra
+        bodies = (algebra.matrix @ x + algebra.constants)[self.row_numbers]
+        terms = [np.append(x[columns], 0.0) for columns in algebra.goal_columns]
+        return Plan(algebra.variables, x.tolist(), x, bodies, terms, self._gains(terms))
+
+    def _gains(self, terms: list[Floats]) -> Floats:
+        return np.array([goal.coefficients @ t for goal, t in zip(self.goals, terms, strict=True)])
+
+
+def read_problem(
+    model: Any,
+    targets: Any,
+    stated: Mapping[str, Any],
+    like: Problem | None = None,
+    for_rewriting: bool = False,
+) -> Problem:
+    """Read a model that has not been transformed.
+
+    `stated` holds the options that describe its one objective. `like` is an earlier reading,
+    since which only weights have changed. `for_rewriting` spares the work that only serves to
+    find z0 and z1, if they are given.
+    """
+    guards.check_is_model(model)
+    record.check_not_transformed(model)
+    with_units = has_units(model.model())
+    rows = find_rows(model, targets, with_units, thorough=not for_rewriting)
+    objectives = list(model.component_data_objects(Objective, active=True))
+    guards.check_scaling(model, rows, objectives)
+    for name, setting in stated.items() if len(objectives) != 1 else ():
+        found = f"{len(objectives)}: {a_few(objectives)}" if objectives else "none"
+        raise FuzzyOptionError(
+            f"{name}={setting} needs exactly one active objective, and the model has {found}. "
+            "Leave it out, or declare each objective as a FuzzyObjective."
+        )
+    goals = []
+    for g, objective in enumerate(objectives):
+        units = units_of(objective.expr) if with_units else None
+        weight, z0, z1 = _said_of(objective, units, stated)
+        split = not for_rewriting or z0 is None or z1 is None
+        goals.append(
+            (like.goals[g] if like else Goal(objective, units, split)).stated(weight, z0, z1)
+        )
+    problem = Problem(model, rows, goals)
+    if like is not None and "algebra" in vars(like):
+        problem.algebra = like.algebra
+    return problem
+
+
+def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    """Return an objective's weight, z0 and z1."""
+    values = dict(store.declaration_of(objective) or {})
+    if stated.keys() & {"objective_weight", "objective_importance"}:
+        values.update(weight=None, importance=None)
+    values.update({name.removeprefix("objective_"): setting for name, setting in stated.items()})
+    for name in ("z0", "z1"):
+        if (end := values.setdefault(name, None)) is not None:
+            checks.number(end, name, objective)
+            values[name] = float(present(end if units is None else in_units(end, units, objective)))
+    if values["z0"] is not None and values["z1"] is not None:
+        check_order(objective, values["z0"], values["z1"])
+    return weight_of(objective, values), values["z0"], values["z1"]

@@ -1,0 +1,106 @@
+"""What a transformed model remembers, so that it can be evaluated, looked into and reversed.
+
+The transformed block carries the record in one attribute, which pickled models hold. It is a dict
+of plain containers and Pyomo's objects, and names no class of this package. Format 2 has:
+
+==============  ==========================================================================
+``format``      2
+``method``      The method's name
+``block``       The generated block. Its ``grade`` and its rows are indexed by number.
+``fields``      The names of the entries of each of ``rows``
+``rows``        For each soft row, a tuple
+``goals``       For each objective, ``(objective, weight, z0, z1, slack)``; z0 and z1 are
+                None if it has no grade
+``bounds``      ``(variable, lower, upper)`` as declared, for each softened variable
+``unit``        The smallest weight
+``facts``       ``M``, ``epsilon`` and ``nu_star``, where they apply
+``notes``       Sentences for the report
+``positions``   Absent, or a `ComponentMap` from each graded component to its number
+==============  ==========================================================================
+
+Format 1 lacks ``fields``, and its block has ``level`` in place of ``nu[0]``.
+"""
+
+from __future__ import annotations
+
+from itertools import chain
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from pyomo_fuzzy.errors import FuzzyModelError, model_name
+from pyomo_fuzzy.modeling.store import check_format, check_keys
+from pyomo_fuzzy.problem.guards import lineage
+from pyomo_fuzzy.problem.rows import Row
+from pyomo_fuzzy.undo import Journal
+
+_ATTRIBUTE = "_pyomo_fuzzy_record"
+
+FORMAT = 2
+_FIELDS_1 = ("component", "body", "lower", "upper", "below", "above", "weight")
+
+Record = dict[str, Any]
+
+
+def attach(model: Any, record: Record, journal: Journal) -> None:
+    """Give `model` its record, until `journal` closes."""
+    journal.record(detach, model)
+    vars(model)[_ATTRIBUTE] = record
+
+
+def detach(model: Any) -> None:
+    """Take the record of `model` away."""
+    vars(model).pop(_ATTRIBUTE, None)
+
+
+def record_on(block: Any) -> Record | None:
+    """Return the record of `block` itself."""
+    record: Record | None = vars(block).get(_ATTRIBUTE)
+    if record is not None:
+        check_format(record, FORMAT, block)
+    return record
+
+
+def rows_of(record: Record, numbers: slice = slice(None)) -> list[Row]:
+    """Return soft rows as they were when the model was transformed."""
+    check_keys(fields := record.get("fields", _FIELDS_1), Row._fields, record["block"])
+    return [Row(**dict(zip(fields, row, strict=True))) for row in record["rows"][numbers]]
+
+
+def nu_of(record: Record) -> list[Any]:
+    """Return the variable for nu over the record's unit, in a list that is empty without one."""
+    found = map(record["block"].component, ("nu", "level"))
+    return [member for family in found if family is not None for member in family.values()]
+
+
+def records_around(model: Any) -> list[Record]:
+    """Return the records of `model`, of the blocks that hold it and of its active blocks."""
+    blocks = (*lineage(model.parent_block()), *model.block_data_objects(active=True))
+    return [record for record in map(record_on, blocks) if record is not None]
+
+
+def check_not_transformed(model: Any) -> None:
+    """Refuse a model of which any part has been transformed."""
+    for record in records_around(model):
+        raise FuzzyModelError(
+            f"fuzzy.{record['method']} has already transformed "
+            f"{model_name(record['block'].parent_block())}. Solve it with a Pyomo solver and call "
+            "evaluate, or undo the transformation with apply_to(model, reverse=token)."
+        )
+
+
+def locate(component: Any) -> tuple[Record, int] | None:
+    """Return the record that covers a soft row or objective, and its number there."""
+    blocks = lineage(component.parent_block())
+    if component.is_variable_type() and component.model() is not None:  # Any block may use it.
+        blocks = chain(blocks, component.model().block_data_objects())
+    for block in blocks:
+        record = record_on(block)
+        if record is None:
+            continue
+        if "positions" not in record:
+            entries = enumerate([*record["rows"], *record["goals"]])
+            record["positions"] = ComponentMap((entry[0], i) for i, entry in entries)
+        if component in record["positions"]:
+            return record, record["positions"][component]
+    return None

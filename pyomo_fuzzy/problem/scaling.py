@@ -1,0 +1,112 @@
+"""Keeping the numbers of a row where solvers read them rightly.
+
+Every factor is a power of two, so that scaling rounds nothing.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import NO_LIMIT, Floats
+from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.goals import Goal, Range, power_of_two
+from pyomo_fuzzy.problem.rows import Limits
+
+#: HiGHS drops a coefficient this small. On a bounded variable it is harmless.
+DROPPED = 1e-9
+
+#: Safe sizes for a coefficient. HiGHS refuses a whole model for one of 1e15.
+SMALLEST, LARGEST = 4 * DROPPED, 1e14
+
+#: A coefficient this much smaller than its row's largest is lost in double precision.
+LOST = 1e-15
+
+#: A row whose coefficients are all below this would vanish in a solver's absolute tolerance.
+SMALL_ROW = 1e-3
+
+#: Scaling a bound or a cost beyond this would ask for more digits than a solver has.
+COMFORTABLE = 1e6
+
+#: A smaller tolerance is scaled up, so that a solver's own tolerance stays small beside it.
+_SMALL_TOLERANCE = 1 / 16
+
+#: An objective's row is not scaled down so far that a coefficient falls below this.
+_SMALL_COST = 1e-5
+
+
+def finite_size(lower: Any, upper: Any) -> Floats:
+    """Return the size of the larger finite end of each pair, or 0."""
+    ends = np.abs([lower, upper])
+    sizes: Floats = np.where(ends < np.inf, ends, 0.0).max(axis=0)
+    return sizes
+
+
+def fitted(wanted: Any, smallest: Any, largest: Any, limit: Any) -> Floats:
+    """Return the factors nearest to `wanted` that make rows with these sizes safe."""
+    with np.errstate(divide="ignore"):
+        ceiling = np.minimum(np.divide(LARGEST, largest), np.divide(NO_LIMIT / 4, np.abs(limit)))
+        floor = np.divide(SMALLEST, np.maximum(smallest, LOST * largest))
+    scales: Floats = power_of_two(np.minimum(np.maximum(wanted, floor), ceiling))
+    return scales
+
+
+class Scaling:
+    """The sizes of the user's rows, and in `factors` what makes each safe as it stands."""
+
+    def __init__(self, algebra: Algebra) -> None:
+        matrix, self.largest = algebra.magnitudes, algebra.largest
+        self.limits = finite_size(
+            algebra.lower - algebra.constants, algebra.upper - algebra.constants
+        )
+        #: For each coefficient: its row, and the most that its term can come to.
+        self.owners = np.repeat(np.arange(len(self.limits)), np.diff(matrix.indptr))
+        self.effects = (
+            matrix.data
+            * np.abs([algebra.least, algebra.most]).max(axis=0, initial=1)[matrix.indices]
+        )
+        beside = self.largest[self.owners]
+        counts = (self.effects > DROPPED * beside) & (matrix.data >= LOST * beside)
+        #: Each row's smallest coefficient that a solver must not drop.
+        self.smallest = algebra.by_row(np.minimum, np.where(counts, matrix.data, np.inf), np.inf)
+        is_small = (self.largest > 0) & (self.largest < SMALL_ROW)
+        is_small[list(algebra.nonlinear)] = False
+        lifted = 1 / np.where(is_small, np.maximum(self.largest, self.limits / COMFORTABLE), 1.0)
+        self.factors = fitted(np.maximum(lifted, 1.0), self.smallest, self.largest, self.limits)
+
+
+def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats:
+    """Return the factor for each soft row, by which a small tolerance is brought near 1.
+
+    A solver lets a row be broken by about 1e-7, which must stay small beside the tolerance, and
+    beside the part 1 / `finest` of it. Without `sizes`, the coefficients are taken to be near 1.
+    """
+    lower, upper, below, above = limits
+    tolerance = np.where((below > 0) & (above > 0), np.minimum(below, above), below + above)
+    wanted = finest / np.where(tolerance < _SMALL_TOLERANCE, tolerance, 1.0)
+    bounds, widest, soft = finite_size(lower, upper), finite_size(below, above), slice(len(lower))
+    wanted = np.maximum(wanted / np.maximum(wanted * bounds / COMFORTABLE, 1.0), 1.0)
+    if sizes is None:
+        return fitted(wanted, 1.0, np.maximum(widest, 1.0), bounds + widest)
+    wanted, largest = (
+        np.maximum(wanted, sizes.factors[soft]),
+        np.maximum(sizes.largest[soft], widest),
+    )
+    return fitted(wanted, sizes.smallest[soft], largest, bounds + widest)
+
+
+def goal_scale(goal: Goal, ends: Range) -> float:
+    """Return the factor for an objective's row.
+
+    Dividing by z1 - z0 puts the solver's tolerance in units of grade, but must not push
+    coefficients down to where solvers drop them.
+    """
+    if not ends.width:
+        wanted = goal.cost_scale
+    elif ends.width < 1:
+        wanted = min(1 / ends.width, max(1.0, COMFORTABLE / (abs(ends.low) + ends.width)))
+    else:
+        floor = 1.0 if goal.rest is not None else min(1.0, _SMALL_COST / goal.smallest)
+        wanted = max(1 / ends.width, floor)
+    return float(fitted(wanted, goal.smallest, max(goal.largest, ends.width), ends.low))

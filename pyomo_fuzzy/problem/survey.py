@@ -1,0 +1,144 @@
+"""Finding the soft rows of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pyomo.core.base import Block, Constraint, Var
+from pyomo.core.base.block import SubclassOf
+from pyomo.core.expr.relational_expr import TrivialRelationalExpression
+
+from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
+from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.expressions import ties_to_integer, used_variables
+from pyomo_fuzzy.modeling.targets import members_of
+from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem.rows import Row, present, read_row
+
+
+def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False) -> list[Row]:
+    """Return the active rows and variables that can give, each once, in declaration order.
+
+    Softened variables from outside the model's active blocks come last. The rows are searched
+    for them if any is known to exist. `thorough` searches in any case, and so also finds those
+    of another model that is a copy which the package has never seen.
+    """
+    is_target = _target_test(model, targets)
+    rows: list[Row] = []
+    zeros: list[Any] = []
+    for member, values in _declared(model, thorough):
+        if values and values.get("tolerance") is not None and is_target(member):
+            row = read_row(member, values, with_units, zeros)
+            if present(row.above) or present(row.below):
+                rows.append(row)
+    guards.check_disjuncts(model, rows, is_target)
+    _warn_of_zeros(zeros)
+    return rows
+
+
+def _warn_of_zeros(zeros: list[Any]) -> None:
+    # Room in a row such as x <= 100 * y would let x run while y is off.
+    tied = "Each ties a variable to an integer one, which is best left so: harden it."
+    free = "Soften them with Relative(f, at_least=...) to give them some room."
+    groups: dict[str, list[Any]] = {}
+    for member in zeros:
+        is_tied = not member.is_variable_type() and ties_to_integer(member.expr)
+        groups.setdefault(tied if is_tied else free, []).append(member)
+    for remedy, members in groups.items():
+        count = "1 row" if len(members) == 1 else f"{len(members)} rows"
+        warn(
+            f"A Relative tolerance is 0 on {count} with a bound of 0, and that side stays hard: "
+            f"{a_few(members)}. {remedy}"
+        )
+
+
+def resolve_targets(model: Any, targets: Any) -> list[Any]:
+    """Return the constraints and variables that `targets` stands for."""
+    members = list(members_of(targets))
+    owners = {id(c): c for c in (m.parent_component() for m in members)}
+    root = model.model()
+    if foreign := [component for component in owners.values() if component.model() is not root]:
+        used = {id(variable.parent_component()) for variable in used_variables(model)}
+        for component in (component for component in foreign if id(component) not in used):
+            raise FuzzyModelError(
+                f"The target '{component.name}' is not part of {model_name(model)}. Take "
+                "the targets from the model that is being solved or transformed."
+            )
+    return members
+
+
+def _target_test(model: Any, targets: Any) -> Callable[[Any], bool]:
+    if targets is None:
+        return lambda member: True
+    wanted = set(map(id, resolve_targets(model, targets)))
+    return lambda member: id(member) in wanted
+
+
+def _declared(model: Any, thorough: bool) -> Iterator[tuple[Any, store.Declaration | None]]:
+    seen: set[int] = set()
+    references = []
+    for component in model.component_objects((Constraint, Var), active=True):
+        if component.is_reference():
+            references.append(component)
+        elif store.has_softness(component) and id(component) not in seen:
+            seen.add(id(component))
+            store.watch(component)
+            checks.check_keys(component, store.default_of(component) or {})
+            look_up = store.reader(component)
+            for index, member in component.items():
+                if _is_live(member):
+                    yield member, look_up(index, member)
+    # A Reference brings in rows from outside the model's active blocks, and a solver sees them.
+    for reference in references:
+        for member in reference.values():
+            is_new = id(member.parent_component()) not in seen and id(member) not in seen
+            if is_new and store.has_softness(member.parent_component()) and _is_live(member):
+                seen.add(id(member))
+                yield member, store.declaration_of(member)
+    if thorough or _has_soft_variables_elsewhere(model, seen):
+        yield from _declared_elsewhere(model, seen)
+
+
+def _has_soft_variables_elsewhere(model: Any, seen: set[int]) -> bool:
+    around = model.model().component_objects(Var, descend_into=SubclassOf(Block))
+    unseen = (c for c in around if store.has_softness(c) and id(c) not in seen)
+    return store.watches_more_than(seen) or next(unseen, None) is not None
+
+
+def _declared_elsewhere(
+    model: Any, seen: set[int]
+) -> Iterator[tuple[Any, store.Declaration | None]]:
+    """Yield the softened variables that the rows use, other than those `seen`."""
+    variables = used_variables(model)
+    owners = [variable.parent_component() for variable in variables]
+    readers = {}
+    for key, owner in dict(zip(map(id, owners), owners, strict=True)).items():
+        if key not in seen and owner is not None and store.has_softness(owner):
+            checks.check_keys(owner, store.default_of(owner) or {})
+            readers[key] = store.reader(owner)
+    if not readers:
+        return
+    widened = _widened(model.model())
+    for variable, owner in zip(variables, owners, strict=True):
+        if id(owner) in readers and id(variable) not in seen:
+            if id(variable) in widened or (
+                owner.model() is not model.model() and record.locate(variable)
+            ):
+                raise FuzzyModelError(
+                    f"A fuzzy transformation elsewhere has already widened the soft bounds of "
+                    f"'{variable.name}', which {model_name(model)} uses. Undo it with "
+                    "apply_to(model, reverse=token), or transform a block that holds both."
+                )
+            yield variable, readers[id(owner)](variable.index(), variable)
+
+
+def _widened(root: Any) -> set[int]:
+    records = filter(None, map(record.record_on, root.block_data_objects()))
+    return {id(variable) for entry in records for variable, *_ in entry["bounds"]}
+
+
+def _is_live(member: Any) -> bool:
+    if member.is_variable_type():
+        return True
+    return bool(member.active) and member.expr.__class__ is not TrivialRelationalExpression

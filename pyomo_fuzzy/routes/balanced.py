@@ -1,0 +1,90 @@
+"""Recognising a stage with the shape of (20) or (21), which a search over nu can take apart."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import GRADE, NU, Stage, Term, bounded, gain
+
+
+@dataclass(frozen=True, eq=False)
+class Balanced:
+    """Maximise ``nu_cost * t + row_costs @ alpha + goal_cost * alpha_0``, for t from `least_nu`.
+
+    Each row's alpha is at least ``importances * t``, and that of the one graded goal `g` at least
+    ``own * t``. `rest` has the other holds, which concern the soft rows alone.
+    """
+
+    problem: Problem
+    rest: Stage
+    g: int
+    ends: Range
+    own: float
+    importances: Floats
+    least: Floats
+    least_nu: float
+    nu_cost: float
+    row_costs: Floats
+    goal_cost: float
+
+    @classmethod
+    def of(cls, layout: Layout) -> Balanced | None:
+        """Return the stage of `layout` in this form, if it has it."""
+        stage, problem, count = layout.stage, layout.problem, len(layout.problem.rows)
+        on_nu = [hold for hold in layout.holds if any(t.quantity == NU for t in hold.terms)]
+        if len(stage.ranges) != 1 or [hold.name for hold in on_nu] != ["balance"]:
+            return None
+        ((g, ends),), (grades, nu) = stage.ranges.items(), on_nu[0].terms
+        importances = np.zeros(len(problem.components))
+        importances[grades.numbers] = -nu.factors
+        others = [h for h in stage.holds if h is not on_nu[0] and h.terms[0].quantity != NU]
+        least, costs = (layout.of_rows(GRADE, x) for x in (layout.lower, layout.costs))
+        nu_column, own_column = layout.starts[NU], layout.columns(GRADE, count + g)
+        nu_cost, goal_cost = layout.costs[[nu_column, own_column]].tolist()
+        suits = (
+            ends.width > 0
+            and not stage.beyond_tolerance
+            and importances[count + g] > 0
+            and importances.max() == 1 <= layout.upper[nu_column]
+            and all(term.quantity in (GRADE, NU) for term in stage.objective)
+            and (layout.costs >= 0).all()
+            and (goal_cost > 0 or (nu_cost > 0 and not costs.any()))
+            and not (least * importances[:count]).any()
+            and (layout.of_rows(GRADE, layout.upper) == 1).all()
+            and all(t.quantity is GRADE and all(t.numbers < count) for h in others for t in h.terms)
+            and not any(
+                importances[t.numbers].any() for h in others if not h.is_bound for t in h.terms
+            )
+        )
+        if not suits:
+            return None
+        rest, least_nu = replace(stage, holds=others, ranges={}), float(layout.lower[nu_column])
+        own, of_rows = float(importances[count + g]), importances[:count]
+        return cls(problem, rest, g, ends, own, of_rows, least, least_nu, nu_cost, costs, goal_cost)
+
+    def goal_grade(self, plan: Plan) -> float:
+        """Return the goal's grade, which may lie outside 0 to 1."""
+        return float(plan.gains[self.g] - self.ends.low) / self.ends.width
+
+    def floors(self, t: float) -> Floats:
+        """Return the least grade of each soft row at `t`."""
+        return self.least + self.importances * t
+
+    def above(self, t: float, objective: Sequence[Term]) -> Stage:
+        """Return a stage without nu or the goal's grade, in which every row reaches `t`."""
+        floors = bounded(GRADE(self.problem.row_numbers), self.floors(t))
+        return self.rest.holding(floors, objective=objective)
+
+    def at_fixed_grades(self, t: float) -> Stage:
+        """Return the stage for the best gain at `t`. A higher grade never helps it."""
+        rows = np.flatnonzero(self.importances)
+        fixed = bounded(GRADE(rows), most=self.importances[rows] * t)
+        return self.above(t, [gain(self.problem, self.g)]).holding(fixed)

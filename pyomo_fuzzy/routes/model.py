@@ -1,0 +1,130 @@
+"""Solving a stage by rewriting the Pyomo model: the route for any model and any solver."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import ConstraintList, Reference, Var
+
+from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
+from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.problem.plan import Plan, all_variables, remember_values, set_values
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.routes.route import StageOutcome
+from pyomo_fuzzy.routes.writer import deactivate, write
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import GAIN, NU, VARIABLE
+from pyomo_fuzzy.undo import Journal
+
+
+class ModelRoute:
+    """Writes each stage, solves it and takes it out again, so the model is whole in between."""
+
+    name = "the model route"
+
+    def __init__(self, problem: Problem, driver: Driver) -> None:
+        self._problem, self._driver = problem, driver
+        self._latest: Plan | None = None
+
+    def accepts(self, layout: Layout) -> bool:
+        """Accept every stage."""
+        return True
+
+    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
+        """Solve a stage, and leave the model as it was."""
+        problem, algebra = self._problem, self._problem.algebra
+        with Journal() as journal, journal:
+            remember_values([*all_variables(problem.model), *algebra.variables], journal)
+            # A local solver does best from a plan that is known to be feasible.
+            if self._latest is not None and not algebra.is_linear:
+                set_values(self._latest.variables, self._latest.values)
+            block = write(layout, journal)
+            self._restate(layout, block, journal)
+            seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+            is_discrete = problem.is_discrete or bool(layout.integer.any())
+            outcome = self._driver.solve(problem.model, seconds, is_discrete)
+            plan = (
+                None
+                if outcome.values is None
+                else self._read(outcome.values, layout, block, journal)
+            )
+        if plan is not None:
+            self._latest = plan = replace(plan, optimal=outcome.status is Status.OPTIMAL)
+        return StageOutcome(outcome.status, plan, outcome.detail)
+
+    def _restate(self, layout: Layout, block: Any, journal: Journal) -> None:
+        """Restate the hard rows and bounds that the stage changes, or a solver would misread."""
+        algebra, count = self._problem.algebra, len(self._problem.rows)
+        inside = set(map(id, self._problem.model.component_data_objects(Var, active=True)))
+        if outside := [v for v in algebra.variables if id(v) not in inside]:
+            block.outside = Reference(outside)  # Some interfaces do not look for these.
+        scales, block.restated = self._problem.scaling.factors, ConstraintList()
+        odd = count + np.flatnonzero(
+            ((scales != 1) | algebra.is_open | algebra.is_constant)[count:]
+        )
+        deactivate([algebra.components[i] for i in odd], journal)
+        for i in odd[~algebra.is_constant[odd] & algebra.has_limit[odd]]:
+            lower, upper = (_finite(scales[i] * end[i]) for end in (algebra.lower, algebra.upper))
+            block.restated.add((lower, float(scales[i]) * algebra.components[i].body, upper))
+        least, most = (ends[layout.span(VARIABLE)] for ends in (layout.lower, layout.upper))
+        for j in np.flatnonzero((algebra.declared != [least, most]).any(axis=0)).tolist():
+            variable = algebra.variables[j]
+            journal.record(set_declared_bounds, variable, *declared_bounds(variable))
+            lower, upper = variable.bounds  # A soft one has been widened.
+            lower = least[j] if lower is None else max(least[j], lower)
+            upper = most[j] if upper is None else min(most[j], upper)
+            set_declared_bounds(variable, _finite(lower), _finite(upper))
+
+    def _read(
+        self, values: list[tuple[Any, float]], layout: Layout, block: Any, journal: Journal
+    ) -> Plan | None:
+        algebra, found = self._problem.algebra, [pair for pair in values if not pair[0].fixed]
+        # A stage that leaves out an objective says nothing of the variables that only it uses.
+        seen = {id(variable) for variable, _ in found}
+        missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
+        if missing:
+            stage = layout.stage
+            goals = [
+                *stage.ranges,
+                *(g for t in stage.terms() if t.quantity is GAIN for g in t.numbers),
+            ]
+            used = [
+                algebra.matrix[algebra.has_limit].indices,
+                *(algebra.goal_columns[g] for g in goals),
+            ]
+            if np.isin(missing, np.concatenate(used)).any():
+                return None
+        found += [(algebra.variables[j], _any_value(algebra.variables[j])) for j in missing]
+        solved = [variable for variable, _ in found]
+        remember_values(solved, journal)
+        set_values(solved, [value for _, value in found])
+        x = algebra.rounded(algebra.current_values())
+        set_values(algebra.variables, x.tolist())
+        try:
+            plan = self._problem.current_plan(
+                [v for v in solved if v.parent_block() is not block], x
+            )
+        except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
+            return None
+        nu = block.component(NU.name)
+        return replace(plan, nu=0.0 if nu is None else nu[0].value or 0.0)
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if abs(bound) < NO_LIMIT else None
+
+
+def _any_value(variable: Any) -> float:
+    """Return a value within the variable's bounds: its present one, or else the nearest to 1."""
+    lower, upper = variable.bounds
+    value: float = 1 if variable.value is None else variable.value  # 0 would break log(x) and 1/x.
+    value = min(
+        max(value, -math.inf if lower is None else lower), math.inf if upper is None else upper
+    )
+    return round(value) if variable.is_integer() else value

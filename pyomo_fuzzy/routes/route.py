@@ -1,0 +1,29 @@
+"""What every route offers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.layout import Layout
+
+
+class StageOutcome(NamedTuple):
+    """What came of solving a stage once. `Status.UNKNOWN` leaves it to the next route."""
+
+    status: Status
+    plan: Plan | None = None
+    detail: str = ""
+
+
+class Route(Protocol):
+    """One way to solve stages of one problem. It leaves the model as it was."""
+
+    name: str
+
+    def accepts(self, layout: Layout) -> bool:
+        """Tell whether this route solves such a stage."""
+
+    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
+        """Solve a stage that was accepted, before `deadline` on `time.monotonic`."""

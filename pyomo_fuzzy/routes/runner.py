@@ -1,0 +1,205 @@
+"""Running stages: the choice of route, the clock, the check of each plan, and the statuses."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few
+from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NONLINEAR_ACCURACY, ROUGH_ACCURACY
+from pyomo_fuzzy.problem import guards
+from pyomo_fuzzy.problem.data import check_data, most_extreme
+from pyomo_fuzzy.problem.feasibility import first_breach, is_plainly_infeasible
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.routes.matrix import MatrixRoute
+from pyomo_fuzzy.routes.model import ModelRoute
+from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.routes.sparse import SparseRoute
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, VARIABLE, Stage, bounded
+
+logger = logging.getLogger("pyomo_fuzzy")
+
+_ENDLESS = (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED)
+
+#: The relative amounts by which holds are eased, one after another.
+_SLACKS = (0.0, FULL_ACCURACY, 10 * FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY, BROKEN)
+
+
+class SolverChoice(NamedTuple):
+    """The options that say how stages are solved."""
+
+    solver: Any = None
+    solver_options: dict[str, Any] | None = None
+    time_limit: float | None = None
+    tee: bool | None = None
+    route: str | None = None
+
+
+class Runner:
+    """Solves the stages of one problem with one solver. Weights play no part in it."""
+
+    def __init__(self, problem: Problem, choice: SolverChoice) -> None:
+        self._problem, self._choice = problem, choice
+        self.start_clock()
+        if choice.solver is not None or choice.solver_options:
+            _ = self.driver  # A bad solver is an error even if none has to run.
+
+    def start_clock(self) -> None:
+        """Start the time limit afresh."""
+        limit = self._choice.time_limit
+        self._deadline = None if limit is None else time.monotonic() + limit
+
+    @cached_property
+    def driver(self) -> Driver:
+        """The solver, which is looked for only when it is first needed."""
+        return Driver(self._choice.solver, self._choice.solver_options, bool(self._choice.tee))
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """The routes to try, quickest first."""
+        problem, driver = self._problem, self.driver
+        if not driver.family.takes_logic:
+            guards.check_is_algebraic(problem.model)
+        check_data(problem)
+        if self._choice.route == "model" or not driver.is_default:
+            return [ModelRoute(problem, driver)]
+        matrix = MatrixRoute(problem, driver)
+        return [SparseRoute(problem, matrix), matrix, ModelRoute(problem, driver)]
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error to expect in the values of a plan."""
+        is_linear = self._problem.algebra.is_linear
+        return self.driver.family.accuracy if is_linear else NONLINEAR_ACCURACY
+
+    @property
+    def scaling_hint(self) -> str:
+        """A sentence on the numbers that may have misled the solver, if there are any."""
+        return most_extreme(self._problem)
+
+    def find(self, stage: Stage) -> Plan | None:
+        """Return the best plan of `stage`, or None if it has none."""
+        outcome = self._settle(stage)
+        return None if outcome.status is Status.INFEASIBLE else self._plan_of(stage, outcome)
+
+    def improve(self, stage: Stage, known: Plan) -> Plan:
+        """Return the best plan of a stage that the plan `known` satisfies.
+
+        What the stage holds from earlier ones has been rounded, and can make it look infeasible.
+        It is eased by the least slack that helps. If a limit leaves no better plan, `known` is
+        the answer.
+        """
+        problem = self._problem
+        first = (
+            ROUGH_ACCURACY if self.accuracy > FULL_ACCURACY else FULL_ACCURACY * problem.is_discrete
+        )
+        for slack in _SLACKS[_SLACKS.index(first) :]:
+            outcome = self._settle(stage.eased(slack, ranges_too=slack > first))
+            if outcome.status is Status.LIMIT:
+                plans = (plan for plan in (outcome.plan, known) if plan is not None)
+                return replace(max(plans, key=lambda p: stage.value_at(problem, p)), optimal=False)
+            if outcome.status not in (Status.INFEASIBLE, Status.UNKNOWN):
+                break
+        return self._plan_of(stage, outcome)
+
+    def _plan_of(self, stage: Stage, outcome: StageOutcome) -> Plan:
+        if outcome.plan is not None:
+            return outcome.plan
+        if outcome.status is Status.UNBOUNDED:
+            goals = [self._problem.goals[g].objective for g in _goals_in(stage)]
+            raise FuzzyUnboundedError(
+                f"The objective {a_few(goals)} is unbounded (found while solving for "
+                f"{stage.label}). Add the constraint that is missing, or give z0 and z1, the "
+                f"values that earn grades 0 and 1.{self.scaling_hint}"
+            )
+        said = outcome.status.value
+        if outcome.status is Status.OPTIMAL:
+            said += ", but with values missing"
+        elif outcome.detail not in ("", said):
+            said += f" ({outcome.detail})"
+        if outcome.status is Status.LIMIT:
+            limit = self._choice.time_limit
+            remedy = "Raise the solver's limits" if limit is None else f"Raise time_limit={limit:g}"
+        else:
+            remedy = "Read its log with tee=True, scale the model better, or try another solver"
+        raise FuzzySolverError(
+            f"The solver '{self.driver.name}' found no plan while solving for {stage.label}: "
+            f"{said}. {remedy}.{self.scaling_hint}"
+        )
+
+    def _settle(self, stage: Stage) -> StageOutcome:
+        """Solve `stage`, and tell infeasible from unbounded where the solver does not."""
+        outcome = self._solve(stage)
+        if outcome.status not in _ENDLESS:
+            return outcome
+        may_be_endless = any(map(self._problem.may_be_endless, _goals_in(stage)))
+        if outcome.status is Status.INFEASIBLE_OR_UNBOUNDED and not may_be_endless:
+            return outcome._replace(status=Status.INFEASIBLE)
+        check = self._solve(replace(stage, label=f"{stage.label}, feasibility", objective=()))
+        if check.plan is None:
+            return check._replace(status=Status.INFEASIBLE) if check.status in _ENDLESS else check
+        if may_be_endless:
+            return StageOutcome(Status.UNBOUNDED)
+        return StageOutcome(Status.UNKNOWN, detail="it called a bounded problem unbounded")
+
+    def _solve(self, stage: Stage) -> StageOutcome:
+        logger.info("Solving for %s", stage.label)
+        began, routes, layout = time.monotonic(), self.routes, Layout(self._problem, stage)
+        outcome = StageOutcome(Status.INFEASIBLE)
+        if not is_plainly_infeasible(self._problem) and (layout.lower <= layout.upper).all():
+            for count, route in enumerate(route for route in routes if route.accepts(layout)):
+                if count:
+                    said = outcome.detail
+                    logger.info("%s: falling back to %s, as %s", stage.label, route.name, said)
+                outcome = self._checked(route, layout)
+                if outcome.status not in (Status.UNKNOWN, Status.FAILED):
+                    break
+        elapsed = time.monotonic() - began
+        logger.info("%s: %s after %.2f s", stage.label, outcome.status.value, elapsed)
+        return outcome
+
+    def _checked(self, route: Route, layout: Layout) -> StageOutcome:
+        """Solve by `route`, and let through no plan that breaks the user's model.
+
+        Rounding its integers can break a plan, through a big M. The rest is then solved for again.
+        """
+        problem, outcome = self._problem, self._in_time(route, layout)
+        least = layout.of_rows(GRADE, layout.lower, -np.inf if layout.stage.beyond_tolerance else 0)
+        if outcome.plan is None or (breach := first_breach(problem, outcome.plan, least)) is None:
+            return outcome
+        if len(whole := np.flatnonzero(problem.algebra.integer)):
+            x = np.round(outcome.plan.x[whole])
+            fixed = Layout(problem, layout.stage.holding(bounded(VARIABLE(whole), x, x)))
+            plan = self._in_time(route, fixed).plan if route.accepts(fixed) else None
+            if plan is not None and first_breach(problem, plan, least) is None:
+                return StageOutcome(Status.LIMIT, replace(plan, optimal=False))
+        if outcome.status is Status.OPTIMAL:
+            return StageOutcome(Status.UNKNOWN, None, f"its plan breaks {breach}")
+        return outcome._replace(plan=None)
+
+    def _in_time(self, route: Route, layout: Layout) -> StageOutcome:
+        """Give a stage its share of the time, and the rest too if it has found no plan by then."""
+        if self._deadline is None:
+            return route.solve(layout, None)
+        outcome = StageOutcome(Status.LIMIT, detail="no time was left")
+        for share in sorted({layout.stage.time_share if self._problem.is_discrete else 1, 1}):
+            now = time.monotonic()
+            if outcome.status is Status.LIMIT and outcome.plan is None and now < self._deadline:
+                outcome = route.solve(layout, now + share * (self._deadline - now))
+        return outcome
+
+
+def _goals_in(stage: Stage) -> list[int]:
+    """Return the goals whose gains the objective may follow without end."""
+    is_open = any(term.quantity not in (GRADE, GAIN) for term in stage.objective)
+    terms = [t for t in (stage.terms() if is_open else stage.objective) if t.quantity is GAIN]
+    return sorted({int(g) for term in terms for g in term.numbers})

@@ -1,0 +1,216 @@
+"""Solving (20) and (21) through linear programs that keep the user's sparsity.
+
+With one graded objective, write g(x) for its grade, t for `NU` and s for the importances. t enters
+only through the bounds ``alpha >= s * t``, and the objective's row only through its multiplier. So
+for a given t and a price p, the sparse program is::
+
+    maximise  p * g(x) + c @ alpha   subject to the soft and hard rows, and s * t <= alpha <= 1
+
+Let mu be the rate at which its value falls as t rises, which the reduced costs of alpha give.
+Its solution also maximises ``C * t + c @ alpha + alpha_0``, which is (21), if
+
+1. ``g(x) >= s_0 * t``, with equality unless p = 1, and
+2. ``C = mu + (p - 1) * s_0``, or t = 1 and C is larger than that.
+
+These are the optimality conditions of (21) that the sparse program does not enforce itself.
+Nothing is returned unless they hold.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats
+from pyomo_fuzzy.problem.grading import exact_grades
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.scaling import COMFORTABLE
+from pyomo_fuzzy.routes.balanced import Balanced
+from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage
+
+#: A simplex has far to go if the grades' bounds move by this much on average, or their part in
+#: the objective by a quarter of it.
+_FAR = 0.1
+_STEPS = 25
+#: The factor between one price that is tried for the objective and the next.
+_DEARER = 1e3
+#: The relative error of a sum of many doubles.
+_SUMMED = 1e-14
+
+
+class _NotCertified(Exception):
+    """The steps did not reach the conditions of optimality."""
+
+
+class _Trial(NamedTuple):
+    """The sparse program's solution at one t and price."""
+
+    plan: Plan
+    price: float
+    grade: float
+    total: float
+    mu: float
+
+
+class SparseRoute:
+    """A search for t and the price, whose steps another route solves."""
+
+    name = "the sparse steps"
+
+    def __init__(self, problem: Problem, inner: Route) -> None:
+        self._problem, self._inner = problem, inner
+        #: The grades' lower bounds and their part in the objective, in the latest step.
+        self._latest: tuple[Floats, float] | None = None
+        #: The grades, gain and slopes of the latest step at fixed grades.
+        self._tangent: tuple[Floats, float, Floats] | None = None
+
+    def accepts(self, layout: Layout) -> bool:
+        """Accept (20), (21) and their steps at fixed grades, on an LP."""
+        if not self._problem.is_plainly_linear or layout.integer.any():
+            return False
+        return _is_at_fixed_grades(layout) or Balanced.of(layout) is not None
+
+    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
+        """Return the stage's optimum, or leave it to the next route."""
+        self._deadline = deadline
+        if (shape := Balanced.of(layout)) is None:
+            return self._step(layout.stage, layout.of_rows(GRADE, layout.lower), 0.0)
+        self._shape = shape
+        # The objective's grade is a difference of large numbers, and rounds like them.
+        self._tolerance = FULL_ACCURACY / 10 + _SUMMED * abs(shape.ends.low) / shape.ends.width
+        try:
+            if not shape.goal_cost:
+                plan = self._best_nu()
+                if plan.nu < shape.least_nu:
+                    raise _NotCertified("the best nu is less than it is held at")
+            elif not shape.nu_cost:
+                plan = replace(self._best_sum(shape.least_nu).plan, nu=shape.least_nu)
+            else:
+                plan = self._both(shape.nu_cost / shape.goal_cost)
+        except _NotCertified as stop:
+            return StageOutcome(Status.UNKNOWN, None, str(stop))
+        return StageOutcome(Status.OPTIMAL, plan)
+
+    def _step(self, stage: Stage, least: Floats, part: float) -> StageOutcome:
+        latest, self._latest = self._latest, None
+        is_near = latest is not None and abs(part - latest[1]) <= _FAR / 4
+        is_near = (
+            is_near and latest is not None and np.abs(least - latest[0]).sum() <= _FAR * len(least)
+        )
+        layout = Layout(self._problem, replace(stage, is_near=bool(is_near)))
+        outcome = self._inner.solve(layout, self._deadline)
+        if (plan := outcome.plan) is not None and plan.slopes is not None:
+            self._latest = least, part
+            if not part:
+                _, (g,), (factor,) = stage.objective[0]
+                self._tangent = least, float(plan.gains[g]), plan.slopes / factor
+        return outcome
+
+    def _solved(self, stage: Stage, t: float, part: float) -> tuple[Plan, Floats]:
+        outcome = self._step(stage, self._shape.floors(t), part)
+        if outcome.plan is None or outcome.plan.slopes is None or not outcome.plan.optimal:
+            raise _NotCertified(outcome.detail or "a step has no duals")
+        return replace(outcome.plan, nu=t), outcome.plan.slopes
+
+    def _best_nu(self) -> Plan:
+        """Solve (20), by Newton's method on the concave function ``g(t) - s_0 * t``."""
+        shape, t = self._shape, self._newton_step() if self._tangent else 0.5
+        for _ in range(_STEPS):
+            plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
+            excess, following = shape.goal_grade(plan) - shape.own * t, self._newton_step()
+            # A tangent lies above the function, so no t beyond `following` is feasible.
+            if excess >= -self._tolerance and following - t <= 10 * self._tolerance:
+                return plan
+            if following == t:
+                break
+            t = following
+        raise _NotCertified("nu did not converge")
+
+    def _newton_step(self) -> float:
+        assert self._tangent is not None
+        shape, (grades, gain, slopes) = self._shape, self._tangent
+        at_zero = gain - float(slopes @ (grades - shape.floors(0.0))) - shape.ends.low
+        return min(max(at_zero / shape.ends.width / self._fall(), 0.0), 1.0)
+
+    def _fall(self) -> float:
+        """Return the rate at which ``g(t) - s_0 * t`` falls, by the latest tangent."""
+        assert self._tangent is not None
+        shape = self._shape
+        return shape.own - min(float(self._tangent[2] @ shape.importances), 0.0) / shape.ends.width
+
+    def _try(self, t: float, price: float) -> _Trial:
+        shape, rows = self._shape, self._problem.row_numbers
+        on_gain, costs = price / shape.ends.width, shape.row_costs / shape.goal_cost
+        # Scaled up clear of the tolerance on reduced costs, as far as the largest cost allows.
+        largest = max(on_gain * self._problem.goals[shape.g].largest, 1.0)
+        scale = float(np.clip(COMFORTABLE / largest, 1.0, GRADE_COST))
+        objective = GAIN(shape.g, scale * on_gain), GRADE(rows, scale * costs)
+        part = max(float(costs.sum()), 1.0)
+        plan, slopes = self._solved(shape.above(t, objective), t, part / (part + price))
+        mu = float(shape.importances @ np.maximum(-slopes, 0.0)) / scale
+        total = float(costs @ exact_grades(self._problem, plan, {})[rows])
+        return _Trial(plan, price, shape.goal_grade(plan), total, mu)
+
+    def _best_sum(self, t: float) -> _Trial:
+        """Find the price at which condition 1 holds."""
+        wanted, tolerance = self._shape.own * t, self._tolerance
+        high = self._try(t, _DEARER * (len(self._problem.rows) + 1))
+        for _ in range(2):
+            if high.grade < wanted - tolerance:
+                high = self._try(t, _DEARER * high.price)
+        if high.grade < wanted - tolerance:
+            raise _NotCertified("no price holds the objective at its grade")
+        if high.grade <= wanted + tolerance and t < 1:
+            return high
+        low = self._try(t, 1.0)
+        if low.grade > 1 + tolerance:
+            raise _NotCertified("the objective goes beyond z1")
+        if low.grade >= wanted - tolerance:
+            return low
+        for _ in range(_STEPS):
+            # At this price the two plans tie. If none beats them, every mix of them is optimal.
+            price = max((low.total - high.total) / (high.grade - low.grade), 1.0)
+            trial = self._try(t, price)
+            lead = trial.total - high.total + price * (trial.grade - high.grade)
+            if lead <= tolerance * (price + trial.total):
+                mix = min((wanted - low.grade) / (high.grade - low.grade), 1.0)
+                plan = self._problem.plan_at(mix * high.plan.x + (1 - mix) * low.plan.x)
+                return trial._replace(plan=replace(plan, nu=t))
+            low, high = (low, trial) if trial.grade >= wanted - tolerance else (trial, high)
+        raise _NotCertified("the price did not converge")
+
+    def _both(self, coefficient: float) -> Plan:
+        """Solve (21) with C = `coefficient`, by a fixed-point iteration from the best t."""
+        t, own = self._best_nu().nu, self._shape.own
+        price = max((coefficient + own) / self._fall(), 1.0)
+        if t == 1:
+            trial = self._best_sum(1.0)
+            if coefficient >= trial.mu + (trial.price - 1) * own:
+                return trial.plan
+            price = trial.price
+        for _ in range(_STEPS):
+            if not (self._shape.least_nu <= t <= 1 and price >= 1):
+                break
+            trial = self._try(t, price)
+            excess, residual = trial.grade - own * t, coefficient - trial.mu - (price - 1) * own
+            if abs(excess) <= self._tolerance and abs(residual) <= FULL_ACCURACY * (
+                coefficient + 1
+            ):
+                return trial.plan
+            fall = own + trial.mu / price
+            t, price = t + excess / fall, (coefficient + own) / fall
+        raise _NotCertified("the optimum lies at a kink, or leaves the objective's row slack")
+
+
+def _is_at_fixed_grades(layout: Layout) -> bool:
+    objective, grades = layout.stage.objective, layout.span(GRADE)
+    is_gain = (
+        len(objective) == 1 and objective[0].quantity is GAIN and len(objective[0].numbers) == 1
+    )
+    return is_gain and not layout.stage.ranges and all(layout.lower[grades] == layout.upper[grades])

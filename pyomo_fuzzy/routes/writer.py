@@ -1,0 +1,162 @@
+"""Copying a layout into a Pyomo model, for the model route and for the transformations.
+
+The rows share the user's expressions and copy none. They are built from Pyomo's expression nodes
+directly, which is several times quicker than its operators. Components are indexed by number, so
+no user's name reaches them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.common.modeling import unique_component_name
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base import Block, Constraint, Integers, Objective, RangeSet, Var, maximize
+from pyomo.core.expr import ceil, floor
+from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.relational_expr import InequalityExpression
+
+from pyomo_fuzzy.modeling.internals import add_member, declared_bounds, set_declared_bounds
+from pyomo_fuzzy.problem.goals import Goal
+from pyomo_fuzzy.problem.rows import Row, present_values
+from pyomo_fuzzy.stages.layout import Layout, Rows
+from pyomo_fuzzy.stages.stage import GAIN
+from pyomo_fuzzy.undo import Journal, collector_paused
+
+
+def write(layout: Layout, journal: Journal) -> Any:
+    """Replace the soft rows and objectives by `layout` until `journal` closes.
+
+    Returns the new block, with a variable for each new quantity and a constraint for each name
+    of rows. A transformation that only maximises a gain keeps the user's objective.
+    """
+    problem, model = layout.problem, layout.problem.model
+    with collector_paused():
+        name = unique_component_name(model, "_fuzzy")
+        journal.record(model.del_component, name)
+        model.add_component(name, block := Block(concrete=True))
+        deactivate(
+            [row.component for row in problem.rows if row.component is not row.body], journal
+        )
+        for i in np.flatnonzero(problem.is_variable).tolist():
+            _widen(problem.rows[i], layout.stage.beyond_tolerance, journal)
+
+        columns = [*(row.body for row in problem.rows), *map(_gain, problem.goals)]
+        columns += [] if layout.symbolic else problem.algebra.variables
+        new = len(columns)
+        for quantity, numbers in layout.numbers.items():
+            if len(columns) < layout.span(quantity).stop:
+                columns += _variables(block, layout, quantity, numbers.tolist())
+        block.numbers = RangeSet(0, len(columns))
+        for rows in (*layout.soft_rows, *layout.other_rows):
+            _write_rows(block, rows, columns, new)
+
+        chosen = np.flatnonzero(present_values(layout.costs))
+        if not (layout.symbolic and [term.quantity for term in layout.stage.objective] == [GAIN]):
+            deactivate([goal.objective for goal in problem.goals], journal)
+            terms = list(
+                map(_times, layout.costs[chosen].tolist(), (columns[j] for j in chosen.tolist()))
+            )
+            terms += [] if (chosen >= new).any() else [_anchor(block)]
+            block.objective = Objective(expr=SumExpression(terms), sense=maximize)
+    return block
+
+
+def deactivate(members: list[Any], journal: Journal) -> None:
+    """Deactivate `members` until `journal` closes."""
+    journal.record(_activate, members)
+    for member in members:
+        member.deactivate()
+
+
+def _activate(members: list[Any]) -> None:
+    for member in members:
+        member.activate()
+
+
+def _is_zero(amount: Any) -> bool:
+    return amount.__class__ in native_numeric_types and amount == 0
+
+
+def _times(factor: Any, column: Any) -> Any:
+    if factor.__class__ is not float:
+        return factor * column
+    if factor == 1:
+        return column
+    is_variable = column.__class__ not in native_numeric_types and column.is_variable_type()
+    return MonomialTermExpression((factor, column)) if is_variable else factor * column
+
+
+def _anchor(block: Any) -> Any:
+    """Return a variable that is 0, since some interfaces refuse an expression without one."""
+    if block.component("anchor") is None:
+        block.anchor = Var(bounds=(0, 0))
+    return block.anchor
+
+
+def _gain(goal: Goal) -> Any:
+    expression = goal.objective.expr
+    if goal.offset:
+        offset = goal.offset if goal.units is None else goal.offset * goal.units
+        expression = SumExpression([expression, -offset])
+    return goal.sign * expression
+
+
+def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) -> list[Any]:
+    lower, upper = (ends[layout.span(quantity)] for ends in (layout.lower, layout.upper))
+    index = RangeSet(0, numbers[-1]) if numbers[-1] == len(numbers) - 1 else numbers
+    block.add_component(
+        quantity.name, family := Var(index, bounds=(lower[0].item(), upper[0].item()))
+    )
+    members = list(family.values())
+    for j in np.flatnonzero((lower != lower[0]) | (upper != upper[0])).tolist():
+        members[j].bounds = lower[j].item(), upper[j].item()
+    if quantity.integer:
+        family.domain = Integers
+    return members
+
+
+def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> None:
+    family = block.component(rows.name)
+    if family is None or rows.numbers[0] in family or rows.name != "lower":
+        block.add_component(
+            unique_component_name(block, rows.name), family := Constraint(block.numbers)
+        )
+    anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
+    for number, places, factors, lower, upper, scale in zip(
+        *(part.tolist() for part in rows[1:]), strict=True
+    ):
+        terms = [
+            _times(factor, columns[j])
+            for factor, j in zip(factors, places, strict=True)
+            if factor.__class__ is not float or factor
+        ]
+        side = SumExpression(terms + anchor)
+        has_lower = lower.__class__ is not float or lower > -math.inf
+        has_upper = upper.__class__ is not float or upper < math.inf
+        if scale != 1:
+            lower, side, upper = scale * lower, scale * side, scale * upper
+        if has_lower and has_upper:
+            add_member(family, number, (lower, side, upper))
+        elif has_lower or has_upper:
+            pair = (lower, side) if has_lower else (side, upper)
+            add_member(family, number, InequalityExpression(pair, False))
+
+
+def _widen(row: Row, without_end: bool, journal: Journal) -> None:
+    """Move a variable's soft bounds to the end of their tolerance."""
+    declared = declared_bounds(row.component)
+    journal.record(set_declared_bounds, row.component, *declared)
+    widened = []
+    sides = zip(
+        declared, (row.lower, row.upper), (-row.below, row.above), (floor, ceil), strict=True
+    )
+    for old, bound, step, outward in sides:
+        if _is_zero(step) or without_end or is_potentially_variable(step):
+            widened.append(old if _is_zero(step) else None)
+        else:  # glpsol refuses an integer variable with a fractional bound.
+            widened.append(outward(bound + step) if row.component.is_integer() else bound + step)
+    set_declared_bounds(row.component, *widened)

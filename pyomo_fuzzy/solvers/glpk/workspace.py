@@ -1,0 +1,143 @@
+"""One GLPK problem object, from its loading to its deletion, with its log and its clock."""
+
+from __future__ import annotations
+
+import ctypes
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+import swiglpk as glpk
+from numpy.typing import NDArray
+
+from .arrays import Arrays, Vector
+from .callbacks import shielded
+from .options import INT_MAX, MILLISECONDS, Settings
+
+
+class Workspace:
+    """A context that owns a GLPK problem and takes over GLPK's output.
+
+    Attributes
+    ----------
+    handle
+        The ``glp_prob``, valid inside the context.
+    errors
+        Exceptions raised inside callbacks, to be raised once GLPK has returned.
+    """
+
+    def __init__(self, problem: Arrays, settings: Settings, streams: Sequence[TextIO]) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.handle: Any = None
+        self.errors: list[BaseException] = []
+        self.log: list[str] = []
+        self.iterations = 0
+        self.nodes = 0
+        self._streams = streams
+        self._deadline = time.monotonic() + settings.seconds
+
+    def __enter__(self) -> Workspace:
+        # GLPK does not count its reference to the hook.
+        self._hook = shielded(self.write, self.errors) if self._streams else self.log.append
+        self._terminal = glpk.glp_term_out(glpk.GLP_ON)
+        try:
+            glpk.glp_term_hook(self._hook)
+            self.handle = glpk.glp_create_prob()
+            self._load()
+        except BaseException:
+            self._close()
+            raise
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._close()
+        if kind is None:
+            self.raise_pending()
+
+    def _close(self) -> None:
+        handle, self.handle = self.handle, None
+        try:
+            if handle is not None:
+                glpk.glp_delete_prob(handle)
+        finally:
+            glpk.glp_term_hook(None)
+            glpk.glp_term_out(self._terminal)
+            del self._hook
+
+    def write(self, text: str) -> None:
+        """Add `text` to the log, and to the streams that ``tee`` names."""
+        self.log.append(text)
+        for stream in self._streams:
+            stream.write(text)
+            if text.endswith("\n"):
+                stream.flush()
+
+    def raise_pending(self) -> None:
+        """Raise the first exception that a callback caught, if any."""
+        if self.errors:
+            raise self.errors[0]
+
+    def milliseconds_left(self) -> int:
+        """Return what is left of the time limit, as GLPK's ``tm_lim``."""
+        return int(min(max(MILLISECONDS * (self._deadline - time.monotonic()), 0), INT_MAX))
+
+    def scale(self, on: bool) -> None:
+        """Scale the matrix by powers of two, which adds no rounding, or remove the scaling."""
+        if on and self.problem.matrix.nnz:
+            glpk.glp_scale_prob(self.handle, glpk.GLP_SF_GM | glpk.GLP_SF_EQ | glpk.GLP_SF_2N)
+        else:
+            glpk.glp_unscale_prob(self.handle)
+
+    def set_objective(self, problem: Arrays) -> None:
+        """Take the objective from `problem`, which has the same rows and columns."""
+        self.problem = problem
+        glpk.glp_set_obj_dir(self.handle, glpk.GLP_MAX if problem.maximise else glpk.GLP_MIN)
+        for j, cost in enumerate([problem.offset, *problem.cost.tolist()]):
+            glpk.glp_set_obj_coef(self.handle, j, cost)
+
+    def _load(self) -> None:
+        problem, handle = self.problem, self.handle
+        for add, set_bounds, lower, upper in (
+            (glpk.glp_add_rows, glpk.glp_set_row_bnds, problem.row_lower, problem.row_upper),
+            (glpk.glp_add_cols, glpk.glp_set_col_bnds, problem.lower, problem.upper),
+        ):
+            if len(lower):
+                add(handle, len(lower))
+            bounds = zip(_bound_types(lower, upper), lower.tolist(), upper.tolist(), strict=True)
+            for k, (kind, low, high) in enumerate(bounds, 1):
+                set_bounds(handle, k, kind, low, high)
+        self.set_objective(problem)
+        entries = problem.matrix.tocoo()
+        glpk.glp_load_matrix(
+            handle,
+            int(entries.nnz),
+            _c_array(glpk.intArray, np.intc, entries.row + 1),
+            _c_array(glpk.intArray, np.intc, entries.col + 1),
+            _c_array(glpk.doubleArray, np.double, entries.data),
+        )
+
+
+def fill(parameters: Any, values: Mapping[str, Any]) -> None:
+    """Set the fields of one of GLPK's parameter structures."""
+    for name, value in values.items():
+        setattr(parameters, name, value)
+
+
+def _bound_types(lower: Vector, upper: Vector) -> list[int]:
+    below, above = np.isfinite(lower), np.isfinite(upper)
+    kinds: list[int] = np.select(
+        [lower == upper, below & above, below, above],
+        [glpk.GLP_FX, glpk.GLP_DB, glpk.GLP_LO, glpk.GLP_UP],
+        glpk.GLP_FR,
+    ).tolist()
+    return kinds
+
+
+def _c_array(array_type: Any, dtype: Any, values: NDArray[Any]) -> Any:
+    """Copy `values` into a SWIG array from index 1. swiglpk's own converters corrupt memory."""
+    source = np.ascontiguousarray(values, dtype=dtype)
+    array = array_type(len(source) + 1)
+    ctypes.memmove(int(array.cast()) + source.itemsize, source.ctypes.data, source.nbytes)
+    return array

@@ -1,0 +1,1 @@
+"""One optimisation as data, and the one place that turns it into rows."""

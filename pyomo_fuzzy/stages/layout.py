@@ -1,0 +1,234 @@
+"""The one place that turns a stage into columns and rows. The routes only copy them out.
+
+A soft side of a row takes one of two forms, here for an upper bound b with tolerance p::
+
+    body + p * grade <= b + p                                     if no term names its violation
+    body - above <= b,  0 <= above <= p,  above + p * grade <= p   otherwise
+
+A goal with a range has the row ``gain - (high - low) * grade >= low``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import Flags, Floats, Ints
+from pyomo_fuzzy.problem import scaling
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.rows import present_values
+from pyomo_fuzzy.stages.stage import (
+    ABOVE,
+    BELOW,
+    BODY,
+    GAIN,
+    GRADE,
+    VARIABLE,
+    Hold,
+    Quantity,
+    Stage,
+)
+
+
+class Rows(NamedTuple):
+    """``lower <= sum(factors * columns) <= upper`` for each line, to be multiplied by `scales`.
+
+    `numbers` are the sources: the soft row or goal of each line, or its place in its hold. A
+    line's dual times its scale is the price of that source's limit.
+    """
+
+    name: str
+    numbers: Ints
+    columns: Ints
+    factors: Any
+    lower: Any
+    upper: Any
+    scales: Floats
+
+
+class Layout:
+    """The columns and rows of `stage`, but for the user's hard rows.
+
+    The columns are the soft bodies, the gains, the user's variables, and then new variables.
+
+    Attributes
+    ----------
+    numbers
+        For each quantity, in the order of the columns, the members that have a column.
+    lower, upper, costs, integer
+        For each column. Bodies and gains are expressions, and have no bounds.
+    symbolic
+        Whether this is for a transformation. Its rows then keep their Params and units, and the
+        user's rows are not read.
+    """
+
+    def __init__(self, problem: Problem, stage: Stage, symbolic: bool = False) -> None:
+        self.problem, self.stage, self.symbolic = problem, stage, symbolic
+        self._choose_columns()
+        self.costs = np.zeros(len(self.lower)).astype(object if symbolic else float)
+        for quantity, numbers, factors in stage.objective:
+            np.add.at(self.costs, self.columns(quantity, numbers), factors)
+        #: The holds that need rows.
+        self.holds = [hold for hold in stage.holds if not hold.is_bound]
+        for hold in (hold for hold in stage.holds if hold.is_bound):
+            columns = self.columns(*hold.terms[0][:2])
+            np.maximum.at(self.lower, columns, hold.least)
+            np.minimum.at(self.upper, columns, hold.most)
+
+    def _choose_columns(self) -> None:
+        problem, stage, count = self.problem, self.stage, len(self.problem.rows)
+        limits = problem.limits
+        named: dict[Quantity, Ints] = {}
+        for quantity, numbers, _ in stage.terms():
+            named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
+        flagged = {q: np.isin(problem.row_numbers, named.pop(q, [])) for q in (BELOW, ABOVE, GRADE)}
+        self._is_explicit = flagged[BELOW], flagged[ABOVE]
+        is_graded = flagged[GRADE] | (limits.below > 0) & ~flagged[BELOW]
+        is_graded |= (limits.above > 0) & ~flagged[ABOVE]
+        self._is_graded: Flags = is_graded
+        held = [float(not ends.width) for _, ends in sorted(stage.ranges.items())]
+        lowest, end = (-np.inf, np.inf) if stage.beyond_tolerance else (0.0, 1.0)
+
+        blocks: dict[Quantity, tuple[Any, Any, Any]] = {
+            BODY: (problem.row_numbers, -np.inf, np.inf),
+            GAIN: (np.arange(len(problem.goals)), -np.inf, np.inf),
+            VARIABLE: (np.arange(0), 0.0, 0.0),
+        }
+        if not self.symbolic:
+            least, most = problem.algebra.least, problem.algebra.most
+            blocks[VARIABLE] = np.arange(len(least)), least, most
+        for quantity, tolerance in ((BELOW, limits.below), (ABOVE, limits.above)):
+            own = tolerance[flagged[quantity]]
+            blocks[quantity] = np.flatnonzero(flagged[quantity]), 0.0, np.where(own, end, 0) * own
+        graded = np.r_[np.flatnonzero(is_graded), count + np.array(sorted(stage.ranges), np.intp)]
+        blocks[GRADE] = graded, np.r_[np.full(is_graded.sum(), lowest), held], 1.0
+        blocks |= {q: (numbers, 0.0, np.inf) for q, numbers in named.items() if q not in blocks}
+
+        self.numbers: dict[Quantity, Ints] = {q: block[0] for q, block in blocks.items()}
+        sizes = [len(numbers) for numbers in self.numbers.values()]
+        self.starts = dict(zip(blocks, np.cumsum([0, *sizes]).tolist(), strict=False))
+        self.lower, self.upper = np.zeros((2, sum(sizes)))
+        self.integer = np.repeat([quantity.integer for quantity in blocks], sizes)
+        for quantity, (_, lower, upper) in blocks.items():
+            self.lower[self.span(quantity)], self.upper[self.span(quantity)] = lower, upper
+        if not self.symbolic:
+            self.integer[self.span(VARIABLE)] = problem.algebra.integer
+
+    def span(self, quantity: Quantity) -> slice:
+        """Return the columns of `quantity`."""
+        start = self.starts.get(quantity, 0)
+        return slice(start, start + len(self.numbers.get(quantity, ())))
+
+    def columns(self, quantity: Quantity, numbers: Any) -> Ints:
+        """Return the columns of some members of `quantity`."""
+        columns: Ints = self.starts[quantity] + np.searchsorted(self.numbers[quantity], numbers)
+        return columns
+
+    def of_rows(self, quantity: Quantity, by_column: Floats, absent: float = 0.0) -> Floats:
+        """Return for each soft row the entry of its column of `quantity`."""
+        found = np.full(len(self.problem.components), absent, dtype=float)
+        found[self.numbers[quantity]] = by_column[self.span(quantity)]
+        return found[: len(self.problem.rows)]
+
+    @cached_property
+    def row_scales(self) -> Floats:
+        """The factor for each soft row, which is solved as finely as the holds on its grade."""
+        finest = np.ones(len(self.problem.components))
+        for hold in self.holds:
+            if hold.terms[0].quantity is GRADE and not hold.summed:
+                np.maximum.at(finest, hold.terms[0].numbers, hold.scales)
+        sizes = None if self.symbolic else self.problem.scaling
+        return scaling.soft_scales(self.problem.limits, finest[: len(self.problem.rows)], sizes)
+
+    @cached_property
+    def soft_rows(self) -> list[Rows]:
+        """The rows that stand for the soft rows."""
+        return [rows for rows in self._soft_rows() if len(rows.numbers)]
+
+    @cached_property
+    def other_rows(self) -> list[Rows]:
+        """The rows of the ranges and of the holds."""
+        found = [*map(self._range_row, self.stage.ranges), *map(self._hold_rows, self.holds)]
+        return [rows for rows in found if len(rows.numbers)]
+
+    def _lines(self, name: str, chosen: Flags, terms: Any, lower: Any, upper: Any) -> Rows:
+        """Return a line for each `chosen` soft row. A term with the factor 0 is left out."""
+        numbers = np.flatnonzero(chosen)
+        factors = np.stack([np.broadcast_to(x, len(chosen))[numbers] for _, x in terms], axis=1)
+        columns = np.stack([self.columns(quantity, numbers) for quantity, _ in terms], axis=1)
+        ends = (np.broadcast_to(end, len(chosen))[numbers] for end in (lower, upper))
+        columns = np.minimum(columns, len(self.lower) - 1)
+        return Rows(name, numbers, columns, factors, *ends, self.row_scales[numbers])  # type: ignore[call-arg]
+
+    def _soft_rows(self) -> Iterator[Rows]:
+        problem, now = self.problem, self.problem.limits
+        lower, upper, below, above = problem.symbolic_limits if self.symbolic else now
+        is_low, is_high = self._is_explicit
+        # The hard side of a variable stays its bound.
+        has_lower = np.isfinite(now.lower) & ((now.below > 0) | ~problem.is_variable)
+        has_upper = np.isfinite(now.upper) & ((now.above > 0) | ~problem.is_variable)
+        terms = (BODY, 1.0), (GRADE, -below)
+        yield self._lines("lower", has_lower & ~is_low, terms, lower - below, np.inf)
+        terms = (BODY, 1.0), (GRADE, above)
+        yield self._lines("upper", has_upper & ~is_high, terms, -np.inf, upper + above)
+        if not (is_low.any() or is_high.any()):
+            return
+        # One row serves both sides, unless the bounds cross.
+        is_crossed = now.lower > now.upper
+        for name, low, high in (
+            ("elastic", is_low & has_lower, is_high & has_upper & ~is_crossed),
+            ("crossed", is_low & False, is_high & is_crossed),
+        ):
+            ends = np.where(low, lower, -np.inf), np.where(high, upper, np.inf)
+            sides = (BODY, 1.0), (BELOW, 1.0 * low), (ABOVE, -1.0 * high)
+            yield self._lines(name, low | high, sides, *ends)
+        for side, chosen, tolerance in ((BELOW, is_low, below), (ABOVE, is_high, above)):
+            terms = (side, 1.0), (GRADE, tolerance)
+            yield self._lines(
+                f"{side.name}_grade", chosen & self._is_graded, terms, -np.inf, tolerance
+            )
+
+    def _range_row(self, g: int) -> Rows:
+        goal, ends, number = self.problem.goals[g], self.stage.ranges[g], len(self.problem.rows) + g
+        scale = scaling.goal_scale(goal, ends)
+        units = goal.units if self.symbolic and goal.units is not None else 1.0
+        # A held goal's grade is fixed at 1. It keeps a place in the row, which may have no other.
+        step = ends.width or 1 / scale
+        lowest = ends.low - ends.slack - (step - ends.width)
+        columns = np.array([[self.columns(GAIN, g), self.columns(GRADE, number)]])
+        numbers = np.fromiter([1.0, -step * units, lowest * units, np.inf], self.costs.dtype)
+        return Rows(
+            "lower",
+            np.array([number]),
+            columns,
+            numbers[None, :2],
+            numbers[2:3],
+            numbers[3:],
+            np.array([scale]),
+        )
+
+    def _hold_rows(self, hold: Hold) -> Rows:
+        parts = [(self.columns(q, numbers), factors) for q, numbers, factors in hold.terms]
+        if hold.summed:
+            columns, factors = (np.concatenate(part)[None, :] for part in zip(*parts, strict=True))
+        else:
+            columns, factors = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
+        lower, upper = (np.broadcast_to(end, len(columns)) * 1.0 for end in (hold.least, hold.most))
+        smallest, largest = np.ones((2, len(self.lower)))
+        if not self.symbolic:
+            own, bodies = self.problem.scaling, self.span(BODY)
+            smallest[bodies], largest[bodies] = own.smallest[bodies], own.largest[bodies]
+        smallest[self.span(GAIN)] = [goal.smallest for goal in self.problem.goals]
+        largest[self.span(GAIN)] = [goal.largest for goal in self.problem.goals]
+        sizes = np.abs(present_values(factors))
+        scales = scaling.fitted(
+            hold.scales,
+            (np.where(sizes, sizes, np.inf) * smallest[columns]).min(axis=1, initial=np.inf),
+            (sizes * largest[columns]).max(axis=1, initial=0.0),
+            scaling.finite_size(lower, upper),
+        )
+        numbers = np.arange(1) if hold.summed else hold.terms[0].numbers
+        return Rows(hold.name, numbers, columns, factors, lower, upper, scales)

@@ -1,0 +1,181 @@
+"""A stage: a linear objective to maximise, and a list of holds. Every method is a few of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import Floats, Ints
+from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.grading import exact_grades, violations
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+
+#: The cost of a lone nu or sum of grades. A grade changes so little for one unit of x that at a
+#: cost of 1 the reduced costs can sink under the solver's tolerance.
+GRADE_COST = 1024.0
+
+#: A smaller importance asks for a grade that no solver can tell from 0, and gets no row.
+LEAST_IMPORTANCE = 1e-9
+
+#: Below this importance the grade that a row is owed nears the solver's tolerance, so the row
+#: is multiplied by `_MAGNIFIED`.
+_SLIGHT_IMPORTANCE, _MAGNIFIED = 2.0**-13, 1024.0
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A family of numbers that a plan has. Call it with some of their numbers for a `Term`.
+
+    A method may define its own, as further variables from 0 up. `at` then gives their best
+    values for a plan with the given grades.
+    """
+
+    name: str
+    integer: bool = False
+    at: Callable[[Floats], Any] = field(default=np.zeros_like, compare=False)
+
+    def __call__(self, numbers: Any, factors: Any = 1.0) -> Term:
+        """Return ``factors * self[numbers]``."""
+        return Term(self, *np.broadcast_arrays(np.array(numbers, np.intp, ndmin=1), factors))
+
+
+#: Of each soft row: its value, and how far that is below its lower and above its upper bound.
+BODY, BELOW, ABOVE = Quantity("body"), Quantity("below"), Quantity("above")
+#: Of each soft row and then each goal.
+GRADE = Quantity("grade")
+#: Of each goal.
+GAIN = Quantity("gain")
+#: The user's own variables, by their column in the problem's algebra.
+VARIABLE = Quantity("variable")
+#: nu over the smallest weight, which lies from 0 to 1 whatever the size of the weights.
+NU = Quantity("nu")
+
+
+class Term(NamedTuple):
+    """Some members of a quantity, each with a factor. A transformation's may be symbolic."""
+
+    quantity: Quantity
+    numbers: Ints
+    factors: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """``least <= sum of terms <= most``: a row for each member of the terms, or one if `summed`.
+
+    Attributes
+    ----------
+    rounding
+        If the limits come from an earlier solve, the magnitude on which their error depends.
+    scales
+        The factors wanted for the rows.
+    """
+
+    name: str
+    terms: Sequence[Term]
+    least: Any = -math.inf
+    most: Any = math.inf
+    summed: bool = False
+    rounding: Any = 0.0
+    scales: Any = 1.0
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether it only bounds variables, and so needs no row."""
+        (quantity, _, factors), *others = self.terms
+        is_plain = quantity not in (BODY, GAIN) and factors.dtype != object and all(factors == 1)
+        return is_plain and not (others or self.summed)
+
+
+def bounded(term: Term, least: Any = -math.inf, most: Any = math.inf, rounding: Any = 0.0) -> Hold:
+    """Hold each member of `term` within limits."""
+    return Hold(f"held_{term.quantity.name}", [term], least, most, rounding=rounding)
+
+
+def balance(numbers: Ints, importances: Floats, symbolic: Any = None) -> Hold:
+    """Hold ``grade >= importance * NU``, which is ``w * alpha >= nu``. No importance exceeds 1."""
+    kept = importances >= LEAST_IMPORTANCE
+    numbers, factors = numbers[kept], (importances if symbolic is None else symbolic)[kept]
+    nu = replace(NU, at=lambda grades: np.min(grades[numbers] / importances[kept], keepdims=True))
+    scales = np.where(importances[kept] < _SLIGHT_IMPORTANCE, _MAGNIFIED, 1.0)
+    return Hold("balance", [GRADE(numbers), nu(0, -factors)], least=0.0, scales=scales)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Maximise the sum of `objective` over the plans that keep the hard rows and `holds`.
+
+    Attributes
+    ----------
+    ranges
+        By goal, the gains that earn grades 0 and 1. Any other goal has no grade.
+    beyond_tolerance
+        Whether a soft row may go on giving, to a grade below 0.
+    time_share
+        Branching uses all the time that it gets, so a discrete stage first gets only this part of
+        what is left.
+    is_near
+        Whether the optimum lies near that of the stage that was solved last.
+    """
+
+    label: str
+    objective: Sequence[Term] = ()
+    holds: Sequence[Hold] = ()
+    ranges: Mapping[int, Range] = field(default_factory=dict)
+    beyond_tolerance: bool = False
+    time_share: float = 1 / 3
+    is_near: bool = False
+
+    def terms(self) -> list[Term]:
+        """Return the terms of the holds and then of the objective."""
+        return [*(term for hold in self.holds for term in hold.terms), *self.objective]
+
+    def holding(self, *holds: Hold, **changes: Any) -> Stage:
+        """Return the stage with further holds, and any other changes."""
+        return replace(self, holds=(*self.holds, *holds), **changes)
+
+    def eased(self, slack: float, ranges_too: bool) -> Stage:
+        """Return the stage with what it holds from earlier solves eased by a relative `slack`."""
+        holds = [
+            replace(h, least=h.least - slack * h.rounding, most=h.most + slack * h.rounding)
+            for h in self.holds
+        ]
+        ranges = {
+            g: replace(ends, slack=max(ends.slack, ranges_too * slack * ends.size))
+            for g, ends in self.ranges.items()
+        }
+        return replace(self, holds=holds, ranges=ranges)
+
+    def values_at(self, problem: Problem, plan: Plan) -> dict[Quantity, Floats]:
+        """Return each quantity at its best for `plan`."""
+        grades = exact_grades(problem, plan, self.ranges)
+        below, above = violations(problem, plan)
+        values = {BODY: plan.bodies, BELOW: below, ABOVE: above, GRADE: grades}
+        values |= {GAIN: plan.gains, VARIABLE: plan.x}
+        for quantity, *_ in self.terms():
+            if quantity not in values:
+                values[quantity] = quantity.at(grades)
+        return values
+
+    def value_at(self, problem: Problem, plan: Plan) -> float:
+        """Return the objective at `plan`."""
+        values = self.values_at(problem, plan)
+        return float(sum(factors @ values[q][numbers] for q, numbers, factors in self.objective))
+
+
+def gain(problem: Problem, g: int, sign: float = 1.0) -> Term:
+    """Return the gain of goal `g`, at a size that suits a solver."""
+    return GAIN(g, sign * problem.goals[g].cost_scale)
+
+
+def gain_held(problem: Problem, g: int, plan: Plan, most: float = math.inf) -> Hold:
+    """Hold goal `g` at its gain in `plan`, or at `most` if that is less."""
+    goal, least = problem.goals[g], min(float(plan.gains[g]), most)
+    return replace(
+        bounded(GAIN(g), least, rounding=goal.size(plan.terms[g])), scales=goal.cost_scale
+    )

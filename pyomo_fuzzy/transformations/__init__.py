@@ -1,0 +1,1 @@
+"""The registered transformations, their reversal and `evaluate`."""

@@ -1,0 +1,139 @@
+"""`evaluate` and `grade`: judging the values that the user has put into a model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from pyomo.core.base import Constraint, Var
+from pyomo.core.base.component import ComponentData
+
+from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name
+from pyomo_fuzzy.methods.solving import crisp_answer
+from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.units import has_units
+from pyomo_fuzzy.numerics import ROUGH_ACCURACY
+from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.problem.goals import Goal, Range
+from pyomo_fuzzy.problem.grading import exact_grades
+from pyomo_fuzzy.problem.problem import Problem, read_problem
+from pyomo_fuzzy.problem.rows import read_row
+from pyomo_fuzzy.results.build import Answer, build_result
+from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.undo import collector_paused
+
+
+def evaluate(model: Any) -> FuzzyResult:
+    """Grade the values in a transformed model, as `solve` would have.
+
+    The result's status is ``"evaluated"``: whether the plan is optimal is for the solver to say.
+    Bounds, tolerances and weights are read afresh; z0, z1 and M are those of the transformation.
+
+    Raises
+    ------
+    FuzzyModelError
+        If the model has soft rows and was not transformed, or a variable has no value.
+    """
+    guards.check_is_model(model)
+    records = record.records_around(model)
+    if len(records) > 1:
+        raise FuzzyModelError(
+            f"There are several transformed blocks in {model_name(model)}: "
+            f"{a_few([entry['block'].parent_block() for entry in records])}. Evaluate each."
+        )
+    with collector_paused():
+        return _transformed(records[0]) if records else _untransformed(model)
+
+
+def _with_values(model: Any, generated: Any = None) -> list[Any]:
+    theirs = set() if generated is None else set(map(id, generated.component_data_objects(Var)))
+    variables = model.component_data_objects(Var)
+    return [v for v in variables if v.value is not None and id(v) not in theirs]
+
+
+def _broken(problem: Problem) -> list[str]:
+    """Return a note on the hard parts of the model that its present values break, if any."""
+    found = breaches(problem, problem.algebra.current_values(), least=-math.inf)
+    broken = [breach for breach in found if not math.isnan(breach.amount)]
+    more = f", and {len(broken) - 3} more" * (len(broken) > 3)
+    return [f"This plan breaks {', '.join(map(str, broken[:3]))}{more}."] if broken else []
+
+
+def _untransformed(model: Any) -> FuzzyResult:
+    problem = read_problem(model, None, {})
+    if not problem.is_crisp:
+        raise FuzzyModelError(
+            f"evaluate needs a transformed model, and {model_name(model)} is not one. Apply "
+            "fuzzy.grades and solve first, use the result of solve, or call grade on one row."
+        )
+    answer = crisp_answer(problem.current_plan(_with_values(model)))
+    answer = replace(answer, notes=[*answer.notes, *_broken(problem)])
+    return build_result(problem, answer, "grades", ROUGH_ACCURACY, evaluated=True)
+
+
+def _transformed(entry: record.Record) -> FuzzyResult:
+    block = entry["block"]
+    model = block.parent_block()
+    if any(next(iter(block.component_data_objects(Var))) in f for f in guards.scaling_maps(model)):
+        raise FuzzyModelError(
+            f"core.scale_model has scaled {model_name(model)} since it was transformed. Call "
+            "propagate_solution, and evaluate the model from before the scaling."
+        )
+    rows = record.rows_of(entry)
+    goals = [Goal(goal[0], None, split=False).stated(*goal[1:4]) for goal in entry["goals"]]
+    problem = Problem(model, rows, goals)
+    _check_present_data(problem)
+    ranges = {
+        g: Range(goals[g].gain_of(z0), goals[g].gain_of(z1), slack=slack)
+        for g, (_, _, z0, z1, slack) in enumerate(entry["goals"])
+        if z0 is not None
+    }
+    plan = problem.current_plan(_with_values(model, block))
+    nu = entry["unit"] * sum(variable.value or 0.0 for variable in record.nu_of(entry))
+    problem.algebra = Algebra(model, rows, goals, skip=block)
+    answer = Answer(plan, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
+    return build_result(problem, answer, entry["method"], ROUGH_ACCURACY, evaluated=True)
+
+
+def _check_present_data(problem: Problem) -> None:
+    """Check the mutable Params, which may have changed since the transformation."""
+    for row in problem.rows:
+        checks.number(row.below, "tolerance", row.component)
+        checks.number(row.above, "tolerance", row.component)
+    for component, weight in zip(problem.components, problem.symbolic_weights, strict=True):
+        checks.number(weight, "weight", component)
+
+
+def grade(row: Any) -> float:
+    """Return the grade of a soft constraint or softened variable at the current values.
+
+    The grade is 1 where the row holds, and falls linearly to 0 at the end of its tolerance. A
+    hard row has grade 1 where it holds, to a solver's accuracy, and 0 elsewhere.
+
+    Parameters
+    ----------
+    row
+        One constraint or variable; of an indexed component, one member.
+
+    Raises
+    ------
+    FuzzyModelError
+        If a variable of the row has no value.
+    """
+    if not isinstance(row, ComponentData) or row.ctype not in (Constraint, Var):
+        raise FuzzyModelError(
+            f"'{getattr(row, 'name', row)}' is not a single constraint or variable. Pass one "
+            "member, such as model.capacity[1]. An objective's grade is in a result's `grades`."
+        )
+    # The bounds of a variable have been widened if its model was transformed.
+    if (place := record.locate(row)) is not None:
+        soft = record.rows_of(place[0], slice(place[1], place[1] + 1))[0]
+    else:
+        model = row.model()
+        with_units = model is not None and has_units(model)
+        soft = read_row(row, store.declaration_of(row) or {}, with_units, [])
+    problem = Problem(None, [soft], [])
+    return float(exact_grades(problem, problem.current_plan(), {})[0])

@@ -1,0 +1,226 @@
+"""The transformations: each method that is a single stage, written into the model for good."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.common.timing import TransformationTimer
+from pyomo.core.base import Constraint, Suffix, Transformation, TransformationFactory
+from pyomo.core.base.transformation import ReverseTransformationToken
+
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
+from pyomo_fuzzy.methods.options import SOLVING, Options, overridden
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.solving import METHODS, all_options, parse_for, warn_nothing_soft
+from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
+from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem.plan import all_variables, remember_values
+from pyomo_fuzzy.problem.rows import Row
+from pyomo_fuzzy.problem.survey import resolve_targets
+from pyomo_fuzzy.routes.writer import write
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import Stage
+from pyomo_fuzzy.undo import Journal, collector_paused
+
+
+class FuzzyTransformation(Transformation):
+    """Base class of ``fuzzy.grades``, ``fuzzy.max_min`` and ``fuzzy.verdegay``."""
+
+    _METHOD: ClassVar[str]
+
+    def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
+        """Rewrite `model` in place, and return a token that undoes it.
+
+        After an error or Ctrl-C the model is as it was.
+
+        Parameters
+        ----------
+        model
+            A constructed model or block.
+        **options
+            The method's options, as for `solve`. Or ``reverse=token``, alone, to restore the
+            model that the token came from.
+        """
+        timer = TransformationTimer(self, "in-place")
+        token = self._apply_to(model, **options)
+        timer.report()
+        return token
+
+    def create_using(self, model: Any, **options: Any) -> Any:
+        """Return a rewritten copy of `model`, which is left untouched."""
+        timer = TransformationTimer(self, "out-of-place")
+        checked = self._parse(options)
+        guards.check_is_model(model)
+        targets = resolve_targets(model, checked["targets"]) if "targets" in checked else None
+        twins: dict[Any, Any] = {}
+        twin = model.clone(twins)
+        if targets is not None:
+            checked = {**checked, "targets": [twins.get(id(t), t) for t in targets]}
+        with Journal() as journal, journal:
+            remember_values(all_variables(model), journal)  # Any solve makes every variable stale.
+            self._rewrite(twin, checked, is_copy=True)
+        timer.report()
+        return twin
+
+    def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
+        if (token := options.pop("reverse", None)) is None:
+            return self._rewrite(model, self._parse(options))
+        if others := [name for name, setting in options.items() if setting is not None]:
+            raise FuzzyOptionError(f"{others[0]} was given with reverse. Give reverse alone.")
+        self._reverse(model, token)
+        return None
+
+    def _parse(self, options: dict[str, Any]) -> Options:
+        options = {**options.pop("options", {}), **options}  # Pyomo's other way to pass them.
+        given = {name: x for name, x in options.items() if x is not None or name not in self.CONFIG}
+        defaults = {name: x for name, x in self.CONFIG.items() if name != "reverse"}
+        options = overridden(defaults, given, all_options())
+        return parse_for(self._METHOD, options, f"fuzzy.{self._METHOD}")
+
+    def _rewrite(
+        self, model: Any, options: Options, is_copy: bool = False
+    ) -> ReverseTransformationToken:
+        session = Session(model, options, for_rewriting=True)
+        problem = session.problem
+        for row in problem.rows if is_copy else ():
+            if row.component is row.body and row.body.model() is not model:
+                raise FuzzyModelError(
+                    f"The soft bounds of '{row.body.name}' lie outside what was copied, and the "
+                    "original must not change. Copy a block that holds it, or use apply_to."
+                )
+        if problem.is_crisp:
+            warn_nothing_soft(problem, "it is left as it is")
+            return ReverseTransformationToken(type(self), model, [], {"block": None})
+        formulate = METHODS[self._METHOD].formulate
+        assert formulate is not None
+        stage, facts = formulate(session, options)
+        if stage.ranges and not session.ranges.is_proven:
+            warn(
+                "A solve for z0 or z1 stopped at a limit, so the objective is "
+                "graded on a range that may be too narrow. Raise the limit, or give z0 and z1."
+            )
+        with collector_paused(), Journal() as journal:
+            entry = self._describe(session, stage, facts)
+            entry["block"] = block = write(Layout(problem, stage, symbolic=True), journal)
+            record.attach(model, entry, journal)
+            token = ReverseTransformationToken(type(self), model, [], {"block": block})
+            journal.keep()
+        return token
+
+    def _describe(
+        self, session: Session, stage: Stage, facts: Mapping[str, float]
+    ) -> record.Record:
+        problem, goals = session.problem, []
+        for g, goal in enumerate(problem.goals):
+            ends = stage.ranges.get(g)
+            z = (goal.value_of(ends.low), goal.value_of(ends.high)) if ends else (None, None)
+            goals.append((goal.objective, goal.weight, *z, ends.slack if ends else 0.0))
+        variables = [row.component for row in problem.rows if row.component is row.body]
+        return {
+            "format": record.FORMAT,
+            "method": self._METHOD,
+            "fields": Row._fields,
+            "rows": list(map(tuple, problem.rows)),
+            "goals": goals,
+            "bounds": [(variable, *declared_bounds(variable)) for variable in variables],
+            "unit": session.unit,
+            "facts": dict(facts),
+            "notes": session.ranges.notes if stage.ranges else (),
+        }
+
+    def _reverse(self, model: Any, token: Any) -> None:
+        if not isinstance(token, ReverseTransformationToken) or not isinstance(
+            self, token.transformation
+        ):
+            raise FuzzyOptionError(
+                f"reverse={token!r} is not a token of fuzzy.{self._METHOD}. Pass what its "
+                "apply_to returned."
+            )
+        if (block := token.reverse_dict["block"]) is None:
+            return
+        entry = record.record_on(model)
+        if entry is None or entry["block"] is not block:
+            raise FuzzyOptionError(
+                f"This reverse token has been used already, or is not from {model_name(model)}. "
+                "Pass the token from that model's latest apply_to."
+            )
+        # As undo steps, these all run to the end even under Ctrl-C.
+        with Journal() as journal, journal:
+            journal.record(_restore, model, entry)
+
+    def get_grade_var(self, component: Any) -> Any:
+        """Return the variable alpha of a soft row, softened variable or graded objective."""
+        block, number = _place(component)
+        return block.grade[number]
+
+    def get_transformed_constraints(self, component: Any) -> list[Any]:
+        """Return the rows generated for a soft row, softened variable or graded objective.
+
+        They are its lower side, its upper side and its row ``w * alpha >= nu``, in that order,
+        as far as it has them.
+        """
+        block, number = _place(component)
+        return [rows[number] for rows in block.component_objects(Constraint) if number in rows]
+
+    def get_src_constraint(self, generated: Any) -> Any:
+        """Return the row, variable or objective behind a generated row or grade variable."""
+        block = generated.parent_block()
+        holder = None if block is None else block.parent_block()
+        entry = None if holder is None else record.record_on(holder)
+        if (
+            entry is None
+            or entry["block"] is not block
+            or any(generated is nu for nu in record.nu_of(entry))
+            or not isinstance(number := None if generated.is_indexed() else generated.index(), int)
+        ):
+            raise FuzzyModelError(
+                f"'{generated.name}' was not generated for a soft row. Pass what get_grade_var or "
+                "get_transformed_constraints returned."
+            )
+        rows = entry["rows"]
+        return (rows[number] if number < len(rows) else entry["goals"][number - len(rows)])[0]
+
+
+def _place(component: Any) -> tuple[Any, int]:
+    place = record.locate(component)
+    if place is None or place[1] not in place[0]["block"].grade:
+        raise FuzzyModelError(
+            f"'{component.name}' has no grade in a transformed model. Pass one soft row, such as "
+            "model.capacity[1], from the model that was transformed."
+        )
+    return place[0]["block"], place[1]
+
+
+def _restore(model: Any, entry: record.Record) -> None:
+    block = entry["block"]
+    for suffix in model.model().component_objects(Suffix):
+        for key in [key for key in suffix if key.parent_block() is block]:
+            del suffix[key]
+    for member, *_ in (*entry["rows"], *entry["goals"]):
+        if not member.is_variable_type():
+            member.activate()
+    for variable, lower, upper in entry["bounds"]:
+        set_declared_bounds(variable, lower, upper)
+    model.del_component(block)
+    record.detach(model)
+
+
+def _register(name: str) -> None:
+    """Make the transformation of a method. Tokens name its class in the method's own module."""
+    method, title = METHODS[name], name.title().replace("_", "") + "Transformation"
+    config = ConfigDict(f"fuzzy.{name}")
+    for option in (*method.options, *SOLVING):
+        config.declare(option.name, ConfigValue(None, option.check, option.description))
+    config.declare("reverse", ConfigValue(description="The token that apply_to returned"))
+    module, doc = method.run.__module__, method.formulate.__doc__
+    members = {"_METHOD": name, "CONFIG": config, "__module__": module, "__doc__": doc}
+    setattr(sys.modules[module], title, kind := type(title, (FuzzyTransformation,), members))
+    for alias in (f"fuzzy.{name}", *["fuzzy_grades"] * (name == "grades")):
+        TransformationFactory.register(alias, doc=doc)(kind)
+
+
+for _name in (name for name, method in METHODS.items() if method.formulate):
+    _register(_name)

@@ -1,0 +1,108 @@
+"""Every route that accepts a stage gives the same optimum, whether or not a method makes it."""
+
+from collections import Counter
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import pyomo_fuzzy as pf
+from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.routes.runner import Runner, SolverChoice
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.stage import (
+    ABOVE,
+    BELOW,
+    BODY,
+    GAIN,
+    GRADE,
+    NU,
+    VARIABLE,
+    Hold,
+    Stage,
+    balance,
+    bounded,
+)
+from tests.support.cases import to_model
+from tests.support.strategies import cases
+
+
+def draw_stage(session, rng):
+    """Half of the stages have the shape of (21), with changes that may or may not spoil it."""
+    problem, ranges, known = session.problem, session.ranges.by_goal, session.ranges.known
+    rows, members = problem.row_numbers, session.members
+    values = Stage("", ranges=ranges).values_at(problem, known)
+
+    def some(numbers):
+        return rng.choice(numbers, rng.integers(1, len(numbers) + 1), replace=False)
+
+    def term():
+        quantity = [GRADE, GRADE, BELOW, ABOVE, BODY, GAIN, VARIABLE][rng.integers(7)]
+        if not len(values[quantity]):
+            quantity = GRADE
+        numbers = some(np.arange(len(values[quantity])))
+        signs = {GRADE: [1], BELOW: [-1], ABOVE: [-1]}.get(quantity, [-1, 1])
+        return quantity(numbers, rng.choice(signs) * rng.choice([1, rng.uniform(0.1, 3)]))
+
+    def hold():
+        terms, summed = [term()], rng.random() < 0.5
+        terms += [term()] * summed
+        now = [factors * values[quantity][numbers] for quantity, numbers, factors in terms]
+        least = (sum(map(sum, now)) if summed else now[0]) + rng.uniform(-0.5, 0.1)
+        return Hold("drawn", terms, least, summed=summed)
+
+    owing = np.r_[some(rows), len(rows)] if rng.random() < 0.5 else members
+    importances = rng.uniform(0.2, 1, len(owing))
+    holds = [balance(owing, importances / importances.max())]
+    objective = [NU(0, rng.choice([0, 1, 30, 1e3]))]
+    if rng.random() < 0.7:
+        objective.append(GRADE(members, rng.choice([1, 1, 2.5], len(members))))
+    if rng.random() < 0.3:
+        holds.append(bounded(NU(0), rng.uniform(0, 0.3)))
+    if rng.random() < 0.5:
+        holds += [hold() for _ in range(rng.integers(3))]
+        objective += [term() for _ in range(rng.integers(3))]
+    return Stage("drawn", objective, holds, ranges)
+
+
+def test_every_route_that_accepts_a_stage_gives_the_same_optimum():
+    answered = Counter()
+
+    @settings(max_examples=3 * settings().max_examples)
+    @given(cases(), st.integers(0, 2**32))
+    def check(case, seed):
+        session, rng = Session(to_model(case), {}), np.random.default_rng(seed)
+        problem, other = session.problem, Runner(session.problem, SolverChoice("glpk_direct"))
+        for stage in (draw_stage(session, rng) for _ in range(3)):
+            layout, optima = Layout(problem, stage), []
+            if (layout.lower > layout.upper).any():
+                continue
+            for route in (*session.runner.routes, *other.routes):
+                outcome = route.solve(layout, None) if route.accepts(layout) else None
+                if outcome is not None and outcome.status is not Status.UNKNOWN:
+                    answered[route.name] += outcome.plan is not None
+                    optima.append(outcome.plan and stage.value_at(problem, outcome.plan))
+            close = (1e-4 if problem.is_discrete else 1e-6) * (1 + np.abs(layout.costs).max())
+            assert len(optima) >= 3
+            assert optima == approx([optima[0]] * len(optima), abs=close)
+
+    check()
+    assert len(answered) >= 3 and min(answered.values()) > 10, answered
+
+
+@pytest.mark.parametrize("route", ["auto", "model"])
+def test_a_gain_counts_beside_a_held_nu(route):
+    """NU at 0.2 leaves 448 hours and 354 boards, which make 94 chairs and 65 tables."""
+    m = pyo.ConcreteModel()
+    m.chairs, m.tables = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.profit = pyo.Objective(expr=30 * m.chairs + 80 * m.tables, sense=pyo.maximize)
+    m.hours = pf.FuzzyConstraint(expr=2 * m.chairs + 4 * m.tables <= 400, tolerance=60)
+    m.wood = pf.FuzzyConstraint(expr=m.chairs + 4 * m.tables <= 300, tolerance=60)
+    pf.soften(m.hours, tolerance=60, importance=2)
+    session = Session(m, {"route": route})
+    stage = session.graded("x", [GAIN(0)], session.balance, bounded(NU(0), 0.2))
+    assert session.runner.find(stage).gains == approx([8020])

@@ -1,0 +1,54 @@
+"""A call flows one way through the folders, in the order of the manual's table."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+import pytest
+
+import pyomo_fuzzy as pf
+from pyomo_fuzzy.methods import solving
+from pyomo_fuzzy.methods.method import Method
+from pyomo_fuzzy.methods.options import Option
+from tests.support import models
+
+PACKAGE = Path(pf.__file__).parent
+PAGE = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
+MODULES = {".".join(p.relative_to(PACKAGE).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")}
+
+
+def imports(name):
+    for node in ast.walk(ast.parse(MODULES[name].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            parents = name.split(".")[: -node.level] if node.level else []
+            source = ".".join([*parents, (node.module or "").removeprefix("pyomo_fuzzy.")])
+            yield from {source, *(f"{source}.{alias.name}" for alias in node.names)} & set(MODULES)
+
+
+def test_each_folder_imports_only_from_those_above_it():
+    folders = re.findall(r"^\| `(\w+)/`", PAGE, re.MULTILINE)
+    assert set(folders) == {name.split(".")[0] for name in MODULES if "." in name}
+    rank = {folder: place for place, folder in enumerate(folders)}
+    for name in MODULES.keys() - {"__init__"}:
+        for source in imports(name):
+            assert rank.get(source.split(".")[0], -1) <= rank.get(name.split(".")[0], -1), name
+
+
+def test_there_is_no_import_cycle():
+    order = graphlib.TopologicalSorter({name: set(imports(name)) for name in MODULES})
+    assert len(list(order.static_order())) == len(MODULES)
+
+
+def test_solve_and_sweep_learn_of_an_option_from_its_method(monkeypatch):
+    seen, default = [], solving.METHODS["max_min"]
+
+    def run(session, options):
+        seen.append(options["mood"])
+        return default.run(session, options)
+
+    monkeypatch.setitem(solving.METHODS, "moody", Method((Option("mood", "How", str.upper),), run))
+    pf.sweep(models.example_48(), [{"mood": "calm"}, {}], method="moody", mood="glad")
+    assert seen == ["CALM", "GLAD"]
+    with pytest.raises(pf.FuzzyOptionError, match="mood='calm' does not apply"):
+        pf.solve(models.example_48(), mood="calm")
