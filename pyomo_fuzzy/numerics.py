@@ -22,3 +22,6 @@ BROKEN = 1e-5
 
 #: A difference this many times a solver's accuracy is real.
 CLEAR = 100
+
+#: The relative error of a sum of many doubles.
+SUMMED = 1e-14

@@ -9,8 +9,8 @@ import pytest
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.methods import solving
-from pyomo_fuzzy.methods.method import Method
 from pyomo_fuzzy.methods.options import Option
+from pyomo_fuzzy.methods.session import Method
 from tests.support import models
 
 PACKAGE = Path(pf.__file__).parent

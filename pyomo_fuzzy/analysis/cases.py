@@ -1,7 +1,5 @@
 """The cases of a sweep: checking them, and solving one without changing the model."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -6,8 +6,6 @@ replaced by its place in a list that travels with the model. So a case refers to
 and a result is keyed by the caller's own components.
 """
 
-from __future__ import annotations
-
 import io
 import pickle
 from collections.abc import Generator, Sequence

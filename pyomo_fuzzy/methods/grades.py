@@ -9,23 +9,40 @@ With a grade alpha_i for each soft row and for the objective::
                 0 <= alpha_i <= 1
 
 This is (21) times M, which has the same optima and keeps the sum of grades clear of solver
-tolerances. No optimum is dominated (Theorem 4.2), and with M from `big_m` its nu is within
+tolerances. No optimum is dominated (Theorem 4.2), and with M from `RULES` its nu is within
 epsilon of the best possible.
 """
 
-from __future__ import annotations
+from collections.abc import Callable
+from typing import NamedTuple
 
 from pyomo_fuzzy.errors import (
     FuzzyOptionError,
 )
-from pyomo_fuzzy.methods.big_m import DEFAULT_RULE, RULES, RuleForM
-from pyomo_fuzzy.methods.method import Formulation, Method
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, one_of, positive
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE, NU
 
+
+class RuleForM(NamedTuple):
+    """A formula in the weights, epsilon and nu**, and what replaces it if it needs unit weights."""
+
+    formula: Callable[[Floats, float, float], float]
+    needs_nu_star: bool
+    with_weights: str | None = None
+
+
+RULES = {
+    "theorem_4_10": RuleForM(lambda w, e, nu: len(w) / e + 1, False),
+    "remark_4_11": RuleForM(lambda w, e, nu: max(len(w) - float(sum(nu / w)), 0) / e + 1, True),
+    "theorem_4_8": RuleForM(lambda w, e, nu: max((len(w) - 1) / e, 1.0), False, "theorem_4_10"),
+    "remark_4_9": RuleForM(
+        lambda w, e, nu: max((len(w) - 1) * (1 - nu) / e, 1.0), True, "remark_4_11"
+    ),
+}
 OPTIONS = (
     Option("epsilon", "Allowed shortfall of nu from its best value", positive, is_light=True),
     Option("bound", "The bound from which M is taken", one_of(*RULES), is_light=True),
@@ -46,7 +63,7 @@ _SAFE_COEFFICIENT = 1e4
 
 def rule_of(problem: Problem, options: Options) -> RuleForM:
     """Return the chosen rule for M, if it holds for the weights of `problem`."""
-    rule = RULES[options.get("bound", DEFAULT_RULE)]
+    rule = RULES[options.get("bound", "theorem_4_10")]
     if rule.with_weights:
         for component, weight in zip(problem.components, problem.weights, strict=True):
             if weight != 1:

@@ -6,11 +6,8 @@ First (20) gives nu**. Then::
     subject to  w_i * alpha_i >= nu**,  and the other rows of (21)
 """
 
-from __future__ import annotations
-
-from pyomo_fuzzy.methods.method import Method
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
 
 

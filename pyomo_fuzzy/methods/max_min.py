@@ -10,11 +10,8 @@ z0 = 0 that of Tanaka, Okuda and Asai. Only the smallest grade counts, so the an
 dominated.
 """
 
-from __future__ import annotations
-
-from pyomo_fuzzy.methods.method import Formulation, Method
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE_COST, NU
 

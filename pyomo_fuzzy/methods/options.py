@@ -1,7 +1,5 @@
 """How an option is declared and checked, and the options that several methods share."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence

@@ -5,8 +5,6 @@ crisp model, problem (3). With several objectives, z0 is the worst value in the 
 payoff table of the crisp model.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_fuzzy.explain.shortfalls import explain_no_plan
-from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.options import GRADING, Option, Options
 from pyomo_fuzzy.methods.ranges import Ranges, find_ranges, reached_nu
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.grading import exact_grades
@@ -120,3 +121,19 @@ class Session:
         """Return the answer of a method that grades the objectives."""
         plan = replace(plan, optimal=plan.optimal and self.ranges.is_proven)
         return Answer(plan, self.ranges.by_goal, self.unit * plan.nu, facts, self.ranges.notes)
+
+
+#: One stage, with those of M, epsilon and nu_star that apply.
+Formulation = tuple[Stage, Mapping[str, float]]
+
+
+class Method(NamedTuple):
+    """A method's own options, beside those of the solver, and the function that runs it.
+
+    One that is a single stage may give the function that formulates it, and so becomes a
+    transformation too, described by that function's docstring.
+    """
+
+    options: tuple[Option, ...]
+    run: Callable[[Session, Options], Answer]
+    formulate: Callable[[Session, Options], Formulation] | None = None

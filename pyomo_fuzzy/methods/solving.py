@@ -1,7 +1,5 @@
 """`solve`, and the table of methods."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

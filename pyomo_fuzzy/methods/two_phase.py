@@ -8,11 +8,8 @@ Phase one is (20), which with unit weights is (17), and gives a plan x'. Phase t
 The answer is not dominated, but depends on which optimum of phase one the solver returns.
 """
 
-from __future__ import annotations
-
-from pyomo_fuzzy.methods.method import Method
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, gain_held
 

@@ -1,7 +1,5 @@
 """Checks of declared values. They run on declaration, and again on the data of each solve."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable
 from datetime import date, time, timedelta

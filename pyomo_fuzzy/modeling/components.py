@@ -4,8 +4,6 @@ Their ctype stays `Constraint` or `Objective`, because several solver interfaces
 that they do not know without a word. Pickled models name these classes by this module's path.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.common.modeling import NOTSET

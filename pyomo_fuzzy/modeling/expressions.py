@@ -1,7 +1,5 @@
 """What Pyomo's expressions are made of."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable
 from itertools import chain

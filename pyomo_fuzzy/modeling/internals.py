@@ -1,7 +1,5 @@
 """The private names of Pyomo's modelling layer that the package relies on."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.core.base.constraint import TemplateDataMixin

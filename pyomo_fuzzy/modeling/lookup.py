@@ -1,7 +1,5 @@
 """A read-only mapping from Pyomo components, which cannot all be hashed, to numbers."""
 
-from __future__ import annotations
-
 from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
 from functools import cached_property
 from typing import Any

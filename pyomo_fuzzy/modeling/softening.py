@@ -1,7 +1,5 @@
 """`soften` and `harden`, for components that already exist."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

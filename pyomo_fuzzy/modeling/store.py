@@ -14,8 +14,6 @@ leaves out equalities. A declaration is replaced, never edited, so members may s
 later release may add keys, so an unknown one is an error.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 from weakref import WeakValueDictionary

@@ -1,7 +1,5 @@
 """Numbers and tables as users hold them, in the plain form that the package works with."""
 
-from __future__ import annotations
-
 import sys
 from collections import ChainMap
 from collections.abc import Mapping

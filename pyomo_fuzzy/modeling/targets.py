@@ -1,7 +1,5 @@
 """The constraints and variables that a target of `soften` stands for."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple

@@ -3,8 +3,6 @@
 Pickled models name these classes by this module's path, and hold their fields by name.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

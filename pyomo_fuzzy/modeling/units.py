@@ -1,7 +1,5 @@
 """Amounts in the units of the row that they belong to."""
 
-from __future__ import annotations
-
 import sys
 from typing import Any
 

@@ -1,13 +1,12 @@
 """Refusing by name the data that no solver can take, and pointing at data that troubles one."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.problem.goals import blamed_on_the_model
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import COMFORTABLE, LOST, SMALL_ROW, SMALLEST, finite_size
 
@@ -19,18 +18,8 @@ def _refuse(component: Any, fault: str, remedy: str) -> FuzzyModelError:
 def check_data(problem: Problem) -> None:
     """Refuse data that is not finite, or that no factor brings within a solver's range."""
     algebra, tolerances = problem.algebra, finite_size(problem.limits.below, problem.limits.above)
-    finite = "Give each of its Params and fixed variables a finite value, and scale it if need be"
-    largest = np.maximum(algebra.largest, np.abs(algebra.constants))
-    for i in np.flatnonzero(~(largest < NO_LIMIT)):
-        raise _refuse(algebra.components[i], f"holds the number {largest[i]}", finite)
-    for components, lower, upper in (
-        (algebra.components, algebra.lower, algebra.upper),
-        (algebra.variables, algebra.least, algebra.most),
-    ):
-        for i in np.flatnonzero(~((lower < NO_LIMIT) & (upper > -NO_LIMIT))):
-            fault = f"has the bounds ({lower[i]}, {upper[i]})"
-            raise _refuse(components[i], fault, f"Give a size below {NO_LIMIT}, or None")
-
+    with blamed_on_the_model():
+        algebra.check(0.0, NO_LIMIT)
     scaling, sizes = problem.scaling, algebra.magnitudes.data
     beside, scaled = algebra.largest[scaling.owners], sizes * scaling.factors[scaling.owners]
     is_lost = (sizes < LOST * beside) & (scaled < SMALLEST) & np.isfinite(scaling.effects)

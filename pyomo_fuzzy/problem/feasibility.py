@@ -1,7 +1,5 @@
 """The one check of a plan against the user's own model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -11,7 +9,7 @@ from pyomo.core.base import Constraint, LogicalConstraint
 from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.numerics import BROKEN, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.numerics import BROKEN, Floats
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
 from pyomo_fuzzy.problem.problem import Problem
@@ -129,16 +127,3 @@ def _in_logic(block: Any) -> Iterator[Breach]:
                 if excess > BROKEN + _RELATIVE * size:
                     yield Breach(row, excess)
             yield from _in_logic(disjunct)
-
-
-def is_plainly_infeasible(problem: Problem) -> bool:
-    """Tell whether hard bounds cross, or a hard row without variables is broken.
-
-    Interfaces differ on such models: they raise, skip the part or report an error.
-    """
-    algebra, hard = problem.algebra, slice(len(problem.rows), None)
-    lower, upper = algebra.lower - algebra.constants, algebra.upper - algebra.constants
-    excess = np.where(algebra.is_constant, np.maximum(lower, -upper), lower - upper)
-    if (excess > ROUGH_ACCURACY * (1 + np.abs(algebra.constants)))[hard].any():
-        return True
-    return bool((algebra.least - algebra.most > ROUGH_ACCURACY).any())

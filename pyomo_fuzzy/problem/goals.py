@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY, Floats
 from pyomo_fuzzy.problem.rows import current_value
+from pyomo_fuzzy.solvers.linear_form import LinearForm
 
 #: Solvers take a much larger cost for an infinite one.
 _LARGEST_COST = 1e12
@@ -59,32 +61,20 @@ class Goal:
         self.objective = objective
         self.units = units
         self.sign = -1.0 if objective.is_minimizing() else 1.0
-        self.offset = 0.0
-        self.variables: list[Any] = []
-        self.rest = objective.expr
-        linear: list[float] = []
+        self.offset, self.rest, self.variables, linear = 0.0, objective.expr, [], []
         if split:
-            try:
-                repn = generate_standard_repn(objective.expr, quadratic=False)
-                self.offset, linear = float(repn.constant), list(repn.linear_coefs)
-            except (TypeError, ValueError, ArithmeticError) as error:
-                raise self._bad_data(repr(error)) from error
-            self.variables, self.rest = list(repn.linear_vars), repn.nonlinear_expr
-        self.coefficients: Floats = self.sign * np.array([*linear, 1.0], dtype=float)
-        if not np.isfinite(total := self.offset + self.coefficients.sum()):
-            raise self._bad_data(str(total))
+            with blamed_on_the_model():
+                form = LinearForm([objective], [(None, objective.expr, None)])
+                form.check(0.0, np.inf)
+            self.offset, self.rest = float(form.constants[0]), form.nonlinear.get(0)
+            self.variables, linear = form.variables[: form.matrix.nnz], form.matrix.data
+        self.coefficients: Floats = self.sign * np.append(linear, 1.0)
         sizes = np.abs(self.coefficients if self.rest is not None else self.coefficients[:-1])
         sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
         self.smallest, self.largest = float(sizes.min()), float(sizes.max())
         #: Lifts a tiny objective clear of the solver's tolerance on reduced costs.
         self.cost_scale = float(
             power_of_two(np.clip(self.largest, 1, _LARGEST_COST) / self.largest)
-        )
-
-    def _bad_data(self, found: str) -> FuzzyModelError:
-        return FuzzyModelError(
-            f"The data of '{self.objective.name}' evaluate to {found}. Give each of its Params "
-            "and fixed variables a finite value."
         )
 
     def stated(self, weight: Any, z0: float | None, z1: float | None) -> Goal:
@@ -132,3 +122,12 @@ def check_order(objective: Any, z0: float, z1: float) -> None:
             f"z1={z1:.10g} is worse than z0={z0:.10g} for '{objective.name}', which is {sense}. "
             f"z1 earns grade 1 and z0 grade 0, so give a z1 of at {side} {z0:.10g}, or another z0."
         )
+
+
+@contextmanager
+def blamed_on_the_model() -> Iterator[None]:
+    """Turn the errors of `LinearForm` into the package's own."""
+    try:
+        yield
+    except ValueError as error:
+        raise FuzzyModelError(str(error)) from error

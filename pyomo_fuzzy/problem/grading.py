@@ -1,7 +1,5 @@
 """Grades, computed from the plan and never read from the alpha variables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 

@@ -1,23 +1,19 @@
 """Models in which softness would be lost or mis-sized, and are therefore refused."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix, Var
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.dae import DerivativeVar
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.tolerances import Relative
 from pyomo_fuzzy.problem.rows import Row
+from pyomo_fuzzy.solvers.linear_form import beyond_algebra
 
-_SOLVABLE = (Block, Constraint, Objective, SOSConstraint, Suffix)
 _REMEDIES = {
     "Disjunct": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
     "Disjunction": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
@@ -42,18 +38,12 @@ def check_is_model(model: Any) -> None:
 
 def check_is_algebraic(model: Any) -> None:
     """Refuse active components that some solver interfaces would drop without a word."""
-    for block in model.block_data_objects(active=True):
-        for ctype in block.collect_ctypes(active=True, descend_into=False):
-            if ctype in _SOLVABLE or not (
-                ctype is DerivativeVar or issubclass(ctype, ActiveComponent)
-            ):
-                continue
-            for member in block.component_data_objects(ctype, active=True, descend_into=False):
-                remedy = _REMEDIES.get(ctype.__name__, "Transform or deactivate it first.")
-                raise FuzzyModelError(
-                    f"'{member.name}' is an active {ctype.__name__}, which the solver cannot "
-                    f"take. {remedy}"
-                )
+    for part in (part for part in beyond_algebra(model) if part.ctype is not SOSConstraint):
+        kind = part.ctype.__name__
+        remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
+        raise FuzzyModelError(
+            f"'{part.name}' is an active {kind}, which the solver cannot take. {remedy}"
+        )
 
 
 def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool]) -> None:

@@ -1,7 +1,5 @@
 """A plan, and moving plans into and out of a model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """A model's soft rows and objectives, read once for each call."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any

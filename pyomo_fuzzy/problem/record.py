@@ -21,8 +21,6 @@ of plain containers and Pyomo's objects, and names no class of this package. For
 Format 1 lacks ``fields``, and its block has ``level`` in place of ``nu[0]``.
 """
 
-from __future__ import annotations
-
 from itertools import chain
 from typing import Any
 

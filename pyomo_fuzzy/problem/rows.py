@@ -1,7 +1,5 @@
 """A soft constraint or variable as a row with two sides."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple

@@ -3,8 +3,6 @@
 Every factor is a power of two, so that scaling rounds nothing.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

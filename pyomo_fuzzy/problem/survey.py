@@ -1,7 +1,5 @@
 """Finding the soft rows of a model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A report as plain text and as HTML."""
 
-from __future__ import annotations
-
 from html import escape
 
 from pyomo_fuzzy.results.report import Grid, Report

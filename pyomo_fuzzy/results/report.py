@@ -1,7 +1,5 @@
 """The words and cells of a report, which the text and the HTML lay out in their own ways."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from types import SimpleNamespace

@@ -1,7 +1,5 @@
 """The table behind every report: one line for each grade, worst first."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple

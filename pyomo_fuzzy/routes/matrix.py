@@ -1,7 +1,5 @@
 """Solving a stage on matrices, which stay in the solver from one stage to the next."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

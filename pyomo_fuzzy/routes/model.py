@@ -1,7 +1,5 @@
 """Solving a stage by rewriting the Pyomo model: the route for any model and any solver."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import replace

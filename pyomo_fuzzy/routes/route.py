@@ -1,7 +1,5 @@
 """What every route offers."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 from pyomo_fuzzy.problem.plan import Plan

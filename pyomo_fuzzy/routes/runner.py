@@ -1,7 +1,5 @@
 """Running stages: the choice of route, the clock, the check of each plan, and the statuses."""
 
-from __future__ import annotations
-
 import logging
 import time
 from dataclasses import replace
@@ -14,7 +12,7 @@ from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few
 from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NONLINEAR_ACCURACY, ROUGH_ACCURACY
 from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.data import check_data, most_extreme
-from pyomo_fuzzy.problem.feasibility import first_breach, is_plainly_infeasible
+from pyomo_fuzzy.problem.feasibility import first_breach
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.matrix import MatrixRoute
@@ -155,7 +153,9 @@ class Runner:
         logger.info("Solving for %s", stage.label)
         began, routes, layout = time.monotonic(), self.routes, Layout(self._problem, stage)
         outcome = StageOutcome(Status.INFEASIBLE)
-        if not is_plainly_infeasible(self._problem) and (layout.lower <= layout.upper).all():
+        # Interfaces differ on a plain contradiction: they raise, skip it or report an error.
+        is_plain = self._problem.algebra.contradiction(len(self._problem.rows))
+        if not is_plain and (layout.lower <= layout.upper + FULL_ACCURACY).all():
             for count, route in enumerate(route for route in routes if route.accepts(layout)):
                 if count:
                     said = outcome.detail

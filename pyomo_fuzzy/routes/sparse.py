@@ -16,14 +16,12 @@ These are the optimality conditions of (21) that the sparse program does not enf
 Nothing is returned unless they hold.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats
+from pyomo_fuzzy.numerics import FULL_ACCURACY, SUMMED, Floats
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -40,8 +38,6 @@ _FAR = 0.1
 _STEPS = 25
 #: The factor between one price that is tried for the objective and the next.
 _DEARER = 1e3
-#: The relative error of a sum of many doubles.
-_SUMMED = 1e-14
 
 
 class _NotCertified(Exception):
@@ -83,7 +79,7 @@ class SparseRoute:
             return self._step(layout.stage, layout.of_rows(GRADE, layout.lower), 0.0)
         self._shape = shape
         # The objective's grade is a difference of large numbers, and rounds like them.
-        self._tolerance = FULL_ACCURACY / 10 + _SUMMED * abs(shape.ends.low) / shape.ends.width
+        self._tolerance = FULL_ACCURACY / 10 + SUMMED * abs(shape.ends.low) / shape.ends.width
         try:
             if not shape.goal_cost:
                 plan = self._best_nu()

@@ -5,8 +5,6 @@ directly, which is several times quicker than its operators. Components are inde
 no user's name reaches them.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Solvers that are written in Pyomo and work on the model itself: GDPopt, MindtPy, mpec."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -3,8 +3,6 @@
 Only this file and `internals` touch the private state of Pyomo's solver interfaces.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.common.collections import ComponentMap, ComponentSet

@@ -1,7 +1,5 @@
 """Any Pyomo solver, by name or as an object, behind one call."""
 
-from __future__ import annotations
-
 import importlib
 import importlib.util
 import inspect
@@ -41,18 +39,8 @@ if hasattr(os, "register_at_fork"):  # The thread that holds it does not exist i
 # How a scheduler, a shell's ulimit or the kernel ends a program that has used up its share.
 _KILLED = {-s.value: s.name for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGXCPU")}
 
-_WELL_KNOWN = (
-    "highs",
-    "glpk_direct",
-    "glpk",
-    "cbc",
-    "scip_direct",
-    "gurobi_direct",
-    "cplex_direct",
-    "xpress_direct",
-    "ipopt",
-    "pounce",
-)
+_WELL_KNOWN = ["highs", "glpk_direct", "glpk", "cbc", "scip_direct", "gurobi_direct"]
+_WELL_KNOWN += ["cplex_direct", "xpress_direct", "ipopt", "pounce"]
 
 
 class Driver:

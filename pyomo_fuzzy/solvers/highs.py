@@ -1,7 +1,5 @@
 """HiGHS's options and threads, whichever interface reaches it."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator, Mapping

@@ -3,8 +3,6 @@
 Each runs a borrowed solver once, raises nothing for a bad status, and loads no value.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from typing import Any

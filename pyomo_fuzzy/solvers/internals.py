@@ -1,7 +1,5 @@
 """What a borrowed solver object knows about its solve, and has no public way to tell."""
 
-from __future__ import annotations
-
 import math
 import signal
 import threading

@@ -1,7 +1,5 @@
 """What a solve came to, in the same words for every solver."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,31 +20,16 @@ class Status(Enum):
 
 
 # The termination conditions of Pyomo's three enumerations, by name.
-_STATUSES = {
-    **dict.fromkeys(
-        ("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"),
-        Status.OPTIMAL,
-    ),
-    **dict.fromkeys(
-        (
-            "maxTimeLimit",
-            "maxIterations",
-            "maxEvaluations",
-            "iterationLimit",
-            "objectiveLimit",
-            "minFunctionValue",
-            "minStepLength",
-            "feasible",
-            "intermediateNonInteger",
-            "resourceInterrupt",
-        ),
-        Status.LIMIT,
-    ),
-    **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), Status.INFEASIBLE),
-    "unbounded": Status.UNBOUNDED,
-    "infeasibleOrUnbounded": Status.INFEASIBLE_OR_UNBOUNDED,
-    **dict.fromkeys(("other", "unknown"), Status.UNKNOWN),
+_CONDITIONS = {
+    Status.OPTIMAL: "optimal locallyOptimal globallyOptimal convergenceCriteriaSatisfied",
+    Status.LIMIT: "maxTimeLimit maxIterations maxEvaluations iterationLimit objectiveLimit "
+    "minFunctionValue minStepLength feasible intermediateNonInteger resourceInterrupt",
+    Status.INFEASIBLE: "infeasible provenInfeasible locallyInfeasible",
+    Status.UNBOUNDED: "unbounded",
+    Status.INFEASIBLE_OR_UNBOUNDED: "infeasibleOrUnbounded",
+    Status.UNKNOWN: "other unknown",
 }
+_STATUSES = {name: status for status, names in _CONDITIONS.items() for name in names.split()}
 
 # What a solver's own words show, where Pyomo has no condition for them or picks a wrong one.
 # The first that matches counts.

@@ -1,7 +1,5 @@
 """The settings of one solve: the call's, merged with the user's however they are spelt."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping

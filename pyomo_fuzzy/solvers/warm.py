@@ -1,7 +1,5 @@
 """HiGHS on matrices, kept warm between solves."""
 
-from __future__ import annotations
-
 import math
 import sys
 import time

@@ -4,8 +4,6 @@ Pyomo's conditions lose too much. A node limit is `error` from CPLEX, a solution
 from Gurobi and `other` from CBC, and glpsol's `other` is infeasible, unbounded or a refusal.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -8,8 +8,6 @@ A soft side of a row takes one of two forms, here for an upper bound b with tole
 A goal with a range has the row ``gain - (high - low) * grade >= low``.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple

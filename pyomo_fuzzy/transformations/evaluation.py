@@ -1,7 +1,5 @@
 """`evaluate` and `grade`: judging the values that the user has put into a model."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The transformations: each method that is a single stage, written into the model for good."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -170,12 +168,9 @@ class FuzzyTransformation(Transformation):
         block = generated.parent_block()
         holder = None if block is None else block.parent_block()
         entry = None if holder is None else record.record_on(holder)
-        if (
-            entry is None
-            or entry["block"] is not block
-            or any(generated is nu for nu in record.nu_of(entry))
-            or not isinstance(number := None if generated.is_indexed() else generated.index(), int)
-        ):
+        number: Any = None if generated.is_indexed() else generated.index()
+        is_ours = entry is not None and entry["block"] is block and isinstance(number, int)
+        if entry is None or not is_ours or any(generated is nu for nu in record.nu_of(entry)):
             raise FuzzyModelError(
                 f"'{generated.name}' was not generated for a soft row. Pass what get_grade_var or "
                 "get_transformed_constraints returned."

@@ -1,25 +1,20 @@
 """A model as arrays that GLPK can be given safely."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core import Constraint, maximize
+from pyomo.core import Constraint, Objective, maximize
+from pyomo.core.base.block import BlockData
 
-from .compiling import checked_terms, compile_linear
-
-Vector = NDArray[np.float64]
+from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.solvers.linear_form import LinearForm, beyond_algebra
 
 # GLPK aborts when a scale factor overflows, and it multiplies coefficients to find them.
 _SMALLEST, _LARGEST = 1e-50, 1e50
-_INFINITE_BOUND = 1e20  # as for the other solvers
-_ROUNDING, _RELATIVE_ROUNDING = 1e-9, 1e-14  # the error to expect in a bound that was computed
 
 
 @dataclass(frozen=True)
@@ -34,14 +29,14 @@ class Arrays:
     constraints: list[Any]
     has_objective: bool
     maximise: bool
-    cost: Vector
+    cost: Floats
     offset: float
     matrix: Any
-    row_lower: Vector
-    row_upper: Vector
-    lower: Vector
-    upper: Vector
-    integer: NDArray[np.bool_]
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
 
     def objective(self, values: Sequence[float]) -> float:
         """Return the objective at a point."""
@@ -60,98 +55,59 @@ def build_arrays(model: Any) -> Arrays:
     ValueError
         If it holds a number that GLPK would abort on or misread.
     """
-    form = compile_linear(model)
-    variables, objectives = form.variables, form.objectives
+    objectives = _objectives(model)
+    rows = list(model.component_data_objects(Constraint, active=True))
+    parts = [
+        *((None, o.expr, None) for o in objectives),
+        *(c.to_bounded_expression() for c in rows),
+    ]
+    form, first = LinearForm(objectives + rows, parts), len(objectives)
+    form.check(_SMALLEST * (np.arange(form.matrix.nnz) >= form.matrix.indptr[first]), _LARGEST)
+    for number, term in form.nonlinear.items():
+        raise IncompatibleModelError(
+            f"GLPK solves only linear models, and '{form.components[number].name}' has the "
+            f"nonlinear term {term}. Linearise it, or use a nonlinear solver."
+        )
+    for variable in form.with_odd_domain:
+        raise IncompatibleModelError(
+            f"The domain {variable.domain} of '{variable.name}' is not an interval of reals "
+            "or of integers. Choose among its values with binary variables."
+        )
+    lower, upper = form.lower - form.constants, form.upper - form.constants
+    if said := form.contradiction():
+        raise InfeasibleConstraintException(said)
+    kept = first + np.flatnonzero(~form.is_constant[first:])
+    rows = [form.components[i] for i in kept.tolist()]
+    return Arrays(
+        form.variables,
+        rows,
+        bool(objectives),
+        bool(objectives) and objectives[0].sense == maximize,
+        form.matrix[:first].sum(axis=0),
+        float(form.constants[:first].sum()),
+        form.matrix[kept],
+        *(np.minimum(lower, upper)[kept], upper[kept]),  # They may cross by rounding.
+        *(np.minimum(form.least, form.most), form.most),
+        form.integer,
+    )
+
+
+def _objectives(model: Any) -> list[Any]:
+    """Return the one objective, if any, and refuse a model with parts that GLPK lacks."""
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise IncompatibleModelError(
+            f"glpk_direct cannot solve a {type(model).__name__}. Give it a ConcreteModel, a Block "
+            "from pyomo.environ, or the result of create_instance()."
+        )
+    for part in beyond_algebra(model):
+        raise IncompatibleModelError(
+            f"GLPK has no {part.ctype.__name__}, and '{part.name}' is one. Write it with binary "
+            "variables, or use another solver."
+        )
+    objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(f"'{objective.name}'" for objective in objectives)
         raise IncompatibleModelError(
             f"GLPK takes one objective, and {names} are active. Deactivate all but one."
         )
-    form.matrix.sum_duplicates()
-    _check_coefficients(form.matrix, form.constraints, variables, _SMALLEST)
-    _check_coefficients(form.costs, objectives, variables, 0.0)
-    offset = float(form.offsets.sum())
-    if not np.isfinite(offset):
-        checked_terms(objectives[0])  # names the fixed variable, if one is to blame
-        raise ValueError(
-            f"The constant term in '{objectives[0].name}' is {offset}. Give it a finite value."
-        )
-
-    integer = _integrality(variables)
-    pairs = [variable.bounds for variable in variables]
-    lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=float)
-    upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=float)
-    _check_bounds(lower, upper, variables)
-    _check_bounds(form.lower, form.upper, form.constraints)
-    lower, upper = _tidy_bounds(
-        np.where(integer, np.ceil(lower - _ROUNDING), lower),
-        np.where(integer, np.floor(upper + _ROUNDING), upper),
-        variables,
-    )
-    row_lower, row_upper = _tidy_bounds(form.lower, form.upper, form.constraints)
-    return Arrays(
-        variables=variables,
-        constraints=form.constraints,
-        has_objective=bool(objectives),
-        maximise=bool(objectives) and objectives[0].sense == maximize,
-        cost=form.costs.toarray()[0] if objectives else np.zeros(len(variables)),
-        offset=offset,
-        matrix=form.matrix,
-        row_lower=row_lower,
-        row_upper=row_upper,
-        lower=lower,
-        upper=upper,
-        integer=integer,
-    )
-
-
-def _check_coefficients(matrix: Any, rows: list[Any], columns: list[Any], least: float) -> None:
-    size = np.abs(matrix.data)
-    for k in np.flatnonzero(~((size >= least) & (size <= _LARGEST)))[:1]:
-        row = rows[int(np.searchsorted(matrix.indptr, k, side="right")) - 1]
-        remedy = (
-            f"Rescale the model so that its size is between {_SMALLEST} and {_LARGEST}."
-            if np.isfinite(size[k])
-            else "Give it a finite value."
-        )
-        raise ValueError(
-            f"The coefficient of '{columns[matrix.indices[k]].name}' in '{row.name}' is "
-            f"{matrix.data[k]}. {remedy}"
-        )
-
-
-def _check_bounds(lower: Vector, upper: Vector, components: list[Any]) -> None:
-    for side, bounds, sign in (("lower", lower, 1), ("upper", upper, -1)):
-        for k in np.flatnonzero(~(sign * bounds < _INFINITE_BOUND))[:1]:
-            if components[k].ctype is Constraint:
-                checked_terms(components[k])
-            raise ValueError(
-                f"The {side} bound of '{components[k].name}', less any constant term, is "
-                f"{bounds[k]}. Give it a size below {_INFINITE_BOUND}, or use None for no bound."
-            )
-
-
-def _tidy_bounds(lower: Vector, upper: Vector, components: list[Any]) -> tuple[Vector, Vector]:
-    """Make huge bounds infinite, and join those that cross only by rounding."""
-    lower = np.where(lower <= -_INFINITE_BOUND, -np.inf, lower)
-    upper = np.where(upper >= _INFINITE_BOUND, np.inf, upper)
-    slack = _ROUNDING + _RELATIVE_ROUNDING * np.abs(upper)
-    for k in np.flatnonzero(lower - upper > slack)[:1]:
-        raise InfeasibleConstraintException(
-            f"No value of '{components[k].name}' lies between its bounds "
-            f"({components[k].lb}, {components[k].ub})."
-        )
-    return np.minimum(lower, upper), upper
-
-
-def _integrality(variables: list[Any]) -> NDArray[np.bool_]:
-    domains = [id(variable.domain) for variable in variables]
-    integer = {}
-    for domain, variable in dict(zip(domains, variables, strict=True)).items():
-        integer[domain] = variable.is_integer()
-        if not integer[domain] and not variable.is_continuous():
-            raise IncompatibleModelError(
-                f"The domain {variable.domain} of '{variable.name}' is not an interval of reals "
-                "or of integers. Choose among its values with binary variables."
-            )
-    return np.array([integer[domain] for domain in domains], dtype=bool)
+    return objectives

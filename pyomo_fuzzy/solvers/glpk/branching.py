@@ -1,7 +1,5 @@
 """A MILP by GLPK's branch and cut."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

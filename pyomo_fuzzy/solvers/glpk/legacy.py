@@ -1,7 +1,5 @@
 """The solver as ``pyomo.environ.SolverFactory`` and the ``pyomo`` command expect it."""
 
-from __future__ import annotations
-
 import logging
 import shlex
 from collections.abc import Mapping, Sequence

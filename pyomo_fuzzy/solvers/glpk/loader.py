@@ -1,7 +1,5 @@
 """The solution, copied out of GLPK so that it outlives GLPK's problem object."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

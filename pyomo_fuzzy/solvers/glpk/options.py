@@ -1,7 +1,5 @@
 """GLPK's options, checked here because GLPK aborts the process on an invalid one."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Mapping
@@ -93,40 +91,20 @@ _KINDS: _Kinds = {
 }
 
 # The flags of glpsol, and what each one sets.
-_FLAGS: dict[str, dict[str, Any]] = {
-    "primal": {"meth": 1},
-    "dual": {"meth": 2},
-    "steep": {"pricing": 0x22},
-    "nosteep": {"pricing": 0x11},
-    "relax": {"r_test": 0x22},
-    "norelax": {"r_test": 0x11},
-    "flip": {"r_test": 0x33},
-    "presol": {"presolve": 1},
-    "nopresol": {"presolve": 0},
-    "intopt": {"presolve": 1},
-    "nointopt": {"presolve": 0},
-    "scale": {"scale": True},
-    "noscale": {"scale": False},
-    "std": {"basis": "std"},
-    "adv": {"basis": "adv"},
-    "bib": {"basis": "cpx"},
-    "first": {"br_tech": 1},
-    "last": {"br_tech": 2},
-    "mostf": {"br_tech": 3},
-    "drtom": {"br_tech": 4},
-    "pcost": {"br_tech": 5},
-    "dfs": {"bt_tech": 1},
-    "bfs": {"bt_tech": 2},
-    "bestb": {"bt_tech": 3},
-    "bestp": {"bt_tech": 4},
-    "gomory": {"gmi_cuts": 1},
-    "mir": {"mir_cuts": 1},
-    "cover": {"cov_cuts": 1},
-    "clique": {"clq_cuts": 1},
-    "cuts": {"gmi_cuts": 1, "mir_cuts": 1, "cov_cuts": 1, "clq_cuts": 1},
-    "fpump": {"fp_heur": 1},
-    "proxy": {"ps_heur": 1},
+_CHOSEN_BY: dict[str, dict[str, Any]] = {
+    "meth": {"primal": 1, "dual": 2},
+    "pricing": {"steep": 0x22, "nosteep": 0x11},
+    "r_test": {"relax": 0x22, "norelax": 0x11, "flip": 0x33},
+    "presolve": {"presol": 1, "nopresol": 0, "intopt": 1, "nointopt": 0},
+    "scale": {"scale": True, "noscale": False},
+    "basis": {"std": "std", "adv": "adv", "bib": "cpx"},
+    "br_tech": {"first": 1, "last": 2, "mostf": 3, "drtom": 4, "pcost": 5},
+    "bt_tech": {"dfs": 1, "bfs": 2, "bestb": 3, "bestp": 4},
+    **{"gmi_cuts": {"gomory": 1}, "mir_cuts": {"mir": 1}, "cov_cuts": {"cover": 1}},
+    **{"clq_cuts": {"clique": 1}, "fp_heur": {"fpump": 1}, "ps_heur": {"proxy": 1}},
 }
+_FLAGS = {flag: {name: x} for name, flags in _CHOSEN_BY.items() for flag, x in flags.items()}
+_FLAGS["cuts"] = {name: 1 for name in _CHOSEN_BY if name.endswith("_cuts")}
 
 
 @dataclass(frozen=True)

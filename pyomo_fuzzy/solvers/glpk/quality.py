@@ -5,13 +5,13 @@ that it accepts can be far off in the model. These measures compare with ``tol_b
 ``tol_dj``: each is absolute for terms of ordinary size, and relative for large or small ones.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Arrays, Vector
+from pyomo_fuzzy.numerics import Floats
+
+from .arrays import Arrays
 from .options import TOLERANCE
 
 # GLPK's own share of a bound's size that is added to the feasibility tolerance.
@@ -52,11 +52,11 @@ def dual_error(problem: Arrays, values: Sequence[float], duals: Sequence[float])
     return _largest(np.abs(wrong) / (unit + _RELATIVE * (np.abs(cost) + np.abs(y) @ sizes)))
 
 
-def _improving(rates: Vector, at: Vector, lower: Vector, upper: Vector, size: Vector) -> Vector:
+def _improving(rates: Floats, at: Floats, lower: Floats, upper: Floats, size: Floats) -> Floats:
     """Keep the rates whose downhill direction is not stopped by a bound."""
     room = np.where(rates > 0, at - lower, upper - at)
     return np.where(room > TOLERANCE * (1 + _RELATIVE * size), rates, 0.0)
 
 
-def _largest(numbers: Vector) -> float:
+def _largest(numbers: Floats) -> float:
     return float(np.nan_to_num(numbers, nan=np.inf).max(initial=0.0))

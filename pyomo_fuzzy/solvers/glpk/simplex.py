@@ -1,7 +1,5 @@
 """An LP by GLPK's simplex method, with each answer checked and other settings tried in turn."""
 
-from __future__ import annotations
-
 import sys
 from typing import Any
 

@@ -3,8 +3,6 @@
 swiglpk cannot set a callback, so this one is installed through ctypes.
 """
 
-from __future__ import annotations
-
 import ctypes
 import functools
 from typing import Any
@@ -12,9 +10,8 @@ from typing import Any
 import swiglpk as glpk
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from .callbacks import shielded
 from .verdict import OPTIMAL
-from .workspace import Workspace
+from .workspace import Workspace, shielded
 
 # GLPK passes a second pointer, which the C calling convention lets the callee ignore.
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)

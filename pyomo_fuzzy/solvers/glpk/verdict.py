@@ -1,7 +1,5 @@
 """What a run of GLPK found."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from pyomo.contrib.solver.common.results import TerminationCondition

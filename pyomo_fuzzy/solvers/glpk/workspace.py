@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import ctypes
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
 import swiglpk as glpk
 from numpy.typing import NDArray
 
-from .arrays import Arrays, Vector
-from .callbacks import shielded
+from pyomo_fuzzy.numerics import Floats
+
+from .arrays import Arrays
 from .options import INT_MAX, MILLISECONDS, Settings
 
 
@@ -125,7 +126,7 @@ def fill(parameters: Any, values: Mapping[str, Any]) -> None:
         setattr(parameters, name, value)
 
 
-def _bound_types(lower: Vector, upper: Vector) -> list[int]:
+def _bound_types(lower: Floats, upper: Floats) -> list[int]:
     below, above = np.isfinite(lower), np.isfinite(upper)
     kinds: list[int] = np.select(
         [lower == upper, below & above, below, above],
@@ -141,3 +142,26 @@ def _c_array(array_type: Any, dtype: Any, values: NDArray[Any]) -> Any:
     array = array_type(len(source) + 1)
     ctypes.memmove(int(array.cast()) + source.itemsize, source.ctypes.data, source.nbytes)
     return array
+
+
+def shielded(function: Callable[[Any], None], errors: list[BaseException]) -> Callable[[Any], None]:
+    """Return a callback that calls `function`, and appends to `errors` instead of raising.
+
+    An exception cannot pass through C, which would print it and carry on. A ``try`` in a plain
+    function is not enough, because a pending Ctrl-C is raised on entry, before the ``try``. A
+    generator is resumed inside its ``try``.
+    """
+
+    def serve() -> Generator[None, Any, None]:
+        while True:
+            try:
+                while True:
+                    function((yield))
+            except GeneratorExit:
+                return
+            except BaseException as error:
+                errors.append(error)
+
+    server = serve()
+    next(server)
+    return server.send
