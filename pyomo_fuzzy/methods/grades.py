@@ -16,9 +16,7 @@ epsilon of the best possible.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pyomo_fuzzy.errors import (
-    FuzzyOptionError,
-)
+from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, one_of, positive
 from pyomo_fuzzy.methods.session import Formulation, Method, Session
 from pyomo_fuzzy.numerics import Floats
@@ -80,17 +78,14 @@ def formulate(session: Session, options: Options) -> Formulation:
     if "M" in options:
         facts = {"M": options["M"]}
     else:
-        rule, epsilon = (
-            rule_of(session.problem, options),
-            options.get("epsilon", _EPSILON * session.unit),
-        )
+        rule = rule_of(session.problem, options)
+        epsilon = options.get("epsilon", _EPSILON * session.unit)
         nu_star = session.nu_star if rule.needs_nu_star else 0.0
         facts = {"M": rule.formula(weights, epsilon, nu_star), "epsilon": epsilon}
         facts |= session.proven_nu_star() if rule.needs_nu_star else {}
     coefficient = min(facts["M"] * session.unit, _LARGEST_COEFFICIENT * len(weights))
-    return session.graded(
-        "(21)", [NU(0, coefficient), GRADE(session.members)], session.balance
-    ), facts
+    objective = [NU(0, coefficient), GRADE(session.members)]
+    return session.graded("(21)", objective, session.balance), facts
 
 
 def run(session: Session, options: Options) -> Answer:
@@ -99,9 +94,8 @@ def run(session: Session, options: Options) -> Answer:
     plan = session.optimise(stage)
     # A MIP gap or a large M can hide the sum of grades, so it is maximised again with nu held.
     is_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT
-    if session.problem.is_discrete or (
-        is_large and not session.runner.driver.family.sees_small_costs
-    ):
+    is_hidden = is_large and not session.runner.driver.family.sees_small_costs
+    if is_hidden or session.problem.is_discrete:
         plan = session.best_sum(plan)
     return session.answer(plan, **facts)
 

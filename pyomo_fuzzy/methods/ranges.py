@@ -158,9 +158,8 @@ def find_ranges(problem: Problem, runner: Runner) -> Ranges:
         if not ends.width:
             is_proven = not gap and all(plan.optimal for plan in plans)
             cause = "z1 equals z0" if is_proven else "No plan better than z0 was found"
-            notes.append(
-                f"{cause}, so {name} is held at {goal.value_of(ends.low):.10g} with grade 1."
-            )
+            held = goal.value_of(ends.low)
+            notes.append(f"{cause}, so {name} is held at {held:.10g} with grade 1.")
 
     def reaches_every_z0(plan: Plan) -> bool:
         return all(plan.gains[g] >= ends.low - ends.slack for g, ends in ranges.items())
@@ -168,9 +167,8 @@ def find_ranges(problem: Problem, runner: Runner) -> Ranges:
     known = next(filter(reaches_every_z0, plans), None)
     is_perfect = bool(table) and smallest == 1 and known is table[0]
     is_perfect &= not any(ends.width for ends in ranges.values())
-    return Ranges(
-        ranges, tuple(notes), known, is_perfect, is_exact and all(p.optimal for p in plans)
-    )
+    is_exact &= all(plan.optimal for plan in plans)
+    return Ranges(ranges, tuple(notes), known, is_perfect, is_exact)
 
 
 def _best_plan(problem: Problem, runner: Runner, g: int, table: list[Plan]) -> Plan:

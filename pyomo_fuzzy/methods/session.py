@@ -111,10 +111,8 @@ class Session:
 
     def best_sum(self, earlier: Plan) -> Plan:
         """Return the plan with the largest sum of grades at the nu of `earlier`."""
-        total, held = (
-            GRADE(self.members, GRADE_COST),
-            bounded(NU(0), earlier.nu, rounding=earlier.nu),
-        )
+        total = GRADE(self.members, GRADE_COST)
+        held = bounded(NU(0), earlier.nu, rounding=earlier.nu)
         return self.refine(self.graded("the sum of grades", [total], self.balance, held), earlier)
 
     def answer(self, plan: Plan, **facts: float) -> Answer:

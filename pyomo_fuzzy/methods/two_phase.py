@@ -18,11 +18,8 @@ def run(session: Session, options: Options) -> Answer:
     """Solve (17), and then (18)."""
     problem, first, rows = session.problem, session.best_nu, session.problem.row_numbers
     holds = [bounded(GRADE(rows), session.grades_at(first)[rows], rounding=1.0)]
-    holds += [
-        gain_held(problem, g, first, ends.high)
-        for g, ends in session.ranges.by_goal.items()
-        if ends.width
-    ]
+    for g, ends in session.ranges.by_goal.items():
+        holds += [gain_held(problem, g, first, ends.high)] if ends.width else []
     stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *holds)
     return session.answer(session.refine(stage, first), **session.proven_nu_star())
 

@@ -8,25 +8,15 @@
 The objective has no grade, and weights play no part in choosing the plan.
 """
 
-from pyomo_fuzzy.errors import (
-    FuzzyInfeasibleError,
-    FuzzyModelError,
-    a_few,
-    model_name,
-)
+from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, a_few, model_name
 from pyomo_fuzzy.methods.options import Option, Options, fraction
 from pyomo_fuzzy.methods.ranges import highest_level
 from pyomo_fuzzy.methods.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE, Stage, bounded, gain
 
-LEVEL = Option(
-    "level",
-    "The grade, from 0 to 1, that every soft row must reach",
-    fraction,
-    is_light=True,
-    is_required=True,
-)
+_PURPOSE = "The grade, from 0 to 1, that every soft row must reach"
+LEVEL = Option("level", _PURPOSE, fraction, is_light=True, is_required=True)
 
 
 def formulate(session: Session, options: Options) -> Formulation:

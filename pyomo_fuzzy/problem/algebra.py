@@ -16,28 +16,19 @@ from pyomo_fuzzy.solvers.linear_form import LinearForm
 
 
 class Algebra(LinearForm):
-    """Every active row but those in the block `skip`, with the soft rows first.
+    """Every active row but those in `skip`, with the soft rows first.
 
     A soft bound of a variable is a row, so that `least` and `most` are hard.
     """
 
     def __init__(
-        self, model: Any, rows: Sequence[Row], goals: Sequence[Goal], skip: Any = None
+        self, model: Any, rows: Sequence[Row], goals: Sequence[Goal], skip: Any = ()
     ) -> None:
         components = [row.component for row in rows]
-        soft, active = (
-            set(map(id, components)),
-            model.component_data_objects(Constraint, active=True),
-        )
-        hard = [
-            c
-            for c in active
-            if id(c) not in soft and (skip is None or c.parent_block() is not skip)
-        ]
-        parts = [
-            *((row.lower, row.body, row.upper) for row in rows),
-            *map(bounded_expression, hard),
-        ]
+        known = set(map(id, components)) | set(map(id, skip))
+        active = model.component_data_objects(Constraint, active=True)
+        hard = [constraint for constraint in active if id(constraint) not in known]
+        parts = [(r.lower, r.body, r.upper) for r in rows] + list(map(bounded_expression, hard))
         self.sos = list(model.component_data_objects(SOSConstraint, active=True))
         others = [v for goal in goals for v in (*goal.variables, *identify_variables(goal.rest))]
         others += [variable for sos in self.sos for variable in sos.get_variables()]
@@ -46,15 +37,14 @@ class Algebra(LinearForm):
         self.goal_columns = [np.array(self.columns_of(g.variables), dtype=int) for g in goals]
         self.is_linear = not self.nonlinear and all(goal.rest is None for goal in goals)
         self.has_odd_domain = bool(self.with_odd_domain)
+        self.is_discrete = bool(self.integer.any() or self.sos or self.with_odd_domain)
         self.has_limit = (self.lower > -np.inf) | (self.upper < np.inf)
         bounds = self.declared.copy()
         for row in (row for row in rows if row.component is row.body and not row.body.fixed):
             (column,), ends = self.columns_of([row.body]), row.body.domain.bounds()
-            for side, tolerance in enumerate((row.below, row.above)):
+            for side, tolerance, end in ((0, row.below, -np.inf), (1, row.above, np.inf)):
                 if present(tolerance):
-                    bounds[side, column] = (
-                        (-np.inf, np.inf)[side] if ends[side] is None else ends[side]
-                    )
+                    bounds[side, column] = end if ends[side] is None else ends[side]
         self.set_bounds(*bounds)
 
     @cached_property

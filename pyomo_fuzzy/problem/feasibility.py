@@ -45,11 +45,8 @@ def activities(algebra: Algebra, x: Floats) -> tuple[Floats, Floats]:
     units = np.minimum(np.where(algebra.largest > 0, algebra.largest / SMALL_ROW, 1.0), 1.0)
     for number, expression in algebra.nonlinear.items():
         total, size = _evaluate(expression)
-        values[number], sizes[number], units[number] = (
-            values[number] + total,
-            sizes[number] + size,
-            1,
-        )
+        values[number] += total
+        sizes[number], units[number] = sizes[number] + size, 1
     return values, BROKEN * units + _RELATIVE * sizes
 
 
@@ -81,9 +78,8 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
     excess, within = np.maximum(short, over), np.maximum(short - shift, over + shift)
     excess = np.where(within > _LEANING * allowance, within, excess)
     for i in np.flatnonzero(~(excess <= allowance)):
-        yield Breach(
-            algebra.components[i], excess[i], "the tolerance of " * bool(i < count), values[i]
-        )
+        what = "the tolerance of " if i < count else ""
+        yield Breach(algebra.components[i], excess[i], what, values[i])
     excess = np.maximum(algebra.least - x, x - algebra.most)
     for j in np.flatnonzero(~(excess <= BROKEN + _RELATIVE * np.abs(x))):
         yield Breach(algebra.variables[j], excess[j], "the bounds of ", x[j])

@@ -71,11 +71,9 @@ class Goal:
         self.coefficients: Floats = self.sign * np.append(linear, 1.0)
         sizes = np.abs(self.coefficients if self.rest is not None else self.coefficients[:-1])
         sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
-        self.smallest, self.largest = float(sizes.min()), float(sizes.max())
+        self.smallest, self.largest = float(sizes.min()), (top := float(sizes.max()))
         #: Lifts a tiny objective clear of the solver's tolerance on reduced costs.
-        self.cost_scale = float(
-            power_of_two(np.clip(self.largest, 1, _LARGEST_COST) / self.largest)
-        )
+        self.cost_scale: float = power_of_two(np.clip(top, 1, _LARGEST_COST) / top)
 
     def stated(self, weight: Any, z0: float | None, z1: float | None) -> Goal:
         """Return the goal with this weight, z0 and z1."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.numerics import NOISE, ROUGH_ACCURACY, Floats
-from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 
@@ -48,31 +48,14 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     is_low = short > over
     both = (short > 0) & (over > 0)  # The bounds cross, and the side with the worse grade counts.
     is_low[both] = short[both] * above[both] > over[both] * below[both]
-    bound, tolerance = np.where(is_low, lower, upper), np.where(is_low, below, above)
-    columns = [
-        plan.bodies,
-        bound,
-        tolerance,
-        np.where(is_low, short, over),
-        plan.bodies,
-        np.zeros(len(over)),
-    ]
-
-    for g, (goal, gain) in enumerate(zip(problem.goals, plan.gains, strict=True)):
-        ends = ranges.get(g, Range(gain, gain))
-        spare = 2 * ends.slack + 10 * accuracy * ends.size
-        entry = (
-            goal.value_of(gain),
-            goal.value_of(ends.high),
-            ends.width,
-            ends.high - gain,
-            gain,
-            spare,
-        )
-        columns = [np.append(column, x) for column, x in zip(columns, entry, strict=True)]
-
-    value, bound, tolerance, used, size, spares = columns
-    size, is_hard = np.abs(size), tolerance == 0
+    ends = [ranges.get(g, Range(gain, gain)) for g, gain in enumerate(plan.gains)]
+    best = np.array([own.high for own in ends])
+    value = np.r_[plan.bodies, list(map(Goal.value_of, problem.goals, plan.gains))]
+    bound = np.r_[np.where(is_low, lower, upper), list(map(Goal.value_of, problem.goals, best))]
+    tolerance = np.r_[np.where(is_low, below, above), [own.width for own in ends]]
+    used = np.r_[np.where(is_low, short, over), best - plan.gains]
+    spares = np.r_[np.zeros(len(over)), [2 * own.slack + 10 * accuracy * own.size for own in ends]]
+    size, is_hard = np.abs(np.r_[plan.bodies, plan.gains]), tolerance == 0
     width = np.where(is_hard, 1.0, tolerance)
     noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), _MOST_NOISE))
     rounding = spares + NOISE + ROUGH_ACCURACY * size

@@ -21,7 +21,7 @@ from pyomo_fuzzy.problem.rows import (
     Limits,
     Row,
     as_array,
-    current_values,
+    current_value,
     present,
     present_values,
     weight_of,
@@ -92,10 +92,7 @@ class Problem:
     @cached_property
     def is_discrete(self) -> bool:
         """Whether a solver may have to branch."""
-        algebra = self.algebra
-        return bool(
-            algebra.integer.any() or algebra.sos or algebra.has_odd_domain or self.has_logic
-        )
+        return self.algebra.is_discrete or self.has_logic
 
     @property
     def is_crisp(self) -> bool:
@@ -111,7 +108,7 @@ class Problem:
 
     def current_plan(self, variables: Sequence[Any] = (), x: Any = ()) -> Plan:
         """Return the plan that the model now holds, with the values of `variables`."""
-        bodies = current_values([row.body for row in self.rows], self.components)
+        bodies = np.array([current_value(row.body, row.component) for row in self.rows], float)
         terms = [goal.current_terms() for goal in self.goals]
         return Plan(variables, [v.value for v in variables], x, bodies, terms, self._gains(terms))
 
@@ -156,9 +153,8 @@ def read_problem(
         units = units_of(objective.expr) if with_units else None
         weight, z0, z1 = _said_of(objective, units, stated)
         split = not for_rewriting or z0 is None or z1 is None
-        goals.append(
-            (like.goals[g] if like else Goal(objective, units, split)).stated(weight, z0, z1)
-        )
+        goal = like.goals[g] if like else Goal(objective, units, split)
+        goals.append(goal.stated(weight, z0, z1))
     problem = Problem(model, rows, goals)
     if like is not None and "algebra" in vars(like):
         problem.algebra = like.algebra

@@ -1,15 +1,11 @@
 """A soft constraint or variable as a row with two sides."""
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, value
-from pyomo.core.expr.numeric_expr import (
-    LinearExpression,
-    MonomialTermExpression,
-)
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -173,11 +169,6 @@ def _side(
     if part and not present(amount) and not (zeros and zeros[-1] is member):
         zeros.append(member)
     return amount
-
-
-def current_values(expressions: Iterable[Any], owners: Iterable[Any]) -> Floats:
-    """Evaluate expressions at the variables' current values."""
-    return np.array(list(map(current_value, expressions, owners)), dtype=float)
 
 
 def current_value(expression: Any, owner: Any) -> float:

@@ -55,15 +55,11 @@ class Scaling:
 
     def __init__(self, algebra: Algebra) -> None:
         matrix, self.largest = algebra.magnitudes, algebra.largest
-        self.limits = finite_size(
-            algebra.lower - algebra.constants, algebra.upper - algebra.constants
-        )
+        self.limits = finite_size(*np.subtract([algebra.lower, algebra.upper], algebra.constants))
         #: For each coefficient: its row, and the most that its term can come to.
         self.owners = np.repeat(np.arange(len(self.limits)), np.diff(matrix.indptr))
-        self.effects = (
-            matrix.data
-            * np.abs([algebra.least, algebra.most]).max(axis=0, initial=1)[matrix.indices]
-        )
+        reach = np.abs([algebra.least, algebra.most]).max(axis=0, initial=1)
+        self.effects = matrix.data * reach[matrix.indices]
         beside = self.largest[self.owners]
         counts = (self.effects > DROPPED * beside) & (matrix.data >= LOST * beside)
         #: Each row's smallest coefficient that a solver must not drop.
@@ -87,10 +83,8 @@ def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats
     wanted = np.maximum(wanted / np.maximum(wanted * bounds / COMFORTABLE, 1.0), 1.0)
     if sizes is None:
         return fitted(wanted, 1.0, np.maximum(widest, 1.0), bounds + widest)
-    wanted, largest = (
-        np.maximum(wanted, sizes.factors[soft]),
-        np.maximum(sizes.largest[soft], widest),
-    )
+    wanted = np.maximum(wanted, sizes.factors[soft])
+    largest = np.maximum(sizes.largest[soft], widest)
     return fitted(wanted, sizes.smallest[soft], largest, bounds + widest)
 
 

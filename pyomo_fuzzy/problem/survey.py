@@ -117,23 +117,15 @@ def _declared_elsewhere(
             readers[key] = store.reader(owner)
     if not readers:
         return
-    widened = _widened(model.model())
     for variable, owner in zip(variables, owners, strict=True):
         if id(owner) in readers and id(variable) not in seen:
-            if id(variable) in widened or (
-                owner.model() is not model.model() and record.locate(variable)
-            ):
+            if record.locate(variable) is not None:
                 raise FuzzyModelError(
                     f"A fuzzy transformation elsewhere has already widened the soft bounds of "
                     f"'{variable.name}', which {model_name(model)} uses. Undo it with "
                     "apply_to(model, reverse=token), or transform a block that holds both."
                 )
             yield variable, readers[id(owner)](variable.index(), variable)
-
-
-def _widened(root: Any) -> set[int]:
-    records = filter(None, map(record.record_on, root.block_data_objects()))
-    return {id(variable) for entry in records for variable, *_ in entry["bounds"]}
 
 
 def _is_live(member: Any) -> bool:

@@ -49,6 +49,7 @@ class Balanced:
         least, costs = (layout.of_rows(GRADE, x) for x in (layout.lower, layout.costs))
         nu_column, own_column = layout.starts[NU], layout.columns(GRADE, count + g)
         nu_cost, goal_cost = layout.costs[[nu_column, own_column]].tolist()
+        in_rows = [term for hold in others if not hold.is_bound for term in hold.terms]
         suits = (
             ends.width > 0
             and not stage.beyond_tolerance
@@ -60,9 +61,7 @@ class Balanced:
             and not (least * importances[:count]).any()
             and (layout.of_rows(GRADE, layout.upper) == 1).all()
             and all(t.quantity is GRADE and all(t.numbers < count) for h in others for t in h.terms)
-            and not any(
-                importances[t.numbers].any() for h in others if not h.is_bound for t in h.terms
-            )
+            and not any(importances[t.numbers].any() for t in in_rows)
         )
         if not suits:
             return None

@@ -31,13 +31,11 @@ class MatrixRoute:
     def __init__(self, problem: Problem, driver: Driver) -> None:
         self._problem, self._driver = problem, driver
         algebra, count, goals = problem.algebra, len(problem.rows), problem.goals
-        gains = np.zeros((len(goals), len(algebra.variables)))
+        sparse, gains = scipy.sparse, np.zeros((len(goals), len(algebra.variables)))
         for gain, goal, columns in zip(gains, goals, algebra.goal_columns, strict=True):
             gain[columns] = goal.coefficients[:-1]
         #: The bodies and gains, which are the first columns of a layout, over x.
-        self._expressions = scipy.sparse.vstack(
-            [algebra.matrix[:count], scipy.sparse.csr_array(gains)], "csr"
-        )
+        self._expressions = sparse.vstack([algebra.matrix[:count], sparse.csr_array(gains)], "csr")
         self._constants = np.r_[algebra.constants[:count], np.zeros(len(goals))]
         self._shape: Any = None
 
@@ -84,10 +82,8 @@ class MatrixRoute:
                 np.r_[scales * (algebra.lower - algebra.constants)[hard], soft.lower],
                 np.r_[scales * (algebra.upper - algebra.constants)[hard], soft.upper],
             )
-            self._highs, self._shape = (
-                WarmHighs(rows, self._driver.options, self._driver.tee),
-                shape,
-            )
+            self._highs = WarmHighs(rows, self._driver.options, self._driver.tee)
+            self._shape = shape
         return self._highs
 
     def _assemble(self, layout: Layout, families: list[Rows]) -> Any:

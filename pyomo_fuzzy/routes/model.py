@@ -1,6 +1,5 @@
 """Solving a stage by rewriting the Pyomo model: the route for any model and any solver."""
 
-import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -47,11 +46,8 @@ class ModelRoute:
             seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
             is_discrete = problem.is_discrete or bool(layout.integer.any())
             outcome = self._driver.solve(problem.model, seconds, is_discrete)
-            plan = (
-                None
-                if outcome.values is None
-                else self._read(outcome.values, layout, block, journal)
-            )
+            found = outcome.values
+            plan = None if found is None else self._read(found, layout, block, journal)
         if plan is not None:
             self._latest = plan = replace(plan, optimal=outcome.status is Status.OPTIMAL)
         return StageOutcome(outcome.status, plan, outcome.detail)
@@ -63,9 +59,8 @@ class ModelRoute:
         if outside := [v for v in algebra.variables if id(v) not in inside]:
             block.outside = Reference(outside)  # Some interfaces do not look for these.
         scales, block.restated = self._problem.scaling.factors, ConstraintList()
-        odd = count + np.flatnonzero(
-            ((scales != 1) | algebra.is_open | algebra.is_constant)[count:]
-        )
+        is_odd = (scales != 1) | algebra.is_open | algebra.is_constant
+        odd = count + np.flatnonzero(is_odd[count:])
         deactivate([algebra.components[i] for i in odd], journal)
         for i in odd[~algebra.is_constant[odd] & algebra.has_limit[odd]]:
             lower, upper = (_finite(scales[i] * end[i]) for end in (algebra.lower, algebra.upper))
@@ -87,27 +82,22 @@ class ModelRoute:
         seen = {id(variable) for variable, _ in found}
         missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
         if missing:
-            stage = layout.stage
-            goals = [
-                *stage.ranges,
-                *(g for t in stage.terms() if t.quantity is GAIN for g in t.numbers),
-            ]
-            used = [
-                algebra.matrix[algebra.has_limit].indices,
-                *(algebra.goal_columns[g] for g in goals),
-            ]
+            goals = [g for t in layout.stage.terms() if t.quantity is GAIN for g in t.numbers]
+            used = [algebra.goal_columns[g] for g in (*goals, *layout.stage.ranges)]
+            used.append(algebra.matrix[algebra.has_limit].indices)
             if np.isin(missing, np.concatenate(used)).any():
                 return None
-        found += [(algebra.variables[j], _any_value(algebra.variables[j])) for j in missing]
+        x = np.nan_to_num(algebra.current_values(), nan=1)  # 0 would break log(x) and 1/x.
+        x = np.clip(np.where(algebra.integer, x.round(), x), algebra.least, algebra.most)
+        found += [(algebra.variables[j], x[j]) for j in missing]
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)
         set_values(solved, [value for _, value in found])
         x = algebra.rounded(algebra.current_values())
         set_values(algebra.variables, x.tolist())
         try:
-            plan = self._problem.current_plan(
-                [v for v in solved if v.parent_block() is not block], x
-            )
+            own = [variable for variable in solved if variable.parent_block() is not block]
+            plan = self._problem.current_plan(own, x)
         except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
             return None
         nu = block.component(NU.name)
@@ -116,13 +106,3 @@ class ModelRoute:
 
 def _finite(bound: float) -> float | None:
     return float(bound) if abs(bound) < NO_LIMIT else None
-
-
-def _any_value(variable: Any) -> float:
-    """Return a value within the variable's bounds: its present one, or else the nearest to 1."""
-    lower, upper = variable.bounds
-    value: float = 1 if variable.value is None else variable.value  # 0 would break log(x) and 1/x.
-    value = min(
-        max(value, -math.inf if lower is None else lower), math.inf if upper is None else upper
-    )
-    return round(value) if variable.is_integer() else value

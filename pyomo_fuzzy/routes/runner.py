@@ -97,9 +97,8 @@ class Runner:
         the answer.
         """
         problem = self._problem
-        first = (
-            ROUGH_ACCURACY if self.accuracy > FULL_ACCURACY else FULL_ACCURACY * problem.is_discrete
-        )
+        is_rough = self.accuracy > FULL_ACCURACY
+        first = ROUGH_ACCURACY if is_rough else FULL_ACCURACY * problem.is_discrete
         for slack in _SLACKS[_SLACKS.index(first) :]:
             outcome = self._settle(stage.eased(slack, ranges_too=slack > first))
             if outcome.status is Status.LIMIT:

@@ -95,10 +95,8 @@ class SparseRoute:
 
     def _step(self, stage: Stage, least: Floats, part: float) -> StageOutcome:
         latest, self._latest = self._latest, None
-        is_near = latest is not None and abs(part - latest[1]) <= _FAR / 4
-        is_near = (
-            is_near and latest is not None and np.abs(least - latest[0]).sum() <= _FAR * len(least)
-        )
+        moved = np.inf if latest is None else np.abs(least - latest[0]).sum()
+        is_near = latest and moved <= _FAR * len(least) and abs(part - latest[1]) <= _FAR / 4
         layout = Layout(self._problem, replace(stage, is_near=bool(is_near)))
         outcome = self._inner.solve(layout, self._deadline)
         if (plan := outcome.plan) is not None and plan.slopes is not None:
@@ -195,9 +193,8 @@ class SparseRoute:
                 break
             trial = self._try(t, price)
             excess, residual = trial.grade - own * t, coefficient - trial.mu - (price - 1) * own
-            if abs(excess) <= self._tolerance and abs(residual) <= FULL_ACCURACY * (
-                coefficient + 1
-            ):
+            is_priced = abs(residual) <= FULL_ACCURACY * (coefficient + 1)
+            if is_priced and abs(excess) <= self._tolerance:
                 return trial.plan
             fall = own + trial.mu / price
             t, price = t + excess / fall, (coefficient + own) / fall
@@ -206,7 +203,5 @@ class SparseRoute:
 
 def _is_at_fixed_grades(layout: Layout) -> bool:
     objective, grades = layout.stage.objective, layout.span(GRADE)
-    is_gain = (
-        len(objective) == 1 and objective[0].quantity is GAIN and len(objective[0].numbers) == 1
-    )
+    is_gain = [(term.quantity, len(term.numbers)) for term in objective] == [(GAIN, 1)]
     return is_gain and not layout.stage.ranges and all(layout.lower[grades] == layout.upper[grades])

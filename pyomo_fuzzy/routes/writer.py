@@ -36,9 +36,7 @@ def write(layout: Layout, journal: Journal) -> Any:
         name = unique_component_name(model, "_fuzzy")
         journal.record(model.del_component, name)
         model.add_component(name, block := Block(concrete=True))
-        deactivate(
-            [row.component for row in problem.rows if row.component is not row.body], journal
-        )
+        deactivate([r.component for r in problem.rows if r.component is not r.body], journal)
         for i in np.flatnonzero(problem.is_variable).tolist():
             _widen(problem.rows[i], layout.stage.beyond_tolerance, journal)
 
@@ -55,9 +53,7 @@ def write(layout: Layout, journal: Journal) -> Any:
         chosen = np.flatnonzero(present_values(layout.costs))
         if not (layout.symbolic and [term.quantity for term in layout.stage.objective] == [GAIN]):
             deactivate([goal.objective for goal in problem.goals], journal)
-            terms = list(
-                map(_times, layout.costs[chosen].tolist(), (columns[j] for j in chosen.tolist()))
-            )
+            terms = list(map(_times, layout.costs[chosen].tolist(), (columns[j] for j in chosen)))
             terms += [] if (chosen >= new).any() else [_anchor(block)]
             block.objective = Objective(expr=SumExpression(terms), sense=maximize)
     return block
@@ -106,9 +102,8 @@ def _gain(goal: Goal) -> Any:
 def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) -> list[Any]:
     lower, upper = (ends[layout.span(quantity)] for ends in (layout.lower, layout.upper))
     index = RangeSet(0, numbers[-1]) if numbers[-1] == len(numbers) - 1 else numbers
-    block.add_component(
-        quantity.name, family := Var(index, bounds=(lower[0].item(), upper[0].item()))
-    )
+    family = Var(index, bounds=(lower[0].item(), upper[0].item()))
+    block.add_component(quantity.name, family)
     members = list(family.values())
     for j in np.flatnonzero((lower != lower[0]) | (upper != upper[0])).tolist():
         members[j].bounds = lower[j].item(), upper[j].item()
@@ -120,13 +115,11 @@ def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) ->
 def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> None:
     family = block.component(rows.name)
     if family is None or rows.numbers[0] in family or rows.name != "lower":
-        block.add_component(
-            unique_component_name(block, rows.name), family := Constraint(block.numbers)
-        )
+        family = Constraint(block.numbers)
+        block.add_component(unique_component_name(block, rows.name), family)
     anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
-    for number, places, factors, lower, upper, scale in zip(
-        *(part.tolist() for part in rows[1:]), strict=True
-    ):
+    lines = zip(*(part.tolist() for part in rows[1:]), strict=True)
+    for number, places, factors, lower, upper, scale in lines:
         terms = [
             _times(factor, columns[j])
             for factor, j in zip(factors, places, strict=True)
@@ -149,10 +142,8 @@ def _widen(row: Row, without_end: bool, journal: Journal) -> None:
     declared = declared_bounds(row.component)
     journal.record(set_declared_bounds, row.component, *declared)
     widened = []
-    sides = zip(
-        declared, (row.lower, row.upper), (-row.below, row.above), (floor, ceil), strict=True
-    )
-    for old, bound, step, outward in sides:
+    sides = ((row.lower, -row.below, floor), (row.upper, row.above, ceil))
+    for old, (bound, step, outward) in zip(declared, sides, strict=True):
         if _is_zero(step) or without_end or is_potentially_variable(step):
             widened.append(old if _is_zero(step) else None)
         else:  # glpsol refuses an integer variable with a fractional bound.

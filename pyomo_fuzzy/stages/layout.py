@@ -185,9 +185,8 @@ class Layout:
             yield self._lines(name, low | high, sides, *ends)
         for side, chosen, tolerance in ((BELOW, is_low, below), (ABOVE, is_high, above)):
             terms = (side, 1.0), (GRADE, tolerance)
-            yield self._lines(
-                f"{side.name}_grade", chosen & self._is_graded, terms, -np.inf, tolerance
-            )
+            chosen = chosen & self._is_graded
+            yield self._lines(f"{side.name}_grade", chosen, terms, -np.inf, tolerance)
 
     def _range_row(self, g: int) -> Rows:
         goal, ends, number = self.problem.goals[g], self.stage.ranges[g], len(self.problem.rows) + g
@@ -198,15 +197,8 @@ class Layout:
         lowest = ends.low - ends.slack - (step - ends.width)
         columns = np.array([[self.columns(GAIN, g), self.columns(GRADE, number)]])
         numbers = np.fromiter([1.0, -step * units, lowest * units, np.inf], self.costs.dtype)
-        return Rows(
-            "lower",
-            np.array([number]),
-            columns,
-            numbers[None, :2],
-            numbers[2:3],
-            numbers[3:],
-            np.array([scale]),
-        )
+        ends_of_row = numbers[2:3], numbers[3:], np.array([scale])
+        return Rows("lower", np.array([number]), columns, numbers[None, :2], *ends_of_row)
 
     def _hold_rows(self, hold: Hold) -> Rows:
         parts = [(self.columns(q, numbers), factors) for q, numbers, factors in hold.terms]

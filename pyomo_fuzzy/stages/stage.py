@@ -176,6 +176,5 @@ def gain(problem: Problem, g: int, sign: float = 1.0) -> Term:
 def gain_held(problem: Problem, g: int, plan: Plan, most: float = math.inf) -> Hold:
     """Hold goal `g` at its gain in `plan`, or at `most` if that is less."""
     goal, least = problem.goals[g], min(float(plan.gains[g]), most)
-    return replace(
-        bounded(GAIN(g), least, rounding=goal.size(plan.terms[g])), scales=goal.cost_scale
-    )
+    size = goal.size(plan.terms[g])
+    return Hold("held_gain", [GAIN(g)], least, rounding=size, scales=goal.cost_scale)

@@ -91,7 +91,7 @@ def _transformed(entry: record.Record) -> FuzzyResult:
     }
     plan = problem.current_plan(_with_values(model, block))
     nu = entry["unit"] * sum(variable.value or 0.0 for variable in record.nu_of(entry))
-    problem.algebra = Algebra(model, rows, goals, skip=block)
+    problem.algebra = Algebra(model, rows, goals, block.component_data_objects(Constraint))
     answer = Answer(plan, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
     return build_result(problem, answer, entry["method"], ROUGH_ACCURACY, evaluated=True)
 

@@ -130,9 +130,8 @@ class FuzzyTransformation(Transformation):
         }
 
     def _reverse(self, model: Any, token: Any) -> None:
-        if not isinstance(token, ReverseTransformationToken) or not isinstance(
-            self, token.transformation
-        ):
+        is_token = isinstance(token, ReverseTransformationToken)
+        if not (is_token and isinstance(self, token.transformation)):
             raise FuzzyOptionError(
                 f"reverse={token!r} is not a token of fuzzy.{self._METHOD}. Pass what its "
                 "apply_to returned."
