@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from pyomo.common.numeric_types import value as evaluate
 from pyomo.core.base import Constraint, Param
@@ -16,18 +16,23 @@ from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.internals import bounded_expression, members_by_index
 from pyomo_fuzzy.modeling.tables import is_numpy_time
-from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.modeling.values import Rule, is_indexed, pick, stored_form, tables_in, varies
 
+RANKING = ("weight", "importance", "priority")
+_SIDED = ("tolerance", "penalty")
 _POSITIVE = "Give a positive, finite number."
 _REMEDIES = {
-    "tolerance": "Give a finite number of 0 or more, in the row's own units.",
+    "tolerance": "Give a number of 0 or more, in the row's own units, or math.inf for no limit.",
+    "penalty": "Give a finite price of 0 or more, in the objective's units for each of the row's.",
+    "priority": "Give a whole number.",
     "weight": _POSITIVE,
     "importance": _POSITIVE,
     "z0": "Give a finite number.",
     "z1": "Give a finite number.",
 }
 _LOWEST = {"tolerance": 0.0, "weight": 1e-300, "importance": 1e-300, "z0": -1e308, "z1": -1e308}
+_LOWEST |= {"penalty": 0.0, "priority": -1e15}
 
 
 def declaration(component: Any, **values: Any) -> store.Declaration:
@@ -44,10 +49,11 @@ def _check_one_weighting(component: Any, values: store.Declaration) -> None:
         )
 
 
-def number(value: Any, name: str, owner: Any) -> float:
-    """Return the present value of `owner`'s tolerance, weight, importance, z0 or z1."""
-    if (type(value) is float or type(value) is int) and _LOWEST[name] <= value < math.inf:
-        return value
+def number(value: Any, name: str, owner: Any, may_be_endless: bool = True) -> float:
+    """Return the present value of what `owner` declares under `name`."""
+    is_plain = type(value) is int or (type(value) is float and name != "priority")
+    if is_plain and _LOWEST[name] <= value < math.inf:
+        return cast(float, value)
     shown, remedy, present = repr(value), _REMEDIES[name], value
     if isinstance(value, PyomoObject):
         shown = f"'{value}'"
@@ -61,8 +67,10 @@ def number(value: Any, name: str, owner: Any) -> float:
             shown += said
             if isinstance(present, str | Decimal):
                 remedy = "Put a float in the Param."
-    if is_number(present) and _LOWEST[name] <= float(present) < math.inf:
-        return float(present)
+    if is_number(present) and _LOWEST[name] <= (found := float(present)):
+        is_valid = found.is_integer() if name == "priority" else found < math.inf
+        if is_valid or (name == "tolerance" and may_be_endless):
+            return found
     if isinstance(present, date | time | timedelta) or is_numpy_time(present):
         remedy = "A date or a timedelta is no number. Convert it to the row's own units."
     elif isinstance(value, list | tuple) or (hasattr(value, "ndim") and value.ndim):
@@ -94,26 +102,26 @@ def reading(expression: Any) -> tuple[Any, str]:
 
 
 def _check_value(value: Any, name: str, owner: Any) -> None:
-    if name == "tolerance" and type(value) is Band:
+    if name in _SIDED and type(value) is Band:
         pieces = [value.below, value.above]
     else:
         pieces = [value]
-    for piece in pieces:
+    for piece in (p for p in pieces if name != "tolerance" or type(p) is not Curve):
         is_relative = name == "tolerance" and type(piece) is Relative
         for amount in (piece.f, piece.at_least) if is_relative else (piece,):
             # A mutable Param may be given its first value after the declaration.
             awaited = isinstance(amount, PyomoObject) and amount.is_numeric_type()
             awaited = awaited and not is_indexed(amount) and not amount.is_potentially_variable()
             if amount is not None and not (awaited and reading(amount)[0] is None):
-                number(amount, name, owner)
+                number(amount, name, owner, may_be_endless=not is_relative)
 
 
 def check_band(member: Any, lower: Any, upper: Any) -> None:
     """Refuse a `Band` on a constraint that lacks one of these bounds."""
     if lower is None or upper is None:
         raise FuzzyModelError(
-            f"'{member.name}' has one side, and its tolerance is a Band. Pyomo may have turned "
-            "the row round, so below and above are ambiguous. Give a single tolerance."
+            f"'{member.name}' has one side, and was given a Band. Pyomo may have turned the row "
+            "round, so below and above are ambiguous. Give a single tolerance or penalty."
         )
 
 
@@ -122,18 +130,18 @@ def check_member(member: Any, values: store.Declaration) -> None:
     for name, value in values.items():
         if name in _REMEDIES:
             _check_value(value, name, member)
-    if type(values.get("tolerance")) is Band and member.ctype is Constraint:
+    if any(type(values.get(name)) is Band for name in _SIDED) and member.ctype is Constraint:
         bounded_expression(member)
         check_band(member, member.lb, member.ub)
 
 
 def warn_if_idle(owner: Any, declarations: Iterable[store.Declaration | None]) -> None:
-    """Warn if the members of `owner` have weights or importances, but none with a tolerance."""
+    """Warn if the members of `owner` are ranked, but none of those has a tolerance."""
     idle = None
     for values in filter(None, declarations):
-        for name in ("weight", "importance"):
+        for name in RANKING:
             if values.get(name) is not None:
-                if values.get("tolerance") is not None:
+                if store.may_give(values):
                     return
                 idle = name
     if idle is not None:
@@ -202,6 +210,6 @@ def _in_bulk(value: Any, component: Any) -> Collection[Any]:
 
 
 def _all_plainly_good(values: Collection[Any], name: str) -> bool:
-    if not {int, float}.issuperset(map(type, values)):
+    if not ({int} if name == "priority" else {int, float}).issuperset(map(type, values)):
         return False
     return math.isfinite(sum(values)) and min(values, default=1) >= _LOWEST[name]

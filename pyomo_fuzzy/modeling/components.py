@@ -46,22 +46,24 @@ class _Soft:
             values = store.default_of(self) or {}
             # An objective needs no tolerance, and a list takes one with each member.
             may_idle = not isinstance(self, objective.Objective | constraint.ConstraintList)
-            if may_idle and ("weight" in values or "importance" in values):
+            if may_idle and values.keys() & checks.RANKING:
                 checks.warn_if_idle(self, store.declarations_of(self))
             journal.keep()
 
     def _pprint(self: Any) -> tuple[Any, ...]:
         header, items, columns, row = super()._pprint()  # type: ignore[misc]
-        look_up = store.reader(self)
+        look_up, declared = store.reader(self), list(filter(None, store.declarations_on(self)))
+        extras = [name for name in ("priority", "penalty") if any(name in d for d in declared)]
 
         def soft_row(index: Any, member: Any) -> list[Any]:
             values = look_up(index, member) or {}
             importance, weight = values.get("importance"), values.get("weight")
             if weight is None:
                 weight = 1 if importance is None else 1 / importance
-            return [*row(index, member), *(values.get(name) for name in self._SHOWN), weight]
+            shown = [values.get(name) for name in (*self._SHOWN, *extras)]
+            return [*row(index, member), *shown, weight]
 
-        titles = [name.capitalize() if name == "tolerance" else name for name in self._SHOWN]
+        titles = [n if n in ("z0", "z1") else n.capitalize() for n in (*self._SHOWN, *extras)]
         return header, items, (*columns, *titles, "Weight"), soft_row
 
 
@@ -79,7 +81,7 @@ class FuzzyConstraint(_Soft, constraint.Constraint):
     ----------
     *sets
         Index sets, as for `Constraint`.
-    tolerance, weight, importance
+    tolerance, weight, importance, priority, penalty
         As for `soften`.
     **keywords
         ``expr``, ``rule``, ``name`` and ``doc``, as for `Constraint`.
@@ -97,10 +99,18 @@ class FuzzyConstraint(_Soft, constraint.Constraint):
         tolerance: Any = None,
         weight: Any = None,
         importance: Any = None,
+        priority: Any = None,
+        penalty: Any = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*sets, **keywords)
-        self._declare(tolerance=tolerance, weight=weight, importance=importance)
+        self._declare(
+            tolerance=tolerance,
+            weight=weight,
+            importance=importance,
+            priority=priority,
+            penalty=penalty,
+        )
 
 
 class ScalarFuzzyConstraint(FuzzyConstraint, constraint.ScalarConstraint):
@@ -124,14 +134,20 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
 
     Parameters
     ----------
-    tolerance, weight, importance
+    tolerance, weight, importance, priority, penalty
         The defaults for the members, as for `soften`.
     **keywords
         As for `ConstraintList`.
     """
 
     def add(
-        self, expr: Any, tolerance: Any = NOTSET, weight: Any = None, importance: Any = None
+        self,
+        expr: Any,
+        tolerance: Any = NOTSET,
+        weight: Any = None,
+        importance: Any = None,
+        priority: Any = None,
+        penalty: Any = None,
     ) -> Any:
         """Add a constraint and return it.
 
@@ -139,7 +155,7 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
         ----------
         expr
             The constraint, as for `ConstraintList.add`.
-        tolerance, weight, importance
+        tolerance, weight, importance, priority, penalty
             Override the list's defaults. ``tolerance=None`` adds a hard row.
         """
         with Journal() as journal:
@@ -147,6 +163,7 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
             member = constraint.ConstraintList.add(self, expr)
             if member is not None:
                 given = {"weight": weight, "importance": importance}
+                given |= {"priority": priority, "penalty": penalty}
                 if tolerance is not NOTSET:
                     given["tolerance"] = tolerance
                 self._declare_member(member, given, journal)
@@ -162,6 +179,8 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
             values.pop("importance", None)
         if "tolerance" in given:
             values.pop("tolerance", None)
+            if given["tolerance"] is None:
+                values.pop("penalty", None)
         index, block = member.index(), self.parent_block()
         values = {name: pick(value, index, member) for name, value in values.items()}
         values.update({name: pick(v, index, member, block) for name, v in overrides.items()})
@@ -192,7 +211,7 @@ class FuzzyObjective(_Soft, objective.Objective):
     z0, z1 : optional
         The values that earn grade 0 and grade 1. One left out is solved for. A plan worse than
         `z0` is not allowed.
-    weight, importance
+    weight, importance, priority
         As for `soften`.
     **keywords
         ``expr``, ``rule``, ``sense``, ``name`` and ``doc``, as for `Objective`.
@@ -213,10 +232,11 @@ class FuzzyObjective(_Soft, objective.Objective):
         z1: Any = None,
         weight: Any = None,
         importance: Any = None,
+        priority: Any = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*sets, **keywords)
-        self._declare(z0=z0, z1=z1, weight=weight, importance=importance)
+        self._declare(z0=z0, z1=z1, weight=weight, importance=importance, priority=priority)
 
 
 class ScalarFuzzyObjective(FuzzyObjective, objective.ScalarObjective):

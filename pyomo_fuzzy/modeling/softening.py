@@ -23,7 +23,12 @@ from pyomo_fuzzy.undo import Journal
 
 
 def soften(
-    target: Any, tolerance: Any = NOTSET, weight: Any = None, importance: Any = None
+    target: Any,
+    tolerance: Any = NOTSET,
+    weight: Any = None,
+    importance: Any = None,
+    priority: Any = None,
+    penalty: Any = None,
 ) -> None:
     """Let existing constraints, or the bounds of variables, give way.
 
@@ -39,11 +44,18 @@ def soften(
         for its declared bounds; its domain stays hard.
     tolerance
         How far each row may give, in its own units: a number, a Param, an expression of Params,
-        a `Relative`, a `Band`, or a dict, pandas Series or rule ``(block, *index)`` of these.
-        0, None or a missing key keeps a row hard.
+        a `Relative`, a `Curve`, a `Band`, or a dict, pandas Series or rule ``(block, *index)`` of
+        these. 0, None or a missing key keeps a row hard. ``math.inf`` is no limit, for `repair`
+        and the method ``"penalty"``.
     weight, importance
         How much each row matters, in the same forms. A larger importance earns a higher grade.
         ``importance=k`` means ``weight=1/k``, so give only one. Both default to 1.
+    priority
+        A whole number, in the same forms; 0 by default. Larger comes first, and no gain at a
+        lower priority makes up for any loss at a higher one.
+    penalty
+        For the method ``"penalty"``: the price of a unit of violation in the objective's units,
+        in the same forms, or a `Band` of prices. With it, a tolerance left out is no limit.
 
     Raises
     ------
@@ -60,12 +72,13 @@ def soften(
     if not selected:
         return
     first = selected[0][0]
-    if tolerance is NOTSET:
+    if tolerance is NOTSET and penalty is None:
         raise FuzzyModelError(
             f"soften was given no tolerance for '{first.name}'. Pass tolerance=, also when only "
             "the weight changes: each call replaces the one before."
         )
-    given = {"tolerance": tolerance, "weight": weight, "importance": importance}
+    given = {"weight": weight, "importance": importance, "priority": priority, "penalty": penalty}
+    given["tolerance"] = None if tolerance is NOTSET else tolerance
     with Journal() as journal:
         for whole in (entry for entry in selected if isinstance(entry, Whole)):
             values = checks.declaration(whole.component, **given)
@@ -79,7 +92,7 @@ def soften(
             store.set_members(_shares(members, values), journal)
         _check_variables(selected)
         warn_of_discretisation(target, selected)
-        if weight is not None or importance is not None:
+        if any(given[name] is not None for name in checks.RANKING):
             checks.warn_if_idle(first, _declarations(selected))
         journal.keep()
 
@@ -110,7 +123,7 @@ def harden(target: Any) -> None:
 
 
 def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
-    """Replace the tolerance, weight or importance of `target` until `journal` closes.
+    """Replace one declared value of `target` until `journal` closes.
 
     Its other values stay, and so do the members that a table leaves out.
     """
@@ -120,14 +133,14 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
     else:
         members = [own_place(target)]
     stated = checks.declaration(target, **{name: value})
-    dropped = ("tolerance",) if name == "tolerance" else ("weight", "importance")
+    dropped = ("weight", "importance") if name in ("weight", "importance") else (name,)
     changes = []
     for entry, (member, own) in zip(members, _shares(members, stated), strict=True):
         if not leaves_out(stated.get(name), entry.index):
             before = store.declaration_of(member) or {}
             changes.append((member, {k: v for k, v in before.items() if k not in dropped} | own))
     store.set_members(changes, journal)
-    if name != "tolerance" and target.ctype is not Objective:
+    if name in checks.RANKING and target.ctype is not Objective:
         checks.warn_if_idle(target, (values for _, values in changes))
 
 

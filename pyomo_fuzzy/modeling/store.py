@@ -8,10 +8,10 @@ when the component is deleted. Format 1 of that attribute, which pickled models 
      "default": declaration or None,            # for every member, present and future
      "members": {index: (member, declaration or None)}}
 
-A declaration is a dict with any of the keys ``tolerance``, ``weight``, ``importance``, ``z0``
-and ``z1``, whose values come from `values.stored_form`. In a default, ``inequalities_only``
-leaves out equalities. A declaration is replaced, never edited, so members may share one. A
-later release may add keys, so an unknown one is an error.
+A declaration is a dict with any of the keys ``tolerance``, ``weight``, ``importance``,
+``priority``, ``penalty``, ``z0`` and ``z1``, whose values come from `values.stored_form`. In a
+default, ``inequalities_only`` leaves out equalities. A declaration is replaced, never edited, so
+members may share one. A later release may add keys, so an unknown one is an error.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -26,7 +26,16 @@ from pyomo_fuzzy.undo import Journal
 
 FORMAT = 1
 _ATTRIBUTE = "_pyomo_fuzzy"
-_KEYS = frozenset(("tolerance", "weight", "importance", "z0", "z1", "inequalities_only"))
+_KEYS = {
+    "tolerance",
+    "weight",
+    "importance",
+    "priority",
+    "penalty",
+    "z0",
+    "z1",
+    "inequalities_only",
+}
 
 Declaration = dict[str, Any]
 
@@ -83,6 +92,11 @@ def watches_more_than(seen: set[int]) -> bool:
 def has_softness(component: Any) -> bool:
     """Tell whether anything was declared on `component` or one of its members."""
     return _ATTRIBUTE in vars(component)
+
+
+def may_give(values: Declaration) -> bool:
+    """Tell whether a member's values have a tolerance, or a penalty that stands for one."""
+    return values.get("tolerance" if "tolerance" in values else "penalty") is not None
 
 
 def default_of(component: Any) -> Declaration | None:

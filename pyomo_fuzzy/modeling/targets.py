@@ -69,13 +69,15 @@ def is_generated(component: Any, within: Any = None) -> bool:
     return False
 
 
-def select_or_warn(target: Any, everything: bool = False) -> list[Whole | Member]:
+def select_or_warn(
+    target: Any, everything: bool = False, equalities: bool = False
+) -> list[Whole | Member]:
     """Return what `select` yields, and warn of the parts of `target` that can have no effect."""
     selected: list[Whole | Member] = []
     parts, empty = list(_parts(target)), []
     for part in parts:
         count = len(selected)
-        selected += select(part, everything)
+        selected += select(part, everything, equalities)
         if len(selected) == count:
             empty.append(part)
     if blocks := [part for part in empty if isinstance(part, Block | BlockData)]:
@@ -106,14 +108,19 @@ def _parts(target: Any) -> Iterator[Any]:
             yield from _parts(item)
 
 
-def select(target: Any, everything: bool = False) -> Iterator[Whole | Member]:
-    """Yield what `target` stands for; with `everything`, all rows and variables of a block."""
+def select(
+    target: Any, everything: bool = False, equalities: bool = False
+) -> Iterator[Whole | Member]:
+    """Yield what `target` stands for; with `everything`, all rows and variables of a block.
+
+    With `equalities`, a block stands for those too.
+    """
     if isinstance(target, IndexedComponent_slice):
-        yield from _select_slice(target, everything)
+        yield from _select_slice(target, everything, equalities)
     elif isinstance(target, BlockData):
-        yield from _select_block(target, everything)
+        yield from _select_block(target, everything, equalities)
     elif isinstance(target, Block):
-        yield from select(list(target.values()), everything)
+        yield from select(list(target.values()), everything, equalities)
     elif isinstance(target, Component | ComponentData):
         if target.parent_component() is None:  # A member that has been deleted.
             return
@@ -133,7 +140,7 @@ def select(target: Any, everything: bool = False) -> Iterator[Whole | Member]:
             yield Whole(target)
     elif isinstance(target, Iterable) and not isinstance(target, str):
         for item in target:
-            yield from select(item, everything)
+            yield from select(item, everything, equalities)
     else:
         raise FuzzyModelError(
             f"The target {target!r} is not part of a model. Pass a constraint, a variable, a "
@@ -141,23 +148,23 @@ def select(target: Any, everything: bool = False) -> Iterator[Whole | Member]:
         )
 
 
-def _select_slice(target: Any, everything: bool) -> Iterator[Whole | Member]:
+def _select_slice(target: Any, everything: bool, equalities: bool) -> Iterator[Whole | Member]:
     items = list(target)
     if items and all(
         isinstance(item, Constraint | Var) and not item.is_indexed() for item in items
     ):
         # As in m.block[:].limit: the rows have no index of their own, only that of the slice.
-        yield from select(Reference(target), everything)
+        yield from select(Reference(target), everything, equalities)
     else:
-        yield from select(items, everything)
+        yield from select(items, everything, equalities)
 
 
-def _select_block(block: Any, everything: bool) -> Iterator[Whole | Member]:
+def _select_block(block: Any, everything: bool, equalities: bool) -> Iterator[Whole | Member]:
     ctypes = (Constraint, Var) if everything else Constraint
     for component in block.component_objects(ctypes, descend_into=SubclassOf(Block)):
         if not (everything or component.is_reference()) and is_generated(component, block):
             continue
-        members = [m for m in component.values() if everything or not m.equality]
+        members = [m for m in component.values() if everything or equalities or not m.equality]
         if component.is_reference() and not everything:
             members = [m for m in members if not is_generated(m.parent_component(), block)]
         if len(members) == len(component) and not component.is_reference():

@@ -17,7 +17,7 @@ def _refuse(component: Any, fault: str, remedy: str) -> FuzzyModelError:
 
 def check_data(problem: Problem) -> None:
     """Refuse data that is not finite, or that no factor brings within a solver's range."""
-    algebra, tolerances = problem.algebra, finite_size(problem.limits.below, problem.limits.above)
+    algebra, tolerances = problem.algebra, finite_size(*problem.limits[2:])
     with blamed_on_the_model():
         algebra.check(0.0, NO_LIMIT)
     scaling, sizes = problem.scaling, algebra.magnitudes.data
@@ -40,7 +40,7 @@ def check_data(problem: Problem) -> None:
 
 def most_extreme(problem: Problem) -> str:
     """Name the part whose numbers lie furthest apart, if that could trouble a solver."""
-    algebra, tolerances = problem.algebra, finite_size(problem.limits.below, problem.limits.above)
+    algebra, tolerances = problem.algebra, finite_size(*problem.limits[2:])
     given = np.zeros(len(algebra.components))
     given[: len(tolerances)] = tolerances
     smallest = algebra.by_row(np.minimum, algebra.magnitudes.data, 0.0)

@@ -70,8 +70,12 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
     values, allowance = activities(algebra, x)
     short, over = algebra.lower - values, values - algebra.upper
     # A grade has the solver's error too.
-    spent = 1 - np.asarray(least) * (1 - BROKEN)
-    for excess, tolerance in ((short, problem.limits.below), (over, problem.limits.above)):
+    owed = np.asarray(least) * (1 - BROKEN)
+    for excess, tolerance, pieces in zip(
+        (short, over), problem.limits[2:], problem.pieces, strict=True
+    ):
+        lines = [np.where(has, reach - slope * owed, np.inf) for has, reach, slope in pieces]
+        spent = np.where(np.isinf(tolerance), 1.0, np.min(lines, axis=0))
         excess[:count] -= np.where(tolerance > 0, spent, 0.0) * tolerance
     # Nor may a row lean on a huge coefficient times a variable that is a hair beyond its bound.
     shift = algebra.matrix @ (np.clip(x, algebra.least, algebra.most) - x)

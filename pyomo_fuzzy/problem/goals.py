@@ -56,6 +56,7 @@ class Goal:
     weight: Any = 1
     z0: float | None = None
     z1: float | None = None
+    priority = 0
 
     def __init__(self, objective: Any, units: Any, split: bool) -> None:
         self.objective = objective
@@ -75,10 +76,10 @@ class Goal:
         #: Lifts a tiny objective clear of the solver's tolerance on reduced costs.
         self.cost_scale: float = power_of_two(np.clip(top, 1, _LARGEST_COST) / top)
 
-    def stated(self, weight: Any, z0: float | None, z1: float | None) -> Goal:
-        """Return the goal with this weight, z0 and z1."""
+    def stated(self, weight: Any, z0: float | None, z1: float | None, priority: int = 0) -> Goal:
+        """Return the goal with what the modeller said of it."""
         twin = copy(self)
-        twin.weight, twin.z0, twin.z1 = weight, z0, z1
+        twin.weight, twin.z0, twin.z1, twin.priority = weight, z0, z1, priority
         return twin
 
     def current_terms(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import NOISE, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.numerics import NO_LIMIT, NOISE, ROUGH_ACCURACY, Floats
 from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -47,7 +47,9 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     over = np.where((above == 0) & (below > 0) & (over <= margin), -np.inf, over)
     is_low = short > over
     both = (short > 0) & (over > 0)  # The bounds cross, and the side with the worse grade counts.
-    is_low[both] = short[both] * above[both] > over[both] * below[both]
+    is_low[both] = short[both] * np.minimum(above[both], NO_LIMIT) > over[both] * np.minimum(
+        below[both], NO_LIMIT
+    )
     ends = [ranges.get(g, Range(gain, gain)) for g, gain in enumerate(plan.gains)]
     best = np.array([own.high for own in ends])
     value = np.r_[plan.bodies, list(map(Goal.value_of, problem.goals, plan.gains))]
@@ -61,7 +63,12 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     rounding = spares + NOISE + ROUGH_ACCURACY * size
     holds = used <= np.where(is_hard, rounding, np.minimum(accuracy * width, rounding))
     used = np.where(holds, 0.0, used)
-    grade = np.where(is_hard, holds, np.clip(1 - used / width, 0.0, 1.0))
+    spent = used / width
+    grade, rows = 1 - spent, problem.row_numbers
+    for pieces, is_side in zip(problem.pieces, (is_low, ~is_low), strict=True):
+        lines = [np.where(has, (reach - spent[rows]) / slope, 1) for has, reach, slope in pieces]
+        grade[rows] = np.where(is_side & (spent[rows] > 0), np.min(lines, axis=0), grade[rows])
+    grade = np.where(is_hard, holds, np.clip(grade, 0.0, 1.0))
     return Measures(value, bound, tolerance, used, grade, noise)
 
 

@@ -76,8 +76,8 @@ def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool
 
 
 def _may_give(member: Any) -> bool:
-    tolerance = (store.declaration_of(member) or {}).get("tolerance")
-    return tolerance is not None and not (isinstance(tolerance, int | float) and tolerance == 0)
+    tolerance = (values := store.declaration_of(member) or {}).get("tolerance")
+    return store.may_give(values) and not (isinstance(tolerance, int | float) and tolerance == 0)
 
 
 def lineage(block: Any) -> Iterator[Any]:
@@ -111,6 +111,6 @@ def _is_scale_free(member: Any) -> bool:
     if member.ctype is Objective:
         return values.get("z0") is None and values.get("z1") is None
     tolerance = values.get("tolerance")
-    if type(tolerance) is not Relative:
+    if type(tolerance) is not Relative or values.get("penalty") is not None:
         return False
     return isinstance(tolerance.at_least, int | float) and tolerance.at_least == 0

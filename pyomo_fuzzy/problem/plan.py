@@ -1,6 +1,6 @@
 """A plan, and moving plans into and out of a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from pyomo.core.base.block import SubclassOf
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.problem.guards import lineage
 from pyomo_fuzzy.undo import Journal
 
 
@@ -26,6 +27,11 @@ class Plan:
         False after a limit.
     slopes
         The change in its stage's objective for a unit of each row's grade, if the route knows.
+    duals
+        The same for a unit of each limit, if the stage asked and the route knows: under ``"rows"``
+        for the rows of the algebra, and under a hold's name for its members.
+    face
+        What its route knows of where all the optima of its stage lie.
     """
 
     variables: Sequence[Any]
@@ -37,6 +43,8 @@ class Plan:
     nu: float = 0.0
     optimal: bool = True
     slopes: Floats | None = None
+    duals: Mapping[str, Floats] | None = None
+    face: Any = None
 
 
 def all_variables(model: Any) -> list[Any]:
@@ -64,15 +72,31 @@ def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
             variable.set_value(value, skip_validation=True)
 
 
-def load_values(variables: Sequence[Any], values: Sequence[float]) -> None:
-    """Load a plan as Pyomo loads a solution, all of it or none, and drop the last one's prices."""
+def price_suffixes(model: Any) -> list[Any]:
+    """Return the Suffixes in which `model` takes duals and reduced costs."""
+    found = model.component_objects(Suffix)
+    return [
+        suffix
+        for suffix in found
+        if suffix.local_name in ("dual", "rc") and suffix.import_enabled()
+    ]
+
+
+def load_values(
+    variables: Sequence[Any], values: Sequence[float], prices: Mapping[str, Any] | None = None
+) -> None:
+    """Load a plan as Pyomo loads a solution, all of it or none, with its `prices` or none."""
     with Journal() as journal:
         owners = {id(owner := variable.parent_component()): owner for variable in variables}
         for model in {owner.model() for owner in owners.values() if owner is not None} - {None}:
-            for suffix in model.component_objects(Suffix):
-                if suffix.local_name in ("dual", "rc") and suffix.import_enabled():
-                    journal.record(suffix.update, list(suffix.items()))
-                    suffix.clear()
+            for suffix in price_suffixes(model):
+                journal.record(suffix.update, list(suffix.items()))
+                journal.record(suffix.clear)
+                suffix.clear()
+                own, block = (prices or {}).get(suffix.local_name, {}), suffix.parent_block()
+                for component, price in zip(own, own.values(), strict=True):
+                    if block is model or any(b is block for b in lineage(component.parent_block())):
+                        suffix[component] = price
         remember_values(variables, journal)
         StaleFlagManager.mark_all_as_stale()
         set_values(variables, values)

@@ -12,7 +12,7 @@ from pyomo.mpec import Complementarity
 from pyomo_fuzzy.errors import FuzzyOptionError, a_few
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
-from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.goals import Goal, check_order
@@ -24,10 +24,11 @@ from pyomo_fuzzy.problem.rows import (
     current_value,
     present,
     present_values,
+    priority_of,
     weight_of,
 )
 from pyomo_fuzzy.problem.scaling import Scaling
-from pyomo_fuzzy.problem.survey import find_rows
+from pyomo_fuzzy.problem.survey import find_rows, rows_to_repair
 from pyomo_fuzzy.undo import collector_paused
 
 
@@ -60,6 +61,35 @@ class Problem:
     def limits(self) -> Limits:
         """The present bounds and tolerances of the soft rows."""
         return Limits(*map(present_values, self.symbolic_limits))
+
+    @cached_property
+    def priorities(self) -> Ints:
+        """The priority of each of `components`."""
+        return np.array([r.priority for r in self.rows] + [g.priority for g in self.goals], np.intp)
+
+    @cached_property
+    def is_unlimited(self) -> Flags:
+        """Which soft rows may give without limit on some side, and so have no grade."""
+        found: Flags = np.isinf(self.limits.below + self.limits.above)
+        return found
+
+    @cached_property
+    def pieces(self) -> list[list[tuple[Flags, Floats, Floats]]]:
+        """For each side, lines ``violation <= (reach - slope * grade) * tolerance``.
+
+        Each is ``(rows that have it, reach, slope)``. A straight grade has only the first.
+        """
+        found = []
+        for side in (0, 1):
+            curves = {i: row.curves[side] for i, row in enumerate(self.rows) if row.curves[side]}
+            shape = max(map(len, curves.values()), default=1), len(self.rows)
+            has, (reach, slope) = np.zeros(shape, dtype=bool), np.ones((2, *shape))
+            has[0] = True
+            for i, curve in curves.items():
+                has[: len(curve), i] = True
+                reach[: len(curve), i], slope[: len(curve), i] = zip(*curve, strict=True)
+            found.append(list(zip(has, reach, slope, strict=True)))
+        return found
 
     @cached_property
     def is_variable(self) -> Flags:
@@ -129,17 +159,20 @@ def read_problem(
     stated: Mapping[str, Any],
     like: Problem | None = None,
     for_rewriting: bool = False,
+    to_repair: Any = None,
 ) -> Problem:
     """Read a model that has not been transformed.
 
     `stated` holds the options that describe its one objective. `like` is an earlier reading,
     since which only weights have changed. `for_rewriting` spares the work that only serves to
-    find z0 and z1, if they are given.
+    find z0 and z1, if they are given. `to_repair` chooses the rows of a repair.
     """
     guards.check_is_model(model)
     record.check_not_transformed(model)
     with_units = has_units(model.model())
     rows = find_rows(model, targets, with_units, thorough=not for_rewriting)
+    if to_repair is not None:
+        rows = rows_to_repair(model, rows, to_repair, with_units)
     objectives = list(model.component_data_objects(Objective, active=True))
     guards.check_scaling(model, rows, objectives)
     for name, setting in stated.items() if len(objectives) != 1 else ():
@@ -151,18 +184,18 @@ def read_problem(
     goals = []
     for g, objective in enumerate(objectives):
         units = units_of(objective.expr) if with_units else None
-        weight, z0, z1 = _said_of(objective, units, stated)
+        weight, z0, z1, priority = _said_of(objective, units, stated)
         split = not for_rewriting or z0 is None or z1 is None
         goal = like.goals[g] if like else Goal(objective, units, split)
-        goals.append(goal.stated(weight, z0, z1))
+        goals.append(goal.stated(weight, z0, z1, priority))
     problem = Problem(model, rows, goals)
     if like is not None and "algebra" in vars(like):
         problem.algebra = like.algebra
     return problem
 
 
-def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any, Any, Any]:
-    """Return an objective's weight, z0 and z1."""
+def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Return an objective's weight, z0, z1 and priority."""
     values = dict(store.declaration_of(objective) or {})
     if stated.keys() & {"objective_weight", "objective_importance"}:
         values.update(weight=None, importance=None)
@@ -173,4 +206,4 @@ def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any
             values[name] = float(present(end if units is None else in_units(end, units, objective)))
     if values["z0"] is not None and values["z1"] is not None:
         check_order(objective, values["z0"], values["z1"])
-    return weight_of(objective, values), values["z0"], values["z1"]
+    return weight_of(objective, values), values["z0"], values["z1"], priority_of(objective, values)

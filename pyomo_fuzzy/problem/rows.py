@@ -13,7 +13,7 @@ from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import constant_part
 from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds
-from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.modeling.units import in_units, units_of
 from pyomo_fuzzy.numerics import NO_LIMIT, Floats
 
@@ -22,7 +22,8 @@ class Row(NamedTuple):
     """``lower - below <= body <= upper + above``, with grade 1 between `lower` and `upper`.
 
     The fields stay symbolic in mutable Params. An absent bound is None, and the tolerance of a
-    hard or absent side is 0.
+    hard or absent side is 0. `penalties` and `curves` have an entry for each side. A curve is its
+    pieces ``(reach, slope)``, each meaning ``violation <= (reach - slope * grade) * tolerance``.
     """
 
     component: Any
@@ -32,6 +33,9 @@ class Row(NamedTuple):
     below: Any
     above: Any
     weight: Any
+    priority: int = 0
+    penalties: tuple[Any, Any] = (None, None)
+    curves: tuple[Any, Any] = ((), ())
 
 
 class Limits(NamedTuple):
@@ -73,6 +77,12 @@ def weight_of(member: Any, values: store.Declaration) -> Any:
     return 1
 
 
+def priority_of(member: Any, values: store.Declaration) -> int:
+    """Return the present priority that `values` declare."""
+    priority = values.get("priority")
+    return 0 if priority is None else int(checks.number(priority, "priority", member))
+
+
 def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: list[Any]) -> Row:
     """Return `member` as a row. Add it to `zeros` if `Relative` leaves one of its sides hard."""
     is_variable = member.is_variable_type()
@@ -87,9 +97,18 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
 
     below = above = values.get("tolerance")
     if type(below) is Band:
-        if not is_variable:
-            checks.check_band(member, lower, upper)
-        below, above = below.below, below.above
+        below, above = _sides(below, member, lower, upper)
+    more: dict[str, Any] = {}
+    if len(values) > 1 or "tolerance" not in values:
+        more["priority"] = priority_of(member, values)
+        more["penalties"] = prices = _sides(values.get("penalty"), member, lower, upper)
+        for price in (price for price in prices if price is not None):
+            checks.number(price, "penalty", member)
+        if "tolerance" not in values:
+            below, above = (None if price is None else math.inf for price in prices)
+    if type(below) is Curve or type(above) is Curve:
+        more["curves"] = tuple(x._pieces() if type(x) is Curve else () for x in (below, above))
+        below, above = (x.points[-1][0] if type(x) is Curve else x for x in (below, above))
     if is_variable:
         # Where the domain is as tight as the bound, nothing can give.
         least, most = member.domain.bounds()
@@ -102,7 +121,15 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
         lower, upper = (b if b is None else in_units(b, units[0], member) for b in (lower, upper))
     below = 0 if lower is None or below is None else _side(below, lower, member, units, zeros)
     above = 0 if upper is None or above is None else _side(above, upper, member, units, zeros)
-    return Row(member, body, lower, upper, below, above, weight_of(member, values))
+    return Row(member, body, lower, upper, below, above, weight_of(member, values), **more)
+
+
+def _sides(given: Any, member: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+    if type(given) is not Band:
+        return given, given
+    if not member.is_variable_type():
+        checks.check_band(member, lower, upper)
+    return given.below, given.above
 
 
 def _is_limit(bound: Any, outward: int, member: Any) -> bool:
@@ -149,11 +176,12 @@ def _side(
 ) -> Any:
     """Return the tolerance of one side. `units` holds the row's units, if the model has any."""
     if type(tolerance) is not Relative:
-        checks.number(tolerance, "tolerance", member)
+        if checks.number(tolerance, "tolerance", member) == math.inf:
+            return math.inf
         return in_units(tolerance, units[0], member) if units else tolerance
     if tolerance.f is None:
         return 0
-    part = checks.number(tolerance.f, "tolerance", member)
+    part = checks.number(tolerance.f, "tolerance", member, may_be_endless=False)
     if not present(bound) and not member.is_variable_type():
         bound = _limit_in_body(bound, member)
     amount = tolerance.f * _size(bound)

@@ -1,5 +1,6 @@
 """Finding the soft rows of a model."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,9 +11,12 @@ from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import ties_to_integer, used_variables
-from pyomo_fuzzy.modeling.targets import members_of
+from pyomo_fuzzy.modeling.targets import Whole, members_of, select, select_or_warn
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.rows import Row, present, read_row
+
+#: Stands for ``rows=None`` in a repair.
+ANY_ROW = ...
 
 
 def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False) -> list[Row]:
@@ -26,13 +30,42 @@ def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False
     rows: list[Row] = []
     zeros: list[Any] = []
     for member, values in _declared(model, thorough):
-        if values and values.get("tolerance") is not None and is_target(member):
+        if values and store.may_give(values) and is_target(member):
             row = read_row(member, values, with_units, zeros)
             if present(row.above) or present(row.below):
                 rows.append(row)
     guards.check_disjuncts(model, rows, is_target)
     _warn_of_zeros(zeros)
     return rows
+
+
+def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -> list[Row]:
+    """Return the rows that may give in a repair: those `chosen`, else the `soft` ones, else all.
+
+    One that is not soft gives without limit.
+    """
+    is_open = chosen is ANY_ROW
+    if is_open and soft:
+        return soft
+    active = {id(row): row for row in model.component_data_objects(Constraint, active=True)}
+    parts = (
+        select_or_warn(chosen, equalities=True) if not is_open else select(model, equalities=True)
+    )
+    members = [m for p in parts for m in (p[0].values() if isinstance(p, Whole) else [p[0]])]
+    if not is_open:
+        resolve_targets(model, members)
+    known, rows, readers = {id(row.component): row for row in soft}, {}, {}
+    for member in members:
+        if id(member) in known:
+            rows[id(member)] = known[id(member)]
+        elif member.is_variable_type() or (id(member) in active and _is_live(member)):
+            owner = member.parent_component()
+            if id(owner) not in readers:
+                readers[id(owner)] = store.reader(owner)
+            values = {**(readers[id(owner)](member.index(), member) or {}), "tolerance": math.inf}
+            if (row := read_row(member, values, with_units, [])).below or row.above:
+                rows[id(member)] = row
+    return list(rows.values())
 
 
 def _warn_of_zeros(zeros: list[Any]) -> None:

@@ -21,7 +21,8 @@ def _text_grid(grid: Grid) -> str:
     lines = []
     for cells, marked in zip([grid.header, *grid.lines], [False, *grid.marked], strict=True):
         padded = [cell.rjust(width) for cell, width in zip(cells, widths, strict=True)]
-        padded[0] = cells[0].ljust(widths[0])
+        for column in (0, *grid.flush_left):
+            padded[column] = cells[column].ljust(widths[column])
         if len(cells[0]) > widths[0]:
             lines.append(cells[0])
             padded[0] = " " * widths[0]
@@ -38,11 +39,11 @@ def as_html(report: Report) -> str:
 
 
 def _html_grid(grid: Grid) -> str:
-    head = _html_line("th", grid.header, "", "border-bottom:1px solid #888")
+    head = _html_line(grid, "th", grid.header, "", "border-bottom:1px solid #888")
     body = "".join(
-        _html_line("td", cells, "*", "background:rgba(213,94,0,.16)")
+        _html_line(grid, "td", cells, "*", "background:rgba(213,94,0,.16)")
         if marked
-        else _html_line("td", cells, "", "")
+        else _html_line(grid, "td", cells, "", "")
         for cells, marked in zip(grid.lines, grid.marked, strict=True)
     )
     title = f"<p><strong>{escape(grid.title)}</strong></p>" if grid.title else ""
@@ -53,8 +54,9 @@ def _html_grid(grid: Grid) -> str:
     )
 
 
-def _html_line(tag: str, cells: list[str], mark: str, style: str) -> str:
+def _html_line(grid: Grid, tag: str, cells: list[str], mark: str, style: str) -> str:
     sides = ["left;overflow-wrap:anywhere", *["right"] * len(cells)]
+    sides = [sides[0] if k in grid.flush_left else side for k, side in enumerate(sides)]
     written = "".join(
         f'<{tag} style="padding:2px 10px;text-align:{side}">{escape(cell)}</{tag}>'
         for cell, side in zip([*cells, mark], sides, strict=True)

@@ -17,6 +17,8 @@ class Grid(NamedTuple):
     lines: list[list[str]]
     marked: list[bool]
     footer: str = ""
+    #: The further columns that hold words.
+    flush_left: tuple[int, ...] = ()
 
 
 class Report(NamedTuple):

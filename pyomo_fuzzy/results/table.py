@@ -54,7 +54,7 @@ class Table:
         for component in components:
             parent = component.parent_component()
             if id(parent) not in known:
-                known[id(parent)] = (parent.name, _family(parent), parent.is_indexed())
+                known[id(parent)] = (parent.name, family(parent), parent.is_indexed())
             parents.append(known[id(parent)])
             indices.append(component.index())
         self._order: list[int] = order.tolist()
@@ -81,6 +81,11 @@ class Table:
             dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)
         ]
 
+    def places(self) -> list[tuple[str, str, Any, int]]:
+        """Return each row's component, family, index and line, in the model's order."""
+        rows = zip(self._parents, self._indices, np.argsort(self._order).tolist(), strict=True)
+        return [(name, kin, index, line) for (name, kin, _), index, line in rows]
+
     def shown_lines(self) -> list[dict[str, Any]]:
         """Return the lines that a report has room for."""
         return self.lines(WORST if self.is_long else None)
@@ -99,10 +104,10 @@ class Table:
         return summary
 
 
-def _family(component: Any) -> str:
+def family(component: Any) -> str:
     """Return the name that `component` shares with its twins in an indexed block."""
     block = component.parent_block()
     if block is None or block.parent_block() is None:
         return str(component.local_name)
     holder = block.parent_component()
-    return f"{_family(holder)}{'[*]' if holder.is_indexed() else ''}.{component.local_name}"
+    return f"{family(holder)}{'[*]' if holder.is_indexed() else ''}.{component.local_name}"

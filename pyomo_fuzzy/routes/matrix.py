@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from pyomo.common.dependencies import scipy
 
+from pyomo_fuzzy.numerics import FULL_ACCURACY, NOISE, ROUGH_ACCURACY, Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import DROPPED
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, WarmHighs
+from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, Vertex, WarmHighs
 from pyomo_fuzzy.stages.layout import Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, NU, VARIABLE
 
@@ -38,6 +39,7 @@ class MatrixRoute:
         self._expressions = sparse.vstack([algebra.matrix[:count], sparse.csr_array(gains)], "csr")
         self._constants = np.r_[algebra.constants[:count], np.zeros(len(goals))]
         self._shape: Any = None
+        self._is_pinned = False
 
     def accepts(self, layout: Layout) -> bool:
         """Accept every stage of a plainly linear model."""
@@ -51,7 +53,8 @@ class MatrixRoute:
         try:
             highs = self._loaded(layout)
             highs.extend(len(costs) - first, self._assemble(layout, layout.other_rows))
-            highs.set_columns(layout.lower[first:], layout.upper[first:], layout.integer[first:])
+            lower, upper = self._on_faces(layout, highs)
+            highs.set_columns(lower, upper, layout.integer[first:])
             interior = len(self._problem.algebra.components) >= LARGE and not layout.stage.is_near
             vertex = highs.maximise(costs[first:], interior, deadline)
         except NotSolved as stop:
@@ -61,9 +64,53 @@ class MatrixRoute:
             self._problem.plan_at(self._problem.algebra.rounded(columns[variables])),
             nu=float(columns[layout.span(NU)].sum()),
             optimal=vertex.optimal,
-            slopes=layout.of_rows(GRADE, slopes),
         )
+        if vertex.optimal and not layout.is_discrete:
+            plan = replace(
+                plan, slopes=layout.of_rows(GRADE, slopes), face=self._face_of(vertex, costs)
+            )
+            if layout.stage.wants_duals:
+                count, hard = (
+                    len(self._problem.rows),
+                    np.zeros(len(self._problem.algebra.components)),
+                )
+                hard[self._hard] = vertex.duals[: len(self._hard)]
+                hard *= self._problem.scaling.factors
+                plan = replace(
+                    plan, duals=layout.prices(vertex.duals[len(self._hard) :], hard[count:])
+                )
         return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, plan)
+
+    def _on_faces(self, layout: Layout, highs: WarmHighs) -> tuple[Floats, Floats]:
+        """Pin what earlier optima have settled, and return the bounds of the columns.
+
+        Presolve then removes most of the model, and an eased hold has nothing to be spent on.
+        """
+        (height, width), first = self._rows.matrix.shape, len(self._constants)
+        self._pins = np.full(width + height, np.nan)
+        for plan in (hold.optimum for hold in layout.stage.holds):
+            if plan is not None and plan.face is not None and plan.face[0] == self._shape:
+                self._pins = np.where(np.isnan(self._pins), plan.face[1], self._pins)
+        columns, rows = np.split(self._pins, [width])
+        was_pinned, self._is_pinned = self._is_pinned, not np.isnan(rows).all()
+        if was_pinned or self._is_pinned:
+            highs.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._rows[1:]))
+        lower, upper = layout.lower[first:].copy(), layout.upper[first:].copy()
+        lower[:width], upper[:width] = (
+            np.fmax(lower[:width], columns),
+            np.fmin(upper[:width], columns),
+        )
+        if (lower > upper + ROUGH_ACCURACY).any():
+            raise NotSolved(Status.INFEASIBLE, "an earlier optimum rules it out")
+        return np.minimum(lower, upper), upper
+
+    def _face_of(self, vertex: Vertex, costs: Floats) -> tuple[Any, Floats]:
+        """Return the values of the columns and rows with a price, which every optimum shares."""
+        height, width = self._rows.matrix.shape
+        prices = np.abs(np.r_[vertex.slopes[:width], vertex.duals[:height]])
+        is_priced = prices > NOISE + FULL_ACCURACY * np.abs(costs).max(initial=0)
+        values = np.r_[vertex.x[:width], vertex.activities[:height]]
+        return self._shape, np.where(is_priced, values, self._pins)
 
     def _loaded(self, layout: Layout) -> WarmHighs:
         """Return a solver that holds the hard and the soft rows of `layout`."""
@@ -83,7 +130,8 @@ class MatrixRoute:
                 np.r_[scales * (algebra.upper - algebra.constants)[hard], soft.upper],
             )
             self._highs = WarmHighs(rows, self._driver.options, self._driver.tee)
-            self._shape = shape
+            self._rows, self._hard, self._shape = rows, hard, shape
+            self._is_pinned = False
         return self._highs
 
     def _assemble(self, layout: Layout, families: list[Rows]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.core.base import ConstraintList, Reference, Var
+from pyomo.core.base import ConstraintList, Reals, Reference, Var
 
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import NO_LIMIT
@@ -41,19 +41,33 @@ class ModelRoute:
             # A local solver does best from a plan that is known to be feasible.
             if self._latest is not None and not algebra.is_linear:
                 set_values(self._latest.variables, self._latest.values)
-            block = write(layout, journal)
-            self._restate(layout, block, journal)
+            block, lines = write(layout, journal)
+            hard = self._restate(layout, block, journal)
             seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-            is_discrete = problem.is_discrete or bool(layout.integer.any())
-            outcome = self._driver.solve(problem.model, seconds, is_discrete)
+            is_discrete = (
+                layout.is_discrete
+                or problem.has_logic
+                or bool(algebra.sos or algebra.has_odd_domain)
+            )
+            wants_duals = layout.stage.wants_duals and not is_discrete
+            outcome = self._driver.solve(problem.model, seconds, is_discrete, wants_duals)
             found = outcome.values
             plan = None if found is None else self._read(found, layout, block, journal)
         if plan is not None:
             self._latest = plan = replace(plan, optimal=outcome.status is Status.OPTIMAL)
+            if (found_duals := outcome.duals) is not None:  # They are of a minimum.
+                own, duals = (
+                    -np.array([found_duals.get(row, 0.0) for row in rows]) for rows in (hard, lines)
+                )
+                prices = layout.prices(duals, own * problem.scaling.factors[len(problem.rows) :])
+                plan = replace(plan, duals=prices, slopes=layout.slopes(duals))
         return StageOutcome(outcome.status, plan, outcome.detail)
 
-    def _restate(self, layout: Layout, block: Any, journal: Journal) -> None:
-        """Restate the hard rows and bounds that the stage changes, or a solver would misread."""
+    def _restate(self, layout: Layout, block: Any, journal: Journal) -> list[Any]:
+        """Restate the bounds that the stage changes, and what a solver would misread.
+
+        Returns the hard rows as the solver will see them.
+        """
         algebra, count = self._problem.algebra, len(self._problem.rows)
         inside = set(map(id, self._problem.model.component_data_objects(Var, active=True)))
         if outside := [v for v in algebra.variables if id(v) not in inside]:
@@ -62,17 +76,26 @@ class ModelRoute:
         is_odd = (scales != 1) | algebra.is_open | algebra.is_constant
         odd = count + np.flatnonzero(is_odd[count:])
         deactivate([algebra.components[i] for i in odd], journal)
+        hard = algebra.components[count:]
         for i in odd[~algebra.is_constant[odd] & algebra.has_limit[odd]]:
             lower, upper = (_finite(scales[i] * end[i]) for end in (algebra.lower, algebra.upper))
-            block.restated.add((lower, float(scales[i]) * algebra.components[i].body, upper))
+            hard[i - count] = block.restated.add(
+                (lower, float(scales[i]) * algebra.components[i].body, upper)
+            )
         least, most = (ends[layout.span(VARIABLE)] for ends in (layout.lower, layout.upper))
-        for j in np.flatnonzero((algebra.declared != [least, most]).any(axis=0)).tolist():
+        for j in np.flatnonzero(
+            (algebra.declared != [least, most]).any(axis=0) | (algebra.integer & (least == most))
+        ).tolist():
             variable = algebra.variables[j]
             journal.record(set_declared_bounds, variable, *declared_bounds(variable))
             lower, upper = variable.bounds  # A soft one has been widened.
             lower = least[j] if lower is None else max(least[j], lower)
             upper = most[j] if upper is None else min(most[j], upper)
             set_declared_bounds(variable, _finite(lower), _finite(upper))
+        if layout.stage.wants_duals and not layout.is_discrete:  # With integers fixed, it has some.
+            for j in np.flatnonzero(algebra.integer).tolist():
+                journal.assign(algebra.variables[j], "domain", Reals)
+        return hard
 
     def _read(
         self, values: list[tuple[Any, float]], layout: Layout, block: Any, journal: Journal

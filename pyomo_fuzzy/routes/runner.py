@@ -1,10 +1,14 @@
 """Running stages: the choice of route, the clock, the check of each plan, and the statuses."""
 
+from __future__ import annotations
+
 import logging
 import time
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +17,7 @@ from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NONLINEAR_ACCURACY, ROUG
 from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.data import check_data, most_extreme
 from pyomo_fuzzy.problem.feasibility import first_breach
+from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.matrix import MatrixRoute
@@ -22,7 +27,7 @@ from pyomo_fuzzy.routes.sparse import SparseRoute
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GAIN, GRADE, VARIABLE, Stage, bounded
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, NU, VARIABLE, Hold, Stage, bounded
 
 logger = logging.getLogger("pyomo_fuzzy")
 
@@ -47,6 +52,8 @@ class Runner:
 
     def __init__(self, problem: Problem, choice: SolverChoice) -> None:
         self._problem, self._choice = problem, choice
+        #: What every stage holds for the higher priorities, and a plan that reaches it.
+        self.held, self.known = Stage(""), cast("Plan | None", None)
         self.start_clock()
         if choice.solver is not None or choice.solver_options:
             _ = self.driver  # A bad solver is an error even if none has to run.
@@ -84,8 +91,33 @@ class Runner:
         """A sentence on the numbers that may have misled the solver, if there are any."""
         return most_extreme(self._problem)
 
+    def within(self, holds: Sequence[Hold], ranges: Mapping[int, Range], known: Plan) -> Runner:
+        """Return a runner whose stages all have these further holds, which `known` satisfies."""
+        _ = self.routes  # The twin shares them.
+        twin = copy(self)
+        twin.held, twin.known = (
+            self.held.holding(*holds, ranges={**self.held.ranges, **ranges}),
+            known,
+        )
+        return twin
+
+    def _with_held(self, stage: Stage) -> Stage:
+        return stage.holding(*self.held.holds, ranges={**self.held.ranges, **stage.ranges})
+
+    @property
+    def _first_slack(self) -> float:
+        if self.accuracy > FULL_ACCURACY:
+            return ROUGH_ACCURACY
+        return FULL_ACCURACY * self._problem.is_discrete
+
+    def find_sure(self, stage: Stage) -> Plan | None:
+        """Return the best plan of a stage that admits every plan, or None if there is none."""
+        return self.find(stage) if self.known is None else self.improve(stage, self.known)
+
     def find(self, stage: Stage) -> Plan | None:
         """Return the best plan of `stage`, or None if it has none."""
+        if self.held.holds:
+            stage = self._with_held(stage).eased(max(self._first_slack, FULL_ACCURACY), False)
         outcome = self._settle(stage)
         return None if outcome.status is Status.INFEASIBLE else self._plan_of(stage, outcome)
 
@@ -97,8 +129,7 @@ class Runner:
         the answer.
         """
         problem = self._problem
-        is_rough = self.accuracy > FULL_ACCURACY
-        first = ROUGH_ACCURACY if is_rough else FULL_ACCURACY * problem.is_discrete
+        stage, first = self._with_held(stage), self._first_slack
         for slack in _SLACKS[_SLACKS.index(first) :]:
             outcome = self._settle(stage.eased(slack, ranges_too=slack > first))
             if outcome.status is Status.LIMIT:
@@ -199,6 +230,7 @@ class Runner:
 
 def _goals_in(stage: Stage) -> list[int]:
     """Return the goals whose gains the objective may follow without end."""
-    is_open = any(term.quantity not in (GRADE, GAIN) for term in stage.objective)
-    terms = [t for t in (stage.terms() if is_open else stage.objective) if t.quantity is GAIN]
+    is_open = any(term.quantity == NU for term in stage.objective)
+    owed = [term for hold in stage.holds if len(hold.terms) > 1 for term in hold.terms]
+    terms = [term for term in (*stage.objective, *owed * is_open) if term.quantity is GAIN]
     return sorted({int(g) for term in terms for g in term.numbers})

@@ -68,7 +68,7 @@ class SparseRoute:
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20), (21) and their steps at fixed grades, on an LP."""
-        if not self._problem.is_plainly_linear or layout.integer.any():
+        if not self._problem.is_plainly_linear or layout.is_discrete:
             return False
         return _is_at_fixed_grades(layout) or Balanced.of(layout) is not None
 
@@ -118,9 +118,18 @@ class SparseRoute:
         for _ in range(_STEPS):
             plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
             excess, following = shape.goal_grade(plan) - shape.own * t, self._newton_step()
+            assert self._tangent is not None
             # A tangent lies above the function, so no t beyond `following` is feasible.
             if excess >= -self._tolerance and following - t <= 10 * self._tolerance:
-                return plan
+                if excess > self._tolerance:  # nu is at its cap, and the gain has room to spare.
+                    return replace(
+                        plan, face=None, duals={"balance": np.zeros(len(self._problem.components))}
+                    )
+                duals = np.r_[
+                    -self._tangent[2] / shape.ends.width,
+                    np.arange(len(self._problem.goals)) == shape.g,
+                ]
+                return replace(plan, duals={"balance": -duals})
             if following == t:
                 break
             t = following

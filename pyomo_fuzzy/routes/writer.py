@@ -11,25 +11,39 @@ from typing import Any
 import numpy as np
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base import Block, Constraint, Integers, Objective, RangeSet, Var, maximize
+from pyomo.core.base import (
+    Block,
+    Constraint,
+    Integers,
+    Objective,
+    RangeSet,
+    Var,
+    maximize,
+    minimize,
+)
 from pyomo.core.expr import ceil, floor
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import InequalityExpression
 
-from pyomo_fuzzy.modeling.internals import add_member, declared_bounds, set_declared_bounds
+from pyomo_fuzzy.modeling.internals import (
+    add_member,
+    declared_bounds,
+    members_by_index,
+    set_declared_bounds,
+)
 from pyomo_fuzzy.problem.goals import Goal
-from pyomo_fuzzy.problem.rows import Row, present_values
+from pyomo_fuzzy.problem.rows import Row, present, present_values
 from pyomo_fuzzy.stages.layout import Layout, Rows
-from pyomo_fuzzy.stages.stage import GAIN
+from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GAIN
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-def write(layout: Layout, journal: Journal) -> Any:
+def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any]]:
     """Replace the soft rows and objectives by `layout` until `journal` closes.
 
     Returns the new block, with a variable for each new quantity and a constraint for each name
-    of rows. A transformation that only maximises a gain keeps the user's objective.
+    of rows, and the constraint of each of the layout's lines.
     """
     problem, model = layout.problem, layout.problem.model
     with collector_paused():
@@ -47,16 +61,30 @@ def write(layout: Layout, journal: Journal) -> Any:
             if len(columns) < layout.span(quantity).stop:
                 columns += _variables(block, layout, quantity, numbers.tolist())
         block.numbers = RangeSet(0, len(columns))
-        for rows in (*layout.soft_rows, *layout.other_rows):
-            _write_rows(block, rows, columns, new)
+        families = (*layout.soft_rows, *layout.other_rows)
+        lines = [line for rows in families for line in _write_rows(block, rows, columns, new)]
+        _write_objective(block, layout, columns, new, journal)
+    return block, lines
 
-        chosen = np.flatnonzero(present_values(layout.costs))
-        if not (layout.symbolic and [term.quantity for term in layout.stage.objective] == [GAIN]):
-            deactivate([goal.objective for goal in problem.goals], journal)
-            terms = list(map(_times, layout.costs[chosen].tolist(), (columns[j] for j in chosen)))
-            terms += [] if (chosen >= new).any() else [_anchor(block)]
-            block.objective = Objective(expr=SumExpression(terms), sense=maximize)
-    return block
+
+def _write_objective(
+    block: Any, layout: Layout, columns: list[Any], new: int, journal: Journal
+) -> None:
+    """Write the objective. A transformation keeps the sense and the units of the user's own."""
+    goals, chosen = layout.problem.goals, np.flatnonzero(present_values(layout.costs))
+    costs, gains = layout.costs, layout.span(GAIN)
+    own = [j for j in chosen.tolist() if gains.start <= j < gains.stop] if layout.symbolic else []
+    # Solvers agree on the signs of duals only for a minimum.
+    sign, terms = -1.0 if layout.stage.wants_duals else 1.0, []
+    if own and len(chosen) == 1:
+        return
+    if own:
+        goal, chosen = goals[own[0] - gains.start], chosen[chosen != own[0]]
+        sign, costs, terms = goal.sign, costs / costs[own[0]], [goal.objective.expr]
+    deactivate([goal.objective for goal in goals], journal)
+    terms += map(_times, (sign * costs[chosen]).tolist(), (columns[j] for j in chosen))
+    terms += [] if (chosen >= new).any() else [_anchor(block)]
+    block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
 
 
 def deactivate(members: list[Any], journal: Journal) -> None:
@@ -107,12 +135,16 @@ def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) ->
     members = list(family.values())
     for j in np.flatnonzero((lower != lower[0]) | (upper != upper[0])).tolist():
         members[j].bounds = lower[j].item(), upper[j].item()
+    if layout.symbolic and quantity in (BELOW, ABOVE):  # Its tolerance may hold Params.
+        tolerances = layout.problem.symbolic_limits[2 + (quantity is ABOVE)][numbers]
+        for member, tolerance in zip(members, tolerances.tolist(), strict=True):
+            member.setub(tolerance)
     if quantity.integer:
         family.domain = Integers
     return members
 
 
-def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> None:
+def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> list[Any]:
     family = block.component(rows.name)
     if family is None or rows.numbers[0] in family or rows.name != "lower":
         family = Constraint(block.numbers)
@@ -135,6 +167,7 @@ def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> None:
         elif has_lower or has_upper:
             pair = (lower, side) if has_lower else (side, upper)
             add_member(family, number, InequalityExpression(pair, False))
+    return list(map(members_by_index(family).get, rows.numbers.tolist()))
 
 
 def _widen(row: Row, without_end: bool, journal: Journal) -> None:
@@ -144,7 +177,12 @@ def _widen(row: Row, without_end: bool, journal: Journal) -> None:
     widened = []
     sides = ((row.lower, -row.below, floor), (row.upper, row.above, ceil))
     for old, (bound, step, outward) in zip(declared, sides, strict=True):
-        if _is_zero(step) or without_end or is_potentially_variable(step):
+        if (
+            _is_zero(step)
+            or without_end
+            or abs(present(step)) == math.inf
+            or is_potentially_variable(step)
+        ):
             widened.append(old if _is_zero(step) else None)
         else:  # glpsol refuses an integer variable with a fractional bound.
             widened.append(outward(bound + step) if row.component.is_integer() else bound + step)

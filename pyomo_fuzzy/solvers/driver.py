@@ -90,7 +90,9 @@ class Driver:
         """
         return gap_allowed(self._settings(), size)
 
-    def solve(self, model: Any, time_limit: float | None, discrete: bool) -> Outcome:
+    def solve(
+        self, model: Any, time_limit: float | None, discrete: bool, wants_duals: bool = False
+    ) -> Outcome:
         """Solve `model` once, to a gap of 0 if it is `discrete` and the user set no other.
 
         The solver object is left as it was. So is the model, except that a solver may mark its
@@ -103,14 +105,16 @@ class Driver:
 
         if (inner := self._inner) is not None:
             return self._solve_mpec(model, lambda m, more: inner.solve(m, left(), discrete or more))
-        outcome = self._solve_once(model, self.options, time_limit, discrete)
+        outcome = self._solve_once(model, self.options, time_limit, discrete, wants_duals)
         for other in self.family.second_tries:
             if outcome.status is not Status.UNKNOWN or left() == 0:
                 break
             # Some versions of HiGHS drop integrality when they are told which LP solver to use.
             if other.keys() & self._settings().keys() or (discrete and "solver" in other):
                 continue
-            again = self._solve_once(model, {**self.options, **other}, left(), discrete)
+            again = self._solve_once(
+                model, {**self.options, **other}, left(), discrete, wants_duals
+            )
             if again.status in (Status.UNKNOWN, Status.LIMIT):
                 outcome = replace(again, values=again.values or outcome.values)
             elif again.status is not Status.FAILED:
@@ -127,11 +131,18 @@ class Driver:
                 return self._outcome_of(error)
 
     def _solve_once(
-        self, model: Any, options: Mapping[str, Any], time_limit: float | None, discrete: bool
+        self,
+        model: Any,
+        options: Mapping[str, Any],
+        time_limit: float | None,
+        discrete: bool,
+        wants_duals: bool,
     ) -> Outcome:
         with PYOMO_LOCK, Journal() as journal, journal:
             settings = users_settings(self._solver, options)
-            request = Request(self.family, options, settings, time_limit, self.tee, discrete)
+            request = Request(
+                self.family, options, settings, time_limit, self.tee, discrete, wants_duals
+            )
             borrow_solver(self._solver, journal)
             borrow_model(model, journal)
             with interrupts_insisted(), self._precautions(settings):

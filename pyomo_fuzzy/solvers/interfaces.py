@@ -5,6 +5,8 @@ Each runs a borrowed solver once, raises nothing for a bad status, and loads no 
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -19,6 +21,7 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from pyomo_fuzzy.solvers.algorithms import solve_algorithm
 from pyomo_fuzzy.solvers.borrowing import hide_false_suffixes, owner_of
 from pyomo_fuzzy.solvers.internals import (
+    legacy_duals,
     legacy_values,
     native_model,
     overhear_gams,
@@ -59,11 +62,19 @@ def _solve_contrib(solver: Any, model: Any, request: Request) -> Outcome:
         **keywords,
     )
     found = results.solution_status.name != "noSolution"
-    return outcome_of(
+    outcome = outcome_of(
         results.termination_condition,
         library_words(native_model(solver, results)),
         lambda: list(results.solution_loader.get_vars().items()) if found else None,
     )
+    return _with_duals(outcome, request, lambda: results.solution_loader.get_duals())
+
+
+def _with_duals(outcome: Outcome, request: Request, read: Callable[[], Any]) -> Outcome:
+    if request.wants_duals and outcome.status is Status.OPTIMAL:
+        with suppress(Exception):  # Each interface has its own error for having none.
+            return replace(outcome, duals=read() or None)
+    return outcome
 
 
 def _solve_appsi(solver: Any, model: Any, request: Request) -> Outcome:
@@ -76,11 +87,12 @@ def _solve_appsi(solver: Any, model: Any, request: Request) -> Outcome:
         own.update(request.options_over(own))
     results = solver.solve(model)
     found = results.best_feasible_objective is not None
-    return outcome_of(
+    outcome = outcome_of(
         results.termination_condition,
         library_words(native_model(solver)),
         lambda: list(results.solution_loader.get_primals().items()) if found else None,
     )
+    return _with_duals(outcome, request, lambda: results.solution_loader.get_duals())
 
 
 def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
@@ -96,6 +108,8 @@ def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
         options[time_option] = limit
     elif limit is not None:
         keywords["timelimit"] = whole(limit)
+    if request.wants_duals and not is_wrapper:
+        keywords["suffixes"] = ["dual"]
     if isinstance(owner, PersistentSolver):
         solver.set_instance(model)
     wrapped, began = overhear_results(solver), time.perf_counter()
@@ -112,7 +126,11 @@ def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
     is_late = "timelimit" in keywords and time.perf_counter() - began >= keywords["timelimit"]
     if outcome.status is Status.INFEASIBLE and is_late and isinstance(owner, SystemCallSolver):
         return Outcome(Status.LIMIT, detail="it said infeasible only after its time had run out")
-    return outcome
+    if wrapped:
+        return _with_duals(outcome, request, lambda: wrapped[-1].solution_loader.get_duals())
+    if is_wrapper:
+        return _with_duals(outcome, request, lambda: solver.get_duals())
+    return _with_duals(outcome, request, lambda: legacy_duals(results))
 
 
 def _solve_gams(solver: Any, model: Any, request: Request) -> Outcome:

@@ -75,6 +75,16 @@ def legacy_values(results: Any, solver: Any) -> list[tuple[Any, float]] | None:
     return [pair for pair in found.values() if pair[1] is None or not math.isnan(pair[1])]
 
 
+def legacy_duals(results: Any) -> dict[Any, float]:
+    """Read the duals in a legacy results object, which may leave out those that are 0."""
+    symbols, found = vars(results)["_smap"], {}
+    for symbol, entry in results.solution(0).constraint.items():
+        row = symbols.bySymbol.get(symbol, symbols.aliases.get(symbol))
+        if row is not None and "Dual" in entry:
+            found[row] = entry["Dual"]
+    return found
+
+
 @contextmanager
 def ctrl_c_kept_from_xpress(solver: Any) -> Iterator[None]:
     """Give Ctrl-C back to Python while Xpress runs. Xpress lets it end the process."""

@@ -1,7 +1,7 @@
 """What a solve came to, in the same words for every solver."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -77,6 +77,7 @@ class Outcome:
     status: Status
     values: list[tuple[Any, float]] | None = None
     detail: str = ""
+    duals: Mapping[Any, float] | None = None
 
 
 def outcome_of(

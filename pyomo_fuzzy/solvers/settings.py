@@ -108,6 +108,7 @@ class Request:
     time_limit: float | None
     tee: bool
     discrete: bool
+    wants_duals: bool = False
 
     @property
     def seconds(self) -> float | None:

@@ -33,11 +33,13 @@ class MatrixRows(NamedTuple):
 
 
 class Vertex(NamedTuple):
-    """A solution. At an LP's optimum, `slopes` is the objective's change for a unit of each x."""
+    """A solution. At an LP's optimum, `slopes` and `duals` price its columns and its rows."""
 
     x: Floats
     slopes: Floats
     optimal: bool
+    activities: Floats
+    duals: Floats
 
 
 class NotSolved(Exception):
@@ -100,6 +102,12 @@ class WarmHighs:
             self._highs.changeColsIntegrality(count, columns, integer.astype(np.uint8))
             self._forget()
 
+    def set_rows(self, lower: Floats, upper: Floats) -> None:
+        """Set the bounds of the rows that stay."""
+        self._highs.changeRowsBounds(
+            len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
+        )
+
     def maximise(self, costs: Floats, interior: bool, deadline: float | None) -> Vertex:
         """Solve by interior point, or by simplex from the last basis, before `time.monotonic`."""
         highs, usual = self._highs, "choose" if self._is_mip else "simplex"
@@ -120,7 +128,10 @@ class WarmHighs:
             status is Status.LIMIT and highs.getInfo().primal_solution_status == 2
         ):
             solution = highs.getSolution()
-            return Vertex(np.array(solution.col_value), np.array(solution.col_dual), self._is_warm)
+            columns = np.array(solution.col_value), np.array(solution.col_dual)
+            return Vertex(
+                *columns, self._is_warm, np.array(solution.row_value), np.array(solution.row_dual)
+            )
         self._forget()
         raise NotSolved(status, said)
 

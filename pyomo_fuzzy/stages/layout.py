@@ -5,7 +5,8 @@ A soft side of a row takes one of two forms, here for an upper bound b with tole
     body + p * grade <= b + p                                     if no term names its violation
     body - above <= b,  0 <= above <= p,  above + p * grade <= p   otherwise
 
-A goal with a range has the row ``gain - (high - low) * grade >= low``.
+A curved grade has such a row for each of its straight pieces, and a side without limit has no
+grade. A goal with a range has the row ``gain - (high - low) * grade >= low``.
 """
 
 from collections.abc import Iterator
@@ -80,9 +81,12 @@ class Layout:
         problem, stage, count = self.problem, self.stage, len(self.problem.rows)
         limits = problem.limits
         named: dict[Quantity, Ints] = {}
-        for quantity, numbers, _ in stage.terms():
+        for quantity, members, factors in stage.terms():
+            numbers = members[present_values(factors) != 0]
             named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
         flagged = {q: np.isin(problem.row_numbers, named.pop(q, [])) for q in (BELOW, ABOVE, GRADE)}
+        flagged[BELOW] |= np.isinf(limits.below)
+        flagged[ABOVE] |= np.isinf(limits.above)
         self._is_explicit = flagged[BELOW], flagged[ABOVE]
         is_graded = flagged[GRADE] | (limits.below > 0) & ~flagged[BELOW]
         is_graded |= (limits.above > 0) & ~flagged[ABOVE]
@@ -115,14 +119,20 @@ class Layout:
         if not self.symbolic:
             self.integer[self.span(VARIABLE)] = problem.algebra.integer
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether some integer column is not fixed."""
+        return bool((self.integer & (self.lower < self.upper)).any())
+
     def span(self, quantity: Quantity) -> slice:
         """Return the columns of `quantity`."""
         start = self.starts.get(quantity, 0)
         return slice(start, start + len(self.numbers.get(quantity, ())))
 
     def columns(self, quantity: Quantity, numbers: Any) -> Ints:
-        """Return the columns of some members of `quantity`."""
-        columns: Ints = self.starts[quantity] + np.searchsorted(self.numbers[quantity], numbers)
+        """Return the columns of some members of `quantity`. One whose factor is 0 may get any."""
+        places = self.starts[quantity] + np.searchsorted(self.numbers[quantity], numbers)
+        columns: Ints = np.minimum(places, len(self.lower) - 1)
         return columns
 
     def of_rows(self, quantity: Quantity, by_column: Floats, absent: float = 0.0) -> Floats:
@@ -158,7 +168,6 @@ class Layout:
         factors = np.stack([np.broadcast_to(x, len(chosen))[numbers] for _, x in terms], axis=1)
         columns = np.stack([self.columns(quantity, numbers) for quantity, _ in terms], axis=1)
         ends = (np.broadcast_to(end, len(chosen))[numbers] for end in (lower, upper))
-        columns = np.minimum(columns, len(self.lower) - 1)
         return Rows(name, numbers, columns, factors, *ends, self.row_scales[numbers])  # type: ignore[call-arg]
 
     def _soft_rows(self) -> Iterator[Rows]:
@@ -168,10 +177,14 @@ class Layout:
         # The hard side of a variable stays its bound.
         has_lower = np.isfinite(now.lower) & ((now.below > 0) | ~problem.is_variable)
         has_upper = np.isfinite(now.upper) & ((now.above > 0) | ~problem.is_variable)
-        terms = (BODY, 1.0), (GRADE, -below)
-        yield self._lines("lower", has_lower & ~is_low, terms, lower - below, np.inf)
-        terms = (BODY, 1.0), (GRADE, above)
-        yield self._lines("upper", has_upper & ~is_high, terms, -np.inf, upper + above)
+        for name, sign, bound, chosen, side in (
+            ("lower", -1.0, lower, has_lower & ~is_low, 0),
+            ("upper", 1.0, upper, has_upper & ~is_high, 1),
+        ):
+            for has, reach, slope in self._pieces(side, (below, above)[side]):
+                end, terms = bound + sign * reach, ((BODY, 1.0), (GRADE, sign * slope))
+                ends: Any = (-np.inf, end) if side else (end, np.inf)
+                yield self._lines(name, chosen & has, terms, *ends)
         if not (is_low.any() or is_high.any()):
             return
         # One row serves both sides, unless the bounds cross.
@@ -183,10 +196,36 @@ class Layout:
             ends = np.where(low, lower, -np.inf), np.where(high, upper, np.inf)
             sides = (BODY, 1.0), (BELOW, 1.0 * low), (ABOVE, -1.0 * high)
             yield self._lines(name, low | high, sides, *ends)
-        for side, chosen, tolerance in ((BELOW, is_low, below), (ABOVE, is_high, above)):
-            terms = (side, 1.0), (GRADE, tolerance)
-            chosen = chosen & self._is_graded
-            yield self._lines(f"{side.name}_grade", chosen, terms, -np.inf, tolerance)
+        for side, (quantity, tolerance) in enumerate(((BELOW, below), (ABOVE, above))):
+            chosen = self._is_explicit[side] & self._is_graded & np.isfinite(now[2 + side])
+            for has, reach, slope in self._pieces(side, tolerance):
+                terms = (quantity, 1.0), (GRADE, slope)
+                yield self._lines(f"{quantity.name}_grade", chosen & has, terms, -np.inf, reach)
+
+    def _pieces(self, side: int, tolerance: Any) -> Iterator[tuple[Flags, Any, Any]]:
+        return ((has, r * tolerance, s * tolerance) for has, r, s in self.problem.pieces[side])
+
+    def _unscaled(self, duals: Floats) -> Iterator[tuple[Rows, Floats]]:
+        for rows in (*self.soft_rows, *self.other_rows):
+            own, duals = np.split(duals, [len(rows.numbers)])
+            yield rows, rows.scales * own
+
+    def prices(self, duals: Floats, of_hard_rows: Floats) -> dict[str, Floats]:
+        """Map the duals of `soft_rows` and then `other_rows`, as scaled, back to their sources."""
+        found = {"rows": np.r_[np.zeros(len(self.problem.rows)), of_hard_rows]}
+        for place, (rows, own) in enumerate(self._unscaled(duals)):
+            if place >= len(self.soft_rows):
+                found[rows.name] = np.bincount(rows.numbers, own, len(self.problem.components))
+            elif not rows.name.endswith("_grade"):
+                found["rows"][rows.numbers] += own
+        return found
+
+    def slopes(self, duals: Floats) -> Floats:
+        """Return the change in the objective for a unit of each soft row's grade."""
+        slopes = self.costs.copy()
+        for rows, own in self._unscaled(duals):
+            np.subtract.at(slopes, rows.columns, rows.factors * own[:, None])
+        return self.of_rows(GRADE, slopes)
 
     def _range_row(self, g: int) -> Rows:
         goal, ends, number = self.problem.goals[g], self.stage.ranges[g], len(self.problem.rows) + g

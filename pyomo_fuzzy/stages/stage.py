@@ -32,12 +32,14 @@ class Quantity:
     """A family of numbers that a plan has. Call it with some of their numbers for a `Term`.
 
     A method may define its own, as further variables from 0 up. `at` then gives their best
-    values for a plan with the given grades.
+    values at a plan, from those of the quantities here.
     """
 
     name: str
     integer: bool = False
-    at: Callable[[Floats], Any] = field(default=np.zeros_like, compare=False)
+    at: Callable[[Mapping[Quantity, Floats]], Any] = field(
+        default=lambda _: np.zeros(1), compare=False
+    )
 
     def __call__(self, numbers: Any, factors: Any = 1.0) -> Term:
         """Return ``factors * self[numbers]``."""
@@ -74,6 +76,9 @@ class Hold:
         If the limits come from an earlier solve, the magnitude on which their error depends.
     scales
         The factors wanted for the rows.
+    optimum
+        A plan of an earlier stage, if this one admits none but that stage's optima. A route may
+        know a quicker way than rows to keep to them.
     """
 
     name: str
@@ -83,6 +88,7 @@ class Hold:
     summed: bool = False
     rounding: Any = 0.0
     scales: Any = 1.0
+    optimum: Plan | None = None
 
     @property
     def is_bound(self) -> bool:
@@ -101,7 +107,7 @@ def balance(numbers: Ints, importances: Floats, symbolic: Any = None) -> Hold:
     """Hold ``grade >= importance * NU``, which is ``w * alpha >= nu``. No importance exceeds 1."""
     kept = importances >= LEAST_IMPORTANCE
     numbers, factors = numbers[kept], (importances if symbolic is None else symbolic)[kept]
-    nu = replace(NU, at=lambda grades: np.min(grades[numbers] / importances[kept], keepdims=True))
+    nu = replace(NU, at=lambda q: np.min(q[GRADE][numbers] / importances[kept], keepdims=True))
     scales = np.where(importances[kept] < _SLIGHT_IMPORTANCE, _MAGNIFIED, 1.0)
     return Hold("balance", [GRADE(numbers), nu(0, -factors)], least=0.0, scales=scales)
 
@@ -121,6 +127,8 @@ class Stage:
         what is left.
     is_near
         Whether the optimum lies near that of the stage that was solved last.
+    wants_duals
+        Whether its plan should have duals, where there are any.
     """
 
     label: str
@@ -130,6 +138,7 @@ class Stage:
     beyond_tolerance: bool = False
     time_share: float = 1 / 3
     is_near: bool = False
+    wants_duals: bool = False
 
     def terms(self) -> list[Term]:
         """Return the terms of the holds and then of the objective."""
@@ -145,6 +154,7 @@ class Stage:
             replace(h, least=h.least - slack * h.rounding, most=h.most + slack * h.rounding)
             for h in self.holds
         ]
+        holds = [replace(hold, optimum=None) for hold in holds] if ranges_too else holds
         ranges = {
             g: replace(ends, slack=max(ends.slack, ranges_too * slack * ends.size))
             for g, ends in self.ranges.items()
@@ -159,7 +169,7 @@ class Stage:
         values |= {GAIN: plan.gains, VARIABLE: plan.x}
         for quantity, *_ in self.terms():
             if quantity not in values:
-                values[quantity] = quantity.at(grades)
+                values[quantity] = quantity.at(values)
         return values
 
     def value_at(self, problem: Problem, plan: Plan) -> float:

@@ -102,7 +102,9 @@ class FuzzyTransformation(Transformation):
             )
         with collector_paused(), Journal() as journal:
             entry = self._describe(session, stage, facts)
-            entry["block"] = block = write(Layout(problem, stage, symbolic=True), journal)
+            layout = Layout(problem, stage, symbolic=True)
+            entry["block"] = block = write(layout, journal)[0]
+            entry["scales"] = layout.row_scales.tolist()
             record.attach(model, entry, journal)
             token = ReverseTransformationToken(type(self), model, [], {"block": block})
             journal.keep()
