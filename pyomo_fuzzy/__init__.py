@@ -20,16 +20,17 @@ from pyomo_fuzzy.errors import (
     FuzzyUnboundedError,
     FuzzyWarning,
 )
-from pyomo_fuzzy.methods.solving import solve
+from pyomo_fuzzy.methods.solving import repair, solve
 from pyomo_fuzzy.modeling.components import FuzzyConstraint, FuzzyConstraintList, FuzzyObjective
 from pyomo_fuzzy.modeling.softening import harden, soften
-from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase, Sweep
 from pyomo_fuzzy.transformations.evaluation import evaluate, grade
 
 __all__ = [
     "Band",
+    "Curve",
     "FailedCase",
     "FuzzyConstraint",
     "FuzzyConstraintList",
@@ -51,6 +52,7 @@ __all__ = [
     "grade",
     "harden",
     "pareto_test",
+    "repair",
     "soften",
     "solve",
     "sweep",

@@ -18,10 +18,10 @@ from tests.support import models
 STORED = Path(__file__).with_name("data") / "format_1.pickle"
 
 PUBLIC = """
-    Band FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError FuzzyInfeasibleError
+    Band Curve FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError FuzzyInfeasibleError
     FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyResult FuzzySolverError
     FuzzyUnboundedError FuzzyWarning Interactive ParetoResult Relative Sweep WeightedMaxMinResult
-    evaluate grade harden pareto_test soften solve sweep tradeoff weighted_max_min
+    evaluate grade harden pareto_test repair soften solve sweep tradeoff weighted_max_min
 """
 
 

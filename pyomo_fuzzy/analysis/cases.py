@@ -11,7 +11,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
 from pyomo_fuzzy.methods.options import Options, check_is_known, overridden
 from pyomo_fuzzy.methods.ranges import Ranges
 from pyomo_fuzzy.methods.session import Session
-from pyomo_fuzzy.methods.solving import all_options, parse_for, run_method
+from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import remember_param
 from pyomo_fuzzy.modeling.softening import restate
@@ -26,6 +26,8 @@ _CHANGES = {
     "tolerances": (Constraint, Var),
     "weights": (Constraint, Var, Objective),
     "importances": (Constraint, Var, Objective),
+    "priorities": (Constraint, Var, Objective),
+    "penalties": (Constraint, Var),
 }
 
 #: Beside the light options, the keys that leave the rows, z0 and z1 as they are.
@@ -79,7 +81,11 @@ def _find(model: Any, key: str, name: Any) -> Any:
 
 
 def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
-    loosened = {id(target.parent_component()) for key, target, _ in changes if key == "tolerances"}
+    loosened = {
+        id(target.parent_component())
+        for key, target, _ in changes
+        if key in ("tolerances", "penalties")
+    }
     weighted = set()
     for key, target, setting in changes:
         if key not in ("weights", "importances"):
@@ -115,8 +121,8 @@ class CaseSolver:
             with Journal() as journal, journal:
                 for key, target, setting in case.changes:
                     _change(key, target, setting, journal)
-                if not case.is_light:
-                    return run_method(Session(self._model, checked), method, checked)
+                if not case.is_light or not METHODS[method].needs_grades:
+                    return run_method(open_session(self._model, method, checked), method, checked)
                 return self._solve_light(method, checked)
         except Exception as error:
             return FailedCase(error)
@@ -132,7 +138,7 @@ class CaseSolver:
 
 def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
     if key != "params":
-        restate(target, key.removesuffix("s"), setting, journal)
+        restate(target, key.replace("ies", "y").removesuffix("s"), setting, journal)
         return
     param = target.parent_component()
     if target.is_indexed() and hasattr(setting, "items"):

@@ -76,7 +76,7 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
     problem, runner = session.problem, session.runner
     objectives = [goal.objective for goal in problem.goals]
     w = _weights(problem, weights)
-    nearest = nearest_to_crisp(problem, runner, None, "a plan")
+    nearest = nearest_to_crisp(session.scope, None, "a plan")
     if nearest.smallest_grade < 1:
         warn(
             f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "

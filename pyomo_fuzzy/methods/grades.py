@@ -97,7 +97,7 @@ def run(session: Session, options: Options) -> Answer:
     is_hidden = is_large and not session.runner.driver.family.sees_small_costs
     if is_hidden or session.problem.is_discrete:
         plan = session.best_sum(plan)
-    return session.answer(plan, **facts)
+    return session.answer(plan, None, **facts)
 
 
 METHOD = Method(OPTIONS, run, formulate)

@@ -13,7 +13,7 @@ from pyomo_fuzzy.results.build import Answer
 
 def run(session: Session, options: Options) -> Answer:
     """Solve for nu**, and then for the largest sum of grades."""
-    return session.answer(session.best_sum(session.best_nu), **session.proven_nu_star())
+    return session.answer(session.best_sum(session.best_nu), None, **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

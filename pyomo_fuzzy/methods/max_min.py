@@ -23,7 +23,8 @@ def formulate(session: Session, options: Options) -> Formulation:
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (20)."""
-    return session.answer(session.best_nu, **session.proven_nu_star())
+    plan = session.best_nu
+    return session.answer(plan, session.nu_held(plan, plan), **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run, formulate)

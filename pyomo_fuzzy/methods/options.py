@@ -26,6 +26,8 @@ class Option(NamedTuple):
         The options that it makes pointless, which may not be given with it.
     is_light
         Whether it leaves the rows, z0 and z1 as they are, so that a sweep's cases can share them.
+    default
+        The value to use if none is given, where its absence would say something else.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Option(NamedTuple):
     decides: tuple[str, ...] = ()
     is_light: bool = False
     is_required: bool = False
+    default: Any = None
 
 
 def number(wanted: str, test: Callable[[float], bool]) -> Callable[[Any], float]:
@@ -88,10 +91,14 @@ ENDS = (
     Option("z0", "The objective value with grade 0", _objective_value),
     Option("z1", "The objective value with grade 1", _objective_value),
 )
+PRIORITY = Option(
+    "objective_priority", "The objective's priority", number("a whole number", float.is_integer)
+)
 GRADING = (
     *ENDS,
     Option("objective_weight", "The objective's weight", positive, ("objective_importance",), True),
     Option("objective_importance", "1 / objective_weight", positive, is_light=True),
+    PRIORITY,
 )
 
 
@@ -117,7 +124,8 @@ def parse(
     given: Options, options: Sequence[Option], user: str, others: Sequence[Option] = ()
 ) -> Options:
     """Check what was `given` against the `options` of `user`. `others` exist, but do not apply."""
-    known, checked = {option.name: option for option in options}, {}
+    known = {option.name: option for option in options}
+    checked = {option.name: option.default for option in options if option.default is not None}
     for name, setting in given.items():
         if not any(name == option.name for option in others):
             check_is_known(name, setting, user, known)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyUnboundedError, warn
 from pyomo_fuzzy.explain.shortfalls import explain_no_plan, out_of_reach
-from pyomo_fuzzy.numerics import BROKEN, ROUGH_ACCURACY
+from pyomo_fuzzy.numerics import BROKEN, CLEAR, ROUGH_ACCURACY, Ints
 from pyomo_fuzzy.problem.goals import Range, check_order
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
@@ -54,6 +54,15 @@ class Ranges:
     is_proven: bool = True
 
 
+class Scope(NamedTuple):
+    """The soft rows and the goals of one priority. The runner holds the higher ones."""
+
+    problem: Problem
+    runner: Runner
+    rows: Ints
+    goals: list[int]
+
+
 class NearestToCrisp(NamedTuple):
     """The plans of the crisp model, or if it has none those nearest to it, and one of them."""
 
@@ -72,25 +81,27 @@ def reached_nu(problem: Problem, stage: Stage, plan: Plan) -> float:
     return max(0.0, plan.nu - BROKEN, reached)
 
 
-def highest_level(problem: Problem, runner: Runner, label: str) -> Plan:
+def highest_level(scope: Scope, label: str) -> Plan:
     """Maximise the smallest grade of the soft rows, unweighted, or raise why there is no plan."""
-    rows = problem.row_numbers
+    problem, runner, rows, _ = scope
     stage = Stage(label, [NU(0, GRADE_COST)], [balance(rows, np.ones(len(rows)))])
-    plan = (runner.find(stage) if len(rows) else None) or explain_no_plan(problem, runner)
+    plan = (runner.find_sure(stage) if len(rows) else None) or explain_no_plan(problem, runner)
     return replace(plan, nu=reached_nu(problem, stage, plan))
 
 
-def nearest_to_crisp(problem: Problem, runner: Runner, g: int | None, label: str) -> NearestToCrisp:
+def nearest_to_crisp(scope: Scope, g: int | None, label: str) -> NearestToCrisp:
     """Optimise goal `g`, if any, over the crisp model or what comes nearest to it.
 
     If the crisp model is infeasible, the smallest grade is maximised and then the sum of grades,
     unweighted, and both are held. So one conflict does not drag down unrelated rows.
     """
-    objective, rows = [] if g is None else [gain(problem, g)], problem.row_numbers
+    problem, runner, rows, _ = scope
+    objective = [] if g is None else [gain(problem, g)]
     crisp = Stage(label, holds=[bounded(GRADE(rows), 1.0)])
-    if (plan := runner.find(replace(crisp, objective=objective))) is not None:
+    find = runner.find if len(rows) else runner.find_sure
+    if (plan := find(replace(crisp, objective=objective))) is not None:
         return NearestToCrisp(crisp, plan)
-    first = highest_level(problem, runner, "the smallest grade")
+    first = highest_level(scope, "the smallest grade")
     floor = bounded(GRADE(rows), first.nu, rounding=1.0)
     second = runner.improve(Stage("the sum of grades", [GRADE(rows, GRADE_COST)], [floor]), first)
     grades = exact_grades(problem, second, {})[rows]
@@ -101,10 +112,10 @@ def nearest_to_crisp(problem: Problem, runner: Runner, g: int | None, label: str
     return NearestToCrisp(nearest, replace(plan, optimal=optimal), first.nu)
 
 
-def _payoff_table(problem: Problem, runner: Runner) -> tuple[NearestToCrisp, list[Plan]]:
+def _payoff_table(scope: Scope) -> tuple[NearestToCrisp, list[Plan]]:
     """Optimise each goal first, and then the others in turn with the earlier ones held."""
-    goals = range(len(problem.goals))
-    nearest = nearest_to_crisp(problem, runner, goals[0] if len(goals) == 1 else None, "z0")
+    problem, runner, _, goals = scope
+    nearest = nearest_to_crisp(scope, goals[0] if len(goals) == 1 else None, "z0")
     if len(goals) == 1:
         return nearest, [nearest.plan]
     table = []
@@ -128,23 +139,35 @@ def _optimise_up_to_z1(problem: Problem, runner: Runner, stage: Stage, g: int, k
     return runner.improve(stage.holding(bounded(GAIN(g), goal.gain_of(goal.z1))), known)
 
 
-def find_ranges(problem: Problem, runner: Runner) -> Ranges:
+def find_ranges(scope: Scope) -> Ranges:
     """Solve for each z0 and z1 that was not given."""
+    problem, runner, rows, goals = scope
+    is_part = len(rows) + len(goals) < len(problem.components)
+    if not goals:
+        crisp = (
+            runner.find(Stage("grades of 1", [], [bounded(GRADE(rows), 1.0)])) if is_part else None
+        )
+        return Ranges({}, (), crisp or runner.known, crisp is not None)
     table: list[Plan] = []
     notes, smallest = [], 1.0
-    if any(goal.z0 is None for goal in problem.goals):
-        (_, nearest, smallest), table = _payoff_table(problem, runner)
-        if smallest < 1:
+    if any(problem.goals[g].z0 is None for g in goals):
+        (_, nearest, smallest), table = _payoff_table(scope)
+        if smallest < 1 - runner.accuracy * CLEAR * is_part:
             notes.append(
                 "The crisp model is infeasible, so z0 comes from the plans that are nearest to it "
-                f"(smallest grade {smallest:.4g}{'' if nearest.optimal else ' so far'})."
+                f"(smallest grade {smallest:.4g}{'' if nearest.optimal else ' so far'}). The "
+                "objective also spends tolerance where that pays; repair gives no more than is "
+                "needed."
             )
     plans, ranges, is_exact = list(table), {}, True
-    for g, goal in enumerate(problem.goals):
+    for place, g in enumerate(goals):
+        goal, own = problem.goals[g], table[place] if table else None
         worst = min(table, key=lambda plan: plan.gains[g]) if goal.z0 is None else None
-        best = _best_plan(problem, runner, g, table) if goal.z1 is None else None
+        best = _best_plan(scope, g, own) if goal.z1 is None else None
         plans += [best] if best else []
-        ranges[g] = ends = _range(problem, runner, g, worst, best, is_rough=smallest < 1)
+        ranges[g] = ends = _range(
+            problem, runner, g, worst, best, smallest < 1 or bool(runner.held.holds)
+        )
         name, gap = goal.objective.name, 0.0
         if (worst or best) and problem.is_discrete:
             gap = runner.driver.gap_allowed(abs(ends.low) * goal.cost_scale) / goal.cost_scale
@@ -155,7 +178,7 @@ def find_ranges(problem: Problem, runner: Runner) -> Ranges:
                 "from z0 to z1, so its grade is noise. Set a smaller gap, or give z0 and z1."
             )
             warn(notes[-1])
-        if not ends.width:
+        if not ends.width and (len(rows) or len(goals) > 1 or not is_part):
             is_proven = not gap and all(plan.optimal for plan in plans)
             cause = "z1 equals z0" if is_proven else "No plan better than z0 was found"
             held = goal.value_of(ends.low)
@@ -171,13 +194,14 @@ def find_ranges(problem: Problem, runner: Runner) -> Ranges:
     return Ranges(ranges, tuple(notes), known, is_perfect, is_exact)
 
 
-def _best_plan(problem: Problem, runner: Runner, g: int, table: list[Plan]) -> Plan:
-    if table and not problem.rows:
-        return table[g]
-    stage = Stage("z1", [gain(problem, g)], [bounded(GRADE(problem.row_numbers), most=0.0)])
-    if table:
-        return runner.improve(stage, table[g])
-    return runner.find(stage) or explain_no_plan(problem, runner)
+def _best_plan(scope: Scope, g: int, crisp: Plan | None) -> Plan:
+    problem, runner, rows, _ = scope
+    if crisp is not None and not len(rows):
+        return crisp
+    stage = Stage("z1", [gain(problem, g)], [bounded(GRADE(rows), most=0.0)])
+    if crisp is not None:
+        return runner.improve(stage, crisp)
+    return runner.find_sure(stage) or explain_no_plan(problem, runner)
 
 
 def _range(

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, a_few
 from pyomo_fuzzy.explain.shortfalls import explain_no_plan
 from pyomo_fuzzy.methods.options import GRADING, Option, Options
-from pyomo_fuzzy.methods.ranges import Ranges, find_ranges, reached_nu
-from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.methods.ranges import Ranges, Scope, find_ranges, reached_nu
+from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.routes.runner import Runner, SolverChoice
+from pyomo_fuzzy.stages.merits import Merits
 from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, Hold, Stage, Term, balance, bounded
 from pyomo_fuzzy.undo import collector_paused
 
@@ -38,36 +40,84 @@ class Session:
     """
 
     def __init__(
-        self, model: Any, options: Options, like: Session | None = None, for_rewriting: bool = False
+        self,
+        model: Any,
+        options: Options,
+        like: Session | None = None,
+        for_rewriting: bool = False,
+        needs_grades: bool = True,
     ) -> None:
         stated = {o.name: options[o.name] for o in GRADING if o.name in options}
         with collector_paused():
             self.problem: Problem = read_problem(
-                model, options.get("targets"), stated, like.problem if like else None, for_rewriting
+                model,
+                options.get("targets"),
+                stated,
+                like.problem if like else None,
+                for_rewriting,
+                options.get("rows"),
+                options.get("penalty"),
             )
+        if needs_grades:
+            self.problem.check_graded()
         choice = SolverChoice(*map(options.get, SolverChoice._fields))
-        self.runner: Runner = like.runner if like else Runner(self.problem, choice)
-        self.runner.start_clock()
-        self.known_ranges: Ranges | None = None
-        self._for_rewriting = for_rewriting
-        #: The numbers of everything that has a grade.
-        self.members = np.arange(len(self.problem.components))
+        runner = like.runner if like else Runner(self.problem, choice)
+        runner.start_clock()
+        self.for_rewriting = for_rewriting
+        self._focus(np.arange(len(self.problem.components)), runner)
+
+    def _focus(self, members: Ints, runner: Runner) -> None:
+        problem, count = self.problem, len(self.problem.rows)
+        #: The numbers of the soft rows and goals that this session settles.
+        self.members, self.runner = members, runner
+        goals = (members[members >= count] - count).tolist()
+        self.scope = Scope(problem, runner, members[members < count], goals)
         #: The smallest weight, which is the value of nu where `NU` is 1.
-        self.unit = float(min(self.problem.weights[self.members].tolist(), default=1.0))
+        self.unit = float(min(problem.weights[members].tolist(), default=1.0))
+        self.known_ranges: Ranges | None = None
+
+    def by_priority(self, members: Ints) -> list[Ints]:
+        """Return `members` in groups of one priority, highest first."""
+        priorities = self.problem.priorities[members]
+        return [members[priorities == priority] for priority in np.unique(priorities)[::-1]]
+
+    def narrowed(self, members: Ints, runner: Runner) -> Session:
+        """Return a session for the members of one priority, whose `runner` holds the higher."""
+        twin = Session.__new__(Session)
+        twin.problem, twin.for_rewriting = self.problem, False
+        twin._focus(members, runner)
+        return twin
+
+    @property
+    def priority(self) -> int:
+        """The priority of the members."""
+        return int(self.problem.priorities[self.members[0]])
 
     @property
     def ranges(self) -> Ranges:
         """z0 and z1 of every goal."""
         if self.known_ranges is None:
-            self.known_ranges = find_ranges(self.problem, self.runner)
+            if len(groups := self.by_priority(self.members)) > 1:
+                first, second = (self.problem.components[group[0]].name for group in groups[:2])
+                raise FuzzyModelError(
+                    f"'{first}' has a higher priority than '{second}', and priorities take a "
+                    "solve each. Call solve, or give everything one priority."
+                )
+            self.known_ranges = find_ranges(self.scope)
         return self.known_ranges
+
+    @cached_property
+    def importances(self) -> Any:
+        """The importances of the members over the largest. A transformation's are symbolic."""
+        weights = self.problem.symbolic_weights if self.for_rewriting else self.problem.weights
+        return self.unit / weights[self.members]
 
     @cached_property
     def balance(self) -> Hold:
         """The rows ``w * alpha >= nu``."""
-        problem, members = self.problem, self.members
-        symbolic = self.unit / problem.symbolic_weights[members] if self._for_rewriting else None
-        return balance(members, self.unit / problem.weights[members], symbolic)
+        return balance(
+            self.members, self.unit / self.problem.weights[self.members], self.importances
+        )
 
     def graded(self, label: str, objective: list[Term], *holds: Hold) -> Stage:
         """Return a stage in which the goals have grades."""
@@ -77,11 +127,18 @@ class Session:
         """Solve a graded stage that holds nothing from an earlier one."""
         known = self.ranges.known
         if known is not None and self.ranges.is_perfect:
-            return replace(known, nu=1.0)
+            return replace(known, nu=1.0, face=None)
         if known is not None:
             plan = self.runner.improve(stage, replace(known, nu=0.0))
+        elif (found := self.runner.find(stage)) is not None:
+            plan = found
+        elif self.runner.known is None:
+            explain_no_plan(self.problem, self.runner)
         else:
-            plan = self.runner.find(stage) or explain_no_plan(self.problem, self.runner)
+            raise FuzzyInfeasibleError(
+                f"The z0 of {a_few([self.problem.goals[g].objective for g in self.scope.goals])} "
+                "is out of reach once the higher priorities are held. Give a less demanding z0."
+            )
         return replace(plan, nu=reached_nu(self.problem, stage, plan))
 
     def refine(self, stage: Stage, earlier: Plan) -> Plan:
@@ -115,10 +172,28 @@ class Session:
         held = bounded(NU(0), earlier.nu, rounding=earlier.nu)
         return self.refine(self.graded("the sum of grades", [total], self.balance, held), earlier)
 
-    def answer(self, plan: Plan, **facts: float) -> Answer:
-        """Return the answer of a method that grades the objectives."""
-        plan = replace(plan, optimal=plan.optimal and self.ranges.is_proven)
-        return Answer(plan, self.ranges.by_goal, self.unit * plan.nu, facts, self.ranges.notes)
+    def nu_held(self, plan: Plan, optimum: Plan | None = None) -> list[Hold]:
+        """Return the holds that keep the nu of `plan` for the lower priorities."""
+        grades = Merits.of_grades(self.members)
+        return grades.floors(
+            grades.tops if self.ranges.is_perfect else self.importances * plan.nu, optimum
+        )
+
+    def sum_held(self, plan: Plan, optimum: Plan | None) -> list[Hold]:
+        """Return the holds that keep its nu and its sum of grades."""
+        values = {GRADE: self.grades_at(plan)}
+        total = Merits.of_grades(self.members).total_held(values, optimum)
+        return self.nu_held(plan) + total * (not self.ranges.is_perfect)
+
+    def answer(self, plan: Plan, holds: Sequence[Hold] | None = None, **facts: float) -> Answer:
+        """Return the answer of a method that grades the objectives.
+
+        `holds` keep what the method optimised, which by default is nu and the sum of grades.
+        """
+        ranges = self.ranges
+        holds = self.sum_held(plan, plan) if holds is None else holds
+        plan = replace(plan, optimal=plan.optimal and ranges.is_proven)
+        return Answer(plan, ranges.by_goal, self.unit * plan.nu, facts, ranges.notes, holds)
 
 
 #: One stage, with those of M, epsilon and nu_star that apply.
@@ -129,9 +204,12 @@ class Method(NamedTuple):
     """A method's own options, beside those of the solver, and the function that runs it.
 
     One that is a single stage may give the function that formulates it, and so becomes a
-    transformation too, described by that function's docstring.
+    transformation too, described by that function's docstring. One that `needs_grades` refuses a
+    row without limit, and one that goes `by_priority` is run once for each priority.
     """
 
     options: tuple[Option, ...]
     run: Callable[[Session, Options], Answer]
     formulate: Callable[[Session, Options], Formulation] | None = None
+    needs_grades: bool = True
+    by_priority: bool = True

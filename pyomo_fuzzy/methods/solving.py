@@ -4,10 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 from pyomo_fuzzy.errors import FuzzyOptionError, model_name, warn
-from pyomo_fuzzy.methods import grades, lexicographic, max_min, two_phase, verdegay
+from pyomo_fuzzy.explain.prices import find_prices
+from pyomo_fuzzy.methods import (
+    additive,
+    grades,
+    lexicographic,
+    leximin,
+    max_min,
+    penalty,
+    two_phase,
+    verdegay,
+)
+from pyomo_fuzzy.methods import repair as repairing
 from pyomo_fuzzy.methods.options import SOLVING, Option, Options, parse
 from pyomo_fuzzy.methods.ranges import nearest_to_crisp
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.session import Method, Session
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -20,6 +31,10 @@ METHODS = {
     "max_min": max_min.METHOD,
     "two_phase": two_phase.METHOD,
     "verdegay": verdegay.METHOD,
+    "leximin": leximin.METHOD,
+    "additive": additive.METHOD,
+    "penalty": penalty.METHOD,
+    "repair": repairing.METHOD,
 }
 
 
@@ -33,9 +48,11 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     ----------
     model
         A constructed Pyomo model or block that has not been transformed.
-    method : {"grades", "lexicographic", "max_min", "two_phase", "verdegay"}
+    method : str, default "grades"
         What to optimise. The default is formulation (21): the smallest weighted grade, to
-        within `epsilon`, and then the sum of grades.
+        within `epsilon`, and then the sum of grades. The others are ``"lexicographic"``,
+        ``"leximin"``, ``"additive"``, ``"max_min"``, ``"two_phase"``, ``"verdegay"``,
+        ``"penalty"`` and ``"repair"``.
     **options
         See below. An option that does not apply to the method is an error.
 
@@ -58,6 +75,8 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
         The objective values that earn grades 0 and 1. One left out is solved for.
     objective_weight, objective_importance : float, default 1
         As `weight` and `importance` for a constraint.
+    objective_priority : int, default 0
+        As `priority` for a constraint.
     epsilon : float, default 0.001 times the smallest weight
         For ``"grades"``: how far nu may fall short of its best value.
     bound : {"theorem_4_10", "remark_4_11", "theorem_4_8", "remark_4_9"}
@@ -66,6 +85,12 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
         For ``"grades"``: M itself, instead of `epsilon` and `bound`.
     level : float
         For ``"verdegay"``: the grade that every soft row must reach.
+    depth : int
+        For ``"leximin"``: settle only this many distinct values, and then the sum of grades.
+    gamma : float, default 0
+        For ``"additive"``: the part of the smallest grade, beside the mean grade.
+    penalty : float
+        For ``"penalty"``: the price of a unit of violation on the soft rows that declare none.
 
     Raises
     ------
@@ -79,15 +104,48 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
         If the model or an option is not valid.
     """
     checked = parse_for(method, options)
-    result = run_method(Session(model, checked), method, checked)
+    result = run_method(open_session(model, method, checked), method, checked)
     result.load()
     return result
+
+
+def repair(model: Any, rows: Any = None, measure: str = "sum", **options: Any) -> FuzzyResult:
+    """Find the least violation that gives a plan, and load the best plan at that violation.
+
+    The objective never causes a row to give, so a feasible model gets its crisp optimum. A row's
+    cost is ``importance * violation / tolerance``, or ``importance * violation`` where it has no
+    limit. The result's ``violations`` are the rows that gave.
+
+    Parameters
+    ----------
+    model
+        A constructed Pyomo model or block that has not been transformed.
+    rows : optional
+        What may give: anything that `soften` takes. A soft row keeps its declaration, and any
+        other gives without limit. By default the soft rows, or every constraint if none is soft.
+    measure : {"sum", "even", "count"}
+        What to make least: the total cost; the largest cost, then the next largest and so on;
+        or the total importance of the rows that give, and then the total cost.
+    **options
+        The solver's options as for `solve`, and with ``"even"`` its `depth`.
+
+    Raises
+    ------
+    FuzzyInfeasibleError
+        If what may give is not enough.
+    """
+    return solve(model, "repair", rows=rows, measure=measure, **options)
+
+
+def open_session(model: Any, method: str, options: Options, **how: Any) -> Session:
+    """Read `model` for a method."""
+    return Session(model, options, needs_grades=METHODS[method].needs_grades, **how)
 
 
 def all_options() -> list[Option]:
     """Return the options of every method, none of them required."""
     found = {o.name: o for method in METHODS.values() for o in (*method.options, *SOLVING)}
-    return [option._replace(is_required=False) for option in found.values()]
+    return [option._replace(is_required=False, default=None) for option in found.values()]
 
 
 def warn_nothing_soft(problem: Problem, outcome: str) -> None:
@@ -106,20 +164,46 @@ def parse_for(method: str, options: Options, user: str = "") -> Options:
             f"method={method!r} is not known. Give one of {', '.join(map(repr, METHODS))}."
         )
     own = (*METHODS[method].options, *SOLVING)
-    return parse(options, own, user or f"method '{method}'", all_options())
+    checked = parse(options, own, user or f"method '{method}'", all_options())
+    if "depth" in checked and "rows" in checked and checked.get("measure") != "even":
+        raise FuzzyOptionError(f"depth={options['depth']!r} needs measure='even'. Leave it out.")
+    return checked
 
 
 def run_method(session: Session, method: str, options: Options, **facts: float) -> FuzzyResult:
     """Return the result of a method, with any further `facts`, and without loading it."""
-    problem = session.problem
-    if problem.is_crisp:
+    problem, chosen = session.problem, METHODS[method]
+    if problem.is_crisp and "rows" not in options:
         warn_nothing_soft(problem, "it is solved as it is")
-        nearest = nearest_to_crisp(problem, session.runner, 0 if problem.goals else None, "z0")
+    if problem.is_crisp and chosen.needs_grades:
+        nearest = nearest_to_crisp(session.scope, 0 if problem.goals else None, "z0")
         answer = crisp_answer(nearest.plan)
+    elif chosen.by_priority and len(session.by_priority(session.members)) > 1:
+        answer = _by_priority(session, chosen, options)
     else:
-        answer = METHODS[method].run(session, options)
+        answer = chosen.run(session, options)
         answer = replace(answer, facts={**answer.facts, **facts})
+    if problem.wants_prices:
+        prices = find_prices(problem, session.runner, answer.plan, answer.priced_by)
+        if isinstance(prices, str):
+            answer = replace(
+                answer, notes=[*answer.notes, f"There are no prices, because {prices}."]
+            )
+        else:
+            answer = replace(answer, prices=prices)
     return build_result(problem, answer, method, session.runner.accuracy)
+
+
+def _by_priority(session: Session, method: Method, options: Options) -> Answer:
+    """Run `method` for each priority, with the higher ones held at what they reached."""
+    runner, answers = session.runner, []
+    for members in session.by_priority(session.members):
+        answers.append(answer := method.run(session.narrowed(members, runner), options))
+        runner = runner.within(answer.holds, answer.ranges, answer.plan)
+    plan = replace(answer.plan, optimal=all(answer.plan.optimal for answer in answers))
+    notes = dict.fromkeys(note for answer in answers for note in answer.notes)
+    ranges = dict(sorted(runner.held.ranges.items()))
+    return Answer(plan, ranges, min(answer.nu for answer in answers), {}, list(notes))
 
 
 def crisp_answer(plan: Plan) -> Answer:

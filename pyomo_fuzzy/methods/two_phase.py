@@ -16,12 +16,13 @@ from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, gain_held
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (17), and then (18)."""
-    problem, first, rows = session.problem, session.best_nu, session.problem.row_numbers
+    problem, first, rows = session.problem, session.best_nu, session.scope.rows
     holds = [bounded(GRADE(rows), session.grades_at(first)[rows], rounding=1.0)]
     for g, ends in session.ranges.by_goal.items():
         holds += [gain_held(problem, g, first, ends.high)] if ends.width else []
     stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *holds)
-    return session.answer(session.refine(stage, first), **session.proven_nu_star())
+    plan = session.refine(stage, first)
+    return session.answer(plan, session.sum_held(plan, None), **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

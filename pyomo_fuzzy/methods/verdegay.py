@@ -8,7 +8,7 @@
 The objective has no grade, and weights play no part in choosing the plan.
 """
 
-from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, a_few, model_name
+from pyomo_fuzzy.errors import FuzzyInfeasibleError, model_name
 from pyomo_fuzzy.methods.options import Option, Options, fraction
 from pyomo_fuzzy.methods.ranges import highest_level
 from pyomo_fuzzy.methods.session import Formulation, Method, Session
@@ -22,12 +22,7 @@ LEVEL = Option("level", _PURPOSE, fraction, is_light=True, is_required=True)
 def formulate(session: Session, options: Options) -> Formulation:
     """Loosen every soft row to a given grade."""
     problem, level = session.problem, options["level"]
-    if len(problem.goals) > 1:
-        raise FuzzyModelError(
-            f"Verdegay's method optimises one objective, and the model has {len(problem.goals)}: "
-            f"{a_few([goal.objective for goal in problem.goals])}. Deactivate all but one, or "
-            "use method='grades'."
-        )
+    problem.check_one_goal("Verdegay's method")
     objective = [gain(problem, g) for g in range(len(problem.goals))]
     fixed = bounded(GRADE(problem.row_numbers), level, level)
     return Stage(f"level {level:g}", objective, [fixed], time_share=1.0), {}
@@ -37,7 +32,7 @@ def run(session: Session, options: Options) -> Answer:
     """Solve (2)."""
     if (plan := session.runner.find(formulate(session, options)[0])) is not None:
         return Answer(plan)
-    best = highest_level(session.problem, session.runner, "the highest level")
+    best = highest_level(session.scope, "the highest level")
     found = "is" if best.optimal else "found before a limit is"
     raise FuzzyInfeasibleError(
         f"At level={options['level']:g}, {model_name(session.problem.model)} is infeasible. The "
@@ -46,4 +41,4 @@ def run(session: Session, options: Options) -> Answer:
     )
 
 
-METHOD = Method((LEVEL,), run, formulate)
+METHOD = Method((LEVEL,), run, formulate, by_priority=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import NO_LIMIT, NOISE, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.numerics import NO_LIMIT, NOISE, ROUGH_ACCURACY, Flags, Floats
 from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -37,6 +37,19 @@ def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     return np.maximum(lower - plan.bodies, 0.0), np.maximum(plan.bodies - upper, 0.0)
 
 
+def gives_way(problem: Problem, plan: Plan, accuracy: float) -> Flags:
+    """Tell which soft rows are violated by more than rounding can explain."""
+    count, sizes, units = len(problem.rows), np.abs(plan.bodies), np.ones(1)
+    if len(plan.x):
+        sizes = np.maximum(sizes, (problem.algebra.magnitudes @ np.abs(plan.x))[:count])
+        units = np.minimum(np.where(largest := problem.algebra.largest[:count], largest, 1), 1)
+    rounding = max(NOISE, accuracy) * units + accuracy * sizes
+    sides = zip(violations(problem, plan), problem.limits[2:], strict=True)
+    below, above = ((t > 0) & (v > np.minimum(rounding, _MOST_NOISE * t)) for v, t in sides)
+    found: Flags = below | above
+    return found
+
+
 def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy: float) -> Measures:
     """Measure `plan`, whose values have a relative error of `accuracy`."""
     lower, upper, below, above = problem.limits
@@ -62,6 +75,7 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), _MOST_NOISE))
     rounding = spares + NOISE + ROUGH_ACCURACY * size
     holds = used <= np.where(is_hard, rounding, np.minimum(accuracy * width, rounding))
+    holds &= (used <= 0) | np.isfinite(width)
     used = np.where(holds, 0.0, used)
     spent = used / width
     grade, rows = 1 - spent, problem.row_numbers

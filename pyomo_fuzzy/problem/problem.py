@@ -9,14 +9,14 @@ from pyomo.core.base import LogicalConstraint, Objective
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
-from pyomo_fuzzy.errors import FuzzyOptionError, a_few
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, a_few
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
 from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.goals import Goal, check_order
-from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.plan import Plan, price_suffixes
 from pyomo_fuzzy.problem.rows import (
     Limits,
     Row,
@@ -72,6 +72,48 @@ class Problem:
         """Which soft rows may give without limit on some side, and so have no grade."""
         found: Flags = np.isinf(self.limits.below + self.limits.above)
         return found
+
+    def check_graded(self) -> None:
+        """Refuse a row without limit."""
+        if unlimited := [self.components[i] for i in np.flatnonzero(self.is_unlimited)]:
+            raise FuzzyModelError(
+                f"{a_few(unlimited)} may give without limit (tolerance inf), and so can have no "
+                "grade. Declare a finite tolerance, or use repair or the method 'penalty'."
+            )
+
+    def check_one_goal(self, user: str) -> None:
+        """Refuse several objectives."""
+        if len(self.goals) > 1:
+            raise FuzzyModelError(
+                f"{user} optimises one objective, and the model has {len(self.goals)}: "
+                f"{a_few([goal.objective for goal in self.goals])}. Deactivate all but one, or "
+                "use method='grades'."
+            )
+
+    @cached_property
+    def units(self) -> Any:
+        """The units of each soft row, or 1."""
+        with_units = has_units(self.model.model())
+        return as_array([(with_units and units_of(row.body)) or 1.0 for row in self.rows])
+
+    @cached_property
+    def penalties(self) -> Any:
+        """For each side and soft row, what one of the row's units costs, or None."""
+        found = np.empty((2, len(self.rows)), dtype=object)
+        for side in (0, 1):
+            found[side] = np.fromiter((row.penalties[side] for row in self.rows), object)
+        if has_units(self.model.model()):
+            own = units_of(self.goals[0].objective.expr) if self.goals else None
+            for (side, i), price in np.ndenumerate(found):
+                if price is not None:
+                    cost = price if units_of(price) is None else price * self.units[i]
+                    found[side, i] = in_units(cost, own, self.components[i]) if self.goals else cost
+        return found
+
+    @cached_property
+    def wants_prices(self) -> bool:
+        """Whether the model has a Suffix for duals or reduced costs."""
+        return bool(price_suffixes(self.model.model()))
 
     @cached_property
     def pieces(self) -> list[list[tuple[Flags, Floats, Floats]]]:
@@ -160,12 +202,14 @@ def read_problem(
     like: Problem | None = None,
     for_rewriting: bool = False,
     to_repair: Any = None,
+    penalty: float | None = None,
 ) -> Problem:
     """Read a model that has not been transformed.
 
     `stated` holds the options that describe its one objective. `like` is an earlier reading,
     since which only weights have changed. `for_rewriting` spares the work that only serves to
-    find z0 and z1, if they are given. `to_repair` chooses the rows of a repair.
+    find z0 and z1, if they are given. `to_repair` chooses the rows of a repair, and `penalty`
+    serves the rows that declare none.
     """
     guards.check_is_model(model)
     record.check_not_transformed(model)
@@ -173,6 +217,9 @@ def read_problem(
     rows = find_rows(model, targets, with_units, thorough=not for_rewriting)
     if to_repair is not None:
         rows = rows_to_repair(model, rows, to_repair, with_units)
+    if penalty is not None:
+        prices = (tuple(penalty if own is None else own for own in row.penalties) for row in rows)
+        rows = [row._replace(penalties=own) for row, own in zip(rows, prices, strict=True)]
     objectives = list(model.component_data_objects(Objective, active=True))
     guards.check_scaling(model, rows, objectives)
     for name, setting in stated.items() if len(objectives) != 1 else ():

@@ -12,13 +12,14 @@ of plain containers and Pyomo's objects, and names no class of this package. For
 ``goals``       For each objective, ``(objective, weight, z0, z1, slack)``; z0 and z1 are
                 None if it has no grade
 ``bounds``      ``(variable, lower, upper)`` as declared, for each softened variable
+``scales``      The factor by which each soft row was multiplied
 ``unit``        The smallest weight
 ``facts``       ``M``, ``epsilon`` and ``nu_star``, where they apply
 ``notes``       Sentences for the report
 ``positions``   Absent, or a `ComponentMap` from each graded component to its number
 ==============  ==========================================================================
 
-Format 1 lacks ``fields``, and its block has ``level`` in place of ``nu[0]``.
+Format 1 lacks ``fields`` and ``scales``, and its block has ``level`` in place of ``nu[0]``.
 """
 
 from itertools import chain

@@ -15,7 +15,7 @@ from pyomo_fuzzy.modeling.expressions import constant_part
 from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.modeling.units import in_units, units_of
-from pyomo_fuzzy.numerics import NO_LIMIT, Floats
+from pyomo_fuzzy.numerics import NO_LIMIT, Flags, Floats
 
 
 class Row(NamedTuple):
@@ -34,7 +34,7 @@ class Row(NamedTuple):
     above: Any
     weight: Any
     priority: int = 0
-    penalties: tuple[Any, Any] = (None, None)
+    penalties: tuple[Any, ...] = (None, None)
     curves: tuple[Any, Any] = ((), ())
 
 
@@ -58,6 +58,13 @@ def present_values(amounts: Any) -> Floats:
     if amounts.dtype == object:
         amounts = np.reshape(list(map(present, amounts.flat)), amounts.shape)
     return np.asarray(amounts, dtype=float)
+
+
+def may_count(factors: Any) -> Flags:
+    """Tell which factors are not 0, or are expressions of Params that may change."""
+    if factors.dtype != object:
+        return np.asarray(factors != 0)
+    return np.array([x.__class__ not in native_numeric_types or x != 0 for x in factors], bool)
 
 
 def as_array(amounts: list[Any]) -> Any:

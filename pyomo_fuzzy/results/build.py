@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from pyomo_fuzzy.errors import a_few, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, NOISE, Floats
 from pyomo_fuzzy.problem.goals import Range
-from pyomo_fuzzy.problem.grading import Measures, measure
+from pyomo_fuzzy.problem.grading import Measures, gives_way, measure, violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.rows import present_values
 from pyomo_fuzzy.results.result import FuzzyResult
-from pyomo_fuzzy.results.table import Table
+from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
+from pyomo_fuzzy.stages.stage import Hold, Stage
 
 #: A grade that falls this far short of what the solver promised is not put down to rounding.
 _DOUBTFUL = 1e-3
@@ -27,6 +30,8 @@ class Answer:
     """What a method found.
 
     `facts` holds M, epsilon and nu_star where they apply, and `nu` is the solver's own figure.
+    `holds` keep what was reached for the lower priorities. `doubt` says why a plan that no limit
+    stopped is still not optimal. `priced_by` is a stage whose duals are the prices.
     """
 
     plan: Plan
@@ -34,6 +39,10 @@ class Answer:
     nu: float = 0.0
     facts: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    holds: Sequence[Hold] = ()
+    doubt: str = ""
+    priced_by: Stage | None = None
+    prices: Mapping[str, ByComponent] | None = None
 
 
 def build_result(
@@ -45,25 +54,36 @@ def build_result(
     measures = Measures(*(x[graded] for x in measure(problem, plan, answer.ranges, accuracy)))
     components, weights = [problem.components[i] for i in graded], problem.weights[graded]
 
+    has_grade, gave = np.ones(len(graded), dtype=bool), np.zeros(len(graded), dtype=bool)
+    has_grade[problem.row_numbers] = ~problem.is_unlimited
+    gave[problem.row_numbers] = gives_way(problem, plan, accuracy)
+    if method in BY_AMOUNT:
+        measures = measures._replace(
+            used=measures.used * gave, grade=np.where(gave, measures.grade, 1.0)
+        )
+
     # A large weight would magnify rounding in x. So a grade that misses the solver's figure for
     # nu by rounding alone is raised to it.
     owed = np.minimum(answer.nu / weights, 1.0)
     is_rounded = (measures.grade < owed) & (owed <= measures.grade + measures.noise)
-    grades = np.where(is_rounded, owed, measures.grade)
+    grades = np.where(has_grade, np.where(is_rounded, owed, measures.grade), np.nan)
     measures = measures._replace(grade=grades)
-    nu = float(np.min(weights * grades)) if len(grades) else 1.0
+    nu = float(np.min((weights * grades)[has_grade])) if has_grade.any() else 1.0
     is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + NOISE)
 
     status = "evaluated" if evaluated else "optimal" if plan.optimal else "feasible"
     if status == "feasible":
         notes.append(_LIMIT_NOTE)
+    if answer.doubt:
+        status = "feasible"
+        notes.append(answer.doubt)
     if doubt := _doubt(components, measures, weights, 0.0 if evaluated else answer.nu):
         notes.append(doubt)
         if not evaluated:
             status = "feasible"
             warn(doubt)
 
-    facts = dict(answer.facts)
+    facts: dict[str, Any] = dict(answer.facts)
     if "nu_star" in facts:
         gap = facts["nu_star"] - nu
         facts["gap"] = gap if gap > max(NOISE, CLEAR * accuracy) * weights.min() else 0.0
@@ -74,17 +94,32 @@ def build_result(
             ends = answer.ranges[0]
             facts.update(z0=goal.value_of(ends.low), z1=goal.value_of(ends.high))
             facts["objective_grade"] = float(grades[-1])
+    if method == "penalty":
+        amounts = np.array(violations(problem, plan)) * gave * (np.array(problem.limits[2:]) > 0)
+        facts["penalty_cost"] = float(
+            present_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0]
+        )
     return FuzzyResult(
         status=status,
         method=method,
-        nu=nu,
-        grades=ByComponent(components, grades.tolist()),
+        nu=nu if has_grade.any() or not len(graded) else None,
+        grades=ByComponent(list(compress(components, has_grade)), grades[has_grade].tolist()),
         bottlenecks=Components(
             components[i] for i in np.flatnonzero(is_bottleneck & any(grades < 1)).tolist()
         ),
         notes=tuple(notes),
         values=ByComponent(plan.variables, plan.values),
-        _table=Table(components, measures, weights, is_bottleneck),
+        _table=Table(
+            components,
+            measures,
+            weights,
+            is_bottleneck,
+            problem.priorities[graded],
+            gave,
+            method in BY_AMOUNT,
+        ),
+        _violations=worst_first(components, measures.used, grades, gave & (measures.used > 0)),
+        _prices=answer.prices,
         **facts,
     )
 
@@ -94,7 +129,7 @@ def _doubt(components: list[Any], measures: Measures, weights: Floats, promised:
     allowed = measures.tolerance * (1 + _DOUBTFUL) + BROKEN * (1 + np.abs(measures.bound))
     if beyond := [components[i] for i in np.flatnonzero(measures.used > allowed)]:
         return f"This plan goes beyond the tolerance of {a_few(beyond)}."
-    weighted = weights * measures.grade
+    weighted = weights * np.nan_to_num(measures.grade, nan=1.0)
     if len(weights) and weighted.min() < promised - _DOUBTFUL * weights.min():
         return (
             f"The solver reported nu = {promised:.6g}, but its plan reaches {weighted.min():.6g} "

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
-from pyomo_fuzzy.results.table import GROUPS, WORST, Table
+from pyomo_fuzzy.results.table import BY_AMOUNT, GROUPS, IN_FULL, WORST, Table
 
 
 class Grid(NamedTuple):
@@ -48,10 +50,12 @@ def printable(name: str) -> str:
 def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Report:
     """Return the report of a result, from its single-valued attributes."""
     result = SimpleNamespace(**facts)
-    sentences = [
-        f"Plan by method '{result.method}': {result.status}",
-        f"Smallest weighted grade (nu): {result.nu:.4g}",
-    ]
+    sentences, gave = [f"Plan by method '{result.method}': {result.status}"], 0
+    if result.method in BY_AMOUNT:
+        gave = int((table.columns["used"] > 0).sum())
+        sentences.append(f"Rows that gave way: {f'{gave:,}' if gave else 'none'} of {len(table):,}")
+    else:
+        sentences.append(f"Smallest weighted grade (nu): {result.nu:.4g}")
     if result.gap:
         sentences[-1] += f", which is {result.gap:.3g} below the best possible"
     if result.objective is not None:
@@ -61,20 +65,60 @@ def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Repo
             sentences[-1] += (
                 f" (grade 0 at {amount(result.z0, width)}, grade 1 at {amount(result.z1, width)})"
             )
+    if result.penalty_cost is not None:
+        sentences.append(f"Penalties: {amount(result.penalty_cost)}")
     sentences += map(printable, notes)
+    if result.method in BY_AMOUNT:
+        return Report(sentences, [_violations(table, gave), _totals(table)] if gave else [])
     grids = [_lines(table, result.status != "feasible")] if len(table) else []
     return Report(sentences, [*grids, _groups(table)] if table.is_long else grids)
+
+
+def _ranking(table: Table) -> dict[str, str]:
+    """Return the formats of importance and priority, where they tell rows apart."""
+    shown = {"importance": ".6g"} if (table.columns["importance"] != 1).any() else {}
+    return shown | ({"priority": "d"} if np.ptp(table.columns["priority"]) else {})
+
+
+def _violations(table: Table, gave: int) -> Grid:
+    shown = table.lines(gave if gave <= IN_FULL else WORST)
+    formats = _ranking(table)
+    if any(line["grade"] is not None for line in shown):
+        formats = {"tolerance": ".6g", **formats, "grade": ".3f"}
+    lines = [
+        [
+            printable(line["name"]),
+            *(amount(line[column], line["used"]) for column in ("value", "bound", "used")),
+            *("" if line[c] is None else format(line[c], form) for c, form in formats.items()),
+        ]
+        for line in shown
+    ]
+    title = f"The worst {WORST} of {gave:,}; violations has all" * (gave > IN_FULL)
+    return Grid(
+        title, ["name", "value", "bound", "violation", *formats], lines, [False] * len(lines)
+    )
+
+
+def _totals(table: Table) -> Grid:
+    totals = table.totals()
+    lines = [
+        [printable(name), f"{rows:,}", f"{gave:,}", amount(total), amount(largest)]
+        for name, rows, gave, total, largest in totals[:GROUPS]
+    ]
+    footer = f"and {len(totals) - GROUPS:,} more components" * (len(totals) > GROUPS)
+    header = ["component", "rows", "gave way", "total", "largest"]
+    return Grid("By component", header, lines, [False] * len(lines), footer)
 
 
 def _lines(table: Table, is_proven: bool) -> Grid:
     shown = table.shown_lines()
     amounts = ("value", "bound", "tolerance", "used")
+    formats = {"weight": ".4g", **_ranking(table), "grade": ".3f"}
     lines = [
         [
             printable(line["name"]),
             *(amount(line[column], line["tolerance"]) for column in amounts),
-            f"{line['weight']:.4g}",
-            f"{line['grade']:.3f}",
+            *(format(line[column], form) for column, form in formats.items()),
         ]
         for line in shown
     ]
@@ -91,7 +135,7 @@ def _lines(table: Table, is_proven: bool) -> Grid:
         footer += ". One with grade 1 caps nu at its weight."
     return Grid(
         f"The worst {WORST} of {len(table):,} grades; to_frame() has all" if table.is_long else "",
-        ["name", *amounts, "weight", "grade"],
+        ["name", *amounts, *formats],
         lines,
         marked,
         footer,

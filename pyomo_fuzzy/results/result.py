@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+from pyomo.core.base import Objective
+
 from pyomo_fuzzy.problem.plan import load_values
 from pyomo_fuzzy.results import plots, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import report_of
-from pyomo_fuzzy.results.table import Table
+from pyomo_fuzzy.results.table import BY_AMOUNT, Table, family, worst_first
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 #: The members that are a single word or number.
 SUMMARY = (
     *("status", "method", "nu", "objective", "objective_grade", "z0", "z1"),
-    *("M", "epsilon", "nu_star", "gap"),
+    *("M", "epsilon", "nu_star", "gap", "penalty_cost"),
 )
 
 
@@ -36,17 +39,20 @@ class FuzzyResult:
         `evaluate`.
     method : str
         The method's name.
-    nu : float
-        The smallest weighted grade.
+    nu : float or None
+        The smallest weighted grade. None if every row gives without limit, and so has no grade.
     grades : Mapping
         The grade of each soft row, softened variable and graded objective, by component or by
         name. Grades are computed from the plan.
     objective, objective_grade, z0, z1 : float or None
         The objective's value, its grade, and the values that earn grades 0 and 1. None unless
-        there is exactly one objective; ``"verdegay"`` gives only the value.
+        there is exactly one objective; ``"verdegay"``, ``"penalty"`` and ``"repair"`` give only
+        the value, which leaves penalties out.
     M, epsilon, nu_star, gap : float or None
         M and epsilon of formulation (21), the best possible nu, and ``nu_star - nu``. None where
-        they do not apply or were not computed.
+        they do not apply, as with several priorities, or were not computed.
+    penalty_cost : float or None
+        For ``"penalty"``, the total of the penalties.
     bottlenecks : tuple
         The components whose weighted grade equals `nu`.
     notes : tuple of str
@@ -59,7 +65,7 @@ class FuzzyResult:
 
     status: str
     method: str
-    nu: float
+    nu: float | None
     grades: Mapping[Any, float]
     bottlenecks: Sequence[Any]
     notes: tuple[str, ...]
@@ -73,11 +79,28 @@ class FuzzyResult:
     epsilon: float | None = None
     nu_star: float | None = None
     gap: float | None = None
+    penalty_cost: float | None = None
+    _violations: Mapping[Any, float] | None = None
+    _prices: Mapping[str, Any] | None = None
     error: ClassVar[None] = None
 
+    @property
+    def violations(self) -> Mapping[Any, float]:
+        """Each row that gave way, with the amount in its own units, worst first."""
+        if self._violations is not None:
+            return self._violations
+        used, grades = map(self._table.in_model_order, ("used", "grade"))  # Stored without them.
+        is_row = np.array([component.ctype is not Objective for component in self.grades], bool)
+        return worst_first(list(self.grades), used, grades, is_row & (used > 0))
+
+    @property
+    def _listed(self) -> int | None:
+        """How many lines of the table a frame has."""
+        return len(self.violations) if self.method == "repair" else None
+
     def load(self) -> None:
-        """Put this plan into the model's variables, for example after choosing it from a sweep."""
-        load_values(list(self.values), list(self.values.values()))
+        """Put this plan and its prices into the model, as after choosing it from a sweep."""
+        load_values(list(self.values), list(self.values.values()), self._prices)
 
     def _facts(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SUMMARY}
@@ -85,26 +108,36 @@ class FuzzyResult:
     def to_dict(self) -> dict[str, Any]:
         """Return the result in values that strict JSON can hold.
 
-        The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes`` and
-        ``rows``, which is a list of the lines of `to_frame`.
+        The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes``,
+        ``rows``, which is a list of the lines of `to_frame`, ``violations`` by name, and their
+        ``totals`` by component. A tolerance without limit is None, and so is that row's grade.
         """
-        rows = self._table.lines()
+        rows = self._table.lines(self._listed)
+        totals: dict[str, float] = {}
+        for row, amount in zip(self.violations, self.violations.values(), strict=True):
+            name = family(row.parent_component())
+            totals[name] = totals.get(name, 0.0) + amount
         return {
             **self._facts(),
             "bottlenecks": [row["name"] for row in rows if row["bottleneck"]],
             "notes": list(self.notes),
             "rows": rows,
+            "violations": dict(
+                zip((row.name for row in self.violations), self.violations.values(), strict=True)
+            ),
+            "totals": totals,
         }
 
     def to_frame(self) -> DataFrame:
-        """Return a pandas frame with one line for each grade, worst first.
+        """Return a pandas frame with one line for each soft row and graded objective, worst first.
 
         The columns are ``name``, ``value``, ``bound``, ``tolerance``, ``used``, ``weight``,
-        ``grade`` and ``bottleneck``. Amounts are in the row's own units, on its nearer side. An
-        objective's bound is z1, and its tolerance the distance from there to z0.
+        ``grade``, ``bottleneck``, ``importance``, ``priority`` and ``component``. Amounts are in
+        the row's own units, on its nearer side. An objective's bound is z1, and its tolerance the
+        distance from there to z0. A repair has only the rows that gave way.
         """
         pandas = require("pandas", "pandas", "to_frame()")
-        return pandas.DataFrame({"name": self._table.names(), **self._table.columns}, copy=True)
+        return pandas.DataFrame(self._table.frame(self._listed), copy=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the grades, worst first, on `ax` or in a new figure, and return the axes."""
@@ -114,6 +147,8 @@ class FuzzyResult:
         return rendering.as_text(report_of(self._facts(), self.notes, self._table))
 
     def __repr__(self) -> str:
+        if self.method in BY_AMOUNT:
+            return f"<FuzzyResult {self.method} {self.status}: {len(self.violations)} gave way>"
         return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"
 
     def _repr_html_(self) -> str:

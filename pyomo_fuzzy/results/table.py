@@ -1,5 +1,6 @@
 """The table behind every report: one line for each grade, worst first."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,13 +9,49 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core.base.component_namer import index_repr
 
-from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.modeling.lookup import ByComponent
+from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem.grading import Measures
 
 #: A report shows every line up to this many, and beyond it the `WORST` and a summary.
 IN_FULL = 24
 WORST = 12
 GROUPS = 10
+
+#: The methods whose reports are about the amounts that rows gave, and not about grades.
+BY_AMOUNT = ("repair", "penalty")
+
+
+def _badness(used: Floats, grades: Floats) -> Floats:
+    """Return ``1 - grade``, or the amount where there is no grade, rounded against noise."""
+    found: Floats = np.round(np.where(np.isnan(grades), used, 1 - grades), 6)
+    return found
+
+
+def worst_first(
+    components: Sequence[Any], used: Floats, grades: Floats, gave: Flags
+) -> ByComponent:
+    """Return the amounts of the components that `gave`."""
+    order = np.lexsort((-np.round(used, 6), -_badness(used, grades)))
+    order = order[gave[order]]
+    return ByComponent([components[i] for i in order.tolist()], used[order].tolist())
+
+
+def _declared(weights: Floats) -> Floats:
+    """Return the importances, without the rounding of their two divisions."""
+    distinct, places = np.unique(weights, return_inverse=True)
+    found: Floats = np.array([float(f"{1 / weight:.15g}") for weight in distinct])[places]
+    return found
+
+
+class Total(NamedTuple):
+    """The violations of one component, taken together."""
+
+    name: str
+    rows: int
+    gave_way: int
+    total: float
+    largest: float
 
 
 class Group(NamedTuple):
@@ -36,10 +73,13 @@ class Table:
         components: Sequence[Any],
         measures: Measures,
         weights: Floats,
-        is_bottleneck: NDArray[np.bool_],
+        is_bottleneck: Flags,
+        priorities: Ints,
+        gave: Flags,
+        by_amount: bool,
     ) -> None:
-        # Rounded, so that noise does not shuffle rows whose grades are equal.
-        order = np.lexsort((~is_bottleneck, np.round(measures.grade, 6)))
+        ties = (-np.round(measures.used, 6), ~gave) if by_amount else (~is_bottleneck,)
+        order = np.lexsort((*ties, -_badness(measures.used, measures.grade)))
         self.columns: dict[str, NDArray[Any]] = {
             "value": measures.value[order] + 0.0,
             "bound": measures.bound[order] + 0.0,
@@ -48,6 +88,8 @@ class Table:
             "weight": weights[order],
             "grade": measures.grade[order],
             "bottleneck": is_bottleneck[order] & any(measures.grade < 1),
+            "importance": _declared(weights[order]),
+            "priority": priorities[order],
         }
         known: dict[int, tuple[str, str, bool]] = {}
         parents, indices = [], []
@@ -59,6 +101,11 @@ class Table:
             indices.append(component.index())
         self._order: list[int] = order.tolist()
         self._parents, self._indices = parents, indices
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.columns.setdefault("importance", _declared(self.columns["weight"]))
+        self.columns.setdefault("priority", np.zeros(len(self), np.intp))
 
     def __len__(self) -> int:
         return len(self._order)
@@ -73,10 +120,21 @@ class Table:
         pairs = ((self._parents[i], self._indices[i]) for i in self._order[:most])
         return [name + index_repr(i) if indexed else name for (name, _, indexed), i in pairs]
 
+    def frame(self, most: int | None = None) -> dict[str, Any]:
+        """Return the columns of the first `most` lines."""
+        components = [self._parents[i][1] for i in self._order[:most]]
+        numbers = {name: column[:most] for name, column in self.columns.items()}
+        return {"name": self.names(most), **numbers, "component": components}
+
+    def in_model_order(self, column: str) -> Floats:
+        """Return a column in the order in which the components were given."""
+        return self.columns[column][np.argsort(self._order)]
+
     def lines(self, most: int | None = None) -> list[dict[str, Any]]:
-        """Return the first `most` lines, in plain Python values."""
-        columns = {"name": self.names(most)}
-        columns.update((name, column[:most].tolist()) for name, column in self.columns.items())
+        """Return the first `most` lines, in plain values, with None for no limit or grade."""
+        columns = self.frame(most)
+        for name in self.columns:
+            columns[name] = [x if math.isfinite(x) else None for x in columns[name].tolist()]
         return [
             dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)
         ]
@@ -90,14 +148,26 @@ class Table:
         """Return the lines that a report has room for."""
         return self.lines(WORST if self.is_long else None)
 
-    @cached_property
-    def groups(self) -> list[Group]:
-        """A summary of each component, worst first."""
+    def _lines_by_component(self) -> dict[str, list[int]]:
         lines: dict[str, list[int]] = {}
         for line, i in enumerate(self._order):
             lines.setdefault(self._parents[i][1], []).append(line)
+        return lines
+
+    def totals(self) -> list[Total]:
+        """Return the violations of each component that has any, worst first."""
+        used = {name: self.columns["used"][own] for name, own in self._lines_by_component().items()}
+        return [
+            Total(name, len(own), int((own > 0).sum()), float(own.sum()), float(own.max()))
+            for name, own in used.items()
+            if own.any()
+        ]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """A summary of each component, worst first."""
         summary = []
-        for name, members in lines.items():
+        for name, members in self._lines_by_component().items():
             grades, marks = self.columns["grade"][members], self.columns["bottleneck"][members]
             counts = len(members), int((grades < 1).sum()), int(marks.sum())
             summary.append(Group(name, *counts, float(grades.min()), float(grades.mean())))

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.base import ConstraintList, Reals, Reference, Var
 
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.numerics import BROKEN, NO_LIMIT
 from pyomo_fuzzy.problem.plan import Plan, all_variables, remember_values, set_values
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -52,14 +52,21 @@ class ModelRoute:
             wants_duals = layout.stage.wants_duals and not is_discrete
             outcome = self._driver.solve(problem.model, seconds, is_discrete, wants_duals)
             found = outcome.values
+            own = {
+                id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()
+            }
+            if any(id(v) in own and abs(x - round(x)) > BROKEN for v, x in found or ()):
+                return StageOutcome(Status.FAILED, None, "it ignores integrality")
             plan = None if found is None else self._read(found, layout, block, journal)
         if plan is not None:
             self._latest = plan = replace(plan, optimal=outcome.status is Status.OPTIMAL)
             if (found_duals := outcome.duals) is not None:  # They are of a minimum.
-                own, duals = (
+                of_hard, duals = (
                     -np.array([found_duals.get(row, 0.0) for row in rows]) for rows in (hard, lines)
                 )
-                prices = layout.prices(duals, own * problem.scaling.factors[len(problem.rows) :])
+                prices = layout.prices(
+                    duals, of_hard * problem.scaling.factors[len(problem.rows) :]
+                )
                 plan = replace(plan, duals=prices, slopes=layout.slopes(duals))
         return StageOutcome(outcome.status, plan, outcome.detail)
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few
+from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few, warn
 from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NONLINEAR_ACCURACY, ROUGH_ACCURACY
 from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.data import check_data, most_extreme
@@ -95,10 +95,8 @@ class Runner:
         """Return a runner whose stages all have these further holds, which `known` satisfies."""
         _ = self.routes  # The twin shares them.
         twin = copy(self)
-        twin.held, twin.known = (
-            self.held.holding(*holds, ranges={**self.held.ranges, **ranges}),
-            known,
-        )
+        twin.held = self.held.holding(*holds, ranges={**self.held.ranges, **ranges})
+        twin.known = known
         return twin
 
     def _with_held(self, stage: Stage) -> Stage:
@@ -137,6 +135,12 @@ class Runner:
                 return replace(max(plans, key=lambda p: stage.value_at(problem, p)), optimal=False)
             if outcome.status not in (Status.INFEASIBLE, Status.UNKNOWN):
                 break
+        if outcome.status in (Status.INFEASIBLE, Status.UNKNOWN) and self.known is not None:
+            warn(
+                f"While solving for {stage.label}, the solver '{self.driver.name}' could not keep "
+                f"what it had reached, so the last good plan stands.{self.scaling_hint}"
+            )
+            return replace(known, optimal=False)
         return self._plan_of(stage, outcome)
 
     def _plan_of(self, stage: Stage, outcome: StageOutcome) -> Plan:

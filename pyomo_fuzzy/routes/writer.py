@@ -33,7 +33,7 @@ from pyomo_fuzzy.modeling.internals import (
     set_declared_bounds,
 )
 from pyomo_fuzzy.problem.goals import Goal
-from pyomo_fuzzy.problem.rows import Row, present, present_values
+from pyomo_fuzzy.problem.rows import Row, may_count, present
 from pyomo_fuzzy.stages.layout import Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GAIN
 from pyomo_fuzzy.undo import Journal, collector_paused
@@ -71,13 +71,15 @@ def _write_objective(
     block: Any, layout: Layout, columns: list[Any], new: int, journal: Journal
 ) -> None:
     """Write the objective. A transformation keeps the sense and the units of the user's own."""
-    goals, chosen = layout.problem.goals, np.flatnonzero(present_values(layout.costs))
+    goals, chosen = layout.problem.goals, np.flatnonzero(may_count(layout.costs))
     costs, gains = layout.costs, layout.span(GAIN)
     own = [j for j in chosen.tolist() if gains.start <= j < gains.stop] if layout.symbolic else []
     # Solvers agree on the signs of duals only for a minimum.
     sign, terms = -1.0 if layout.stage.wants_duals else 1.0, []
     if own and len(chosen) == 1:
         return
+    if layout.symbolic and {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:
+        sign = -1.0  # Penalties alone are a cost.
     if own:
         goal, chosen = goals[own[0] - gains.start], chosen[chosen != own[0]]
         sign, costs, terms = goal.sign, costs / costs[own[0]], [goal.objective.expr]

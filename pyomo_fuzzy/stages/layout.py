@@ -18,7 +18,7 @@ import numpy as np
 from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem import scaling
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.rows import present_values
+from pyomo_fuzzy.problem.rows import may_count, present_values
 from pyomo_fuzzy.stages.stage import (
     ABOVE,
     BELOW,
@@ -82,7 +82,7 @@ class Layout:
         limits = problem.limits
         named: dict[Quantity, Ints] = {}
         for quantity, members, factors in stage.terms():
-            numbers = members[present_values(factors) != 0]
+            numbers = members[may_count(factors)]
             named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
         flagged = {q: np.isin(problem.row_numbers, named.pop(q, [])) for q in (BELOW, ABOVE, GRADE)}
         flagged[BELOW] |= np.isinf(limits.below)
@@ -187,6 +187,7 @@ class Layout:
                 yield self._lines(name, chosen & has, terms, *ends)
         if not (is_low.any() or is_high.any()):
             return
+        unit = problem.units if self.symbolic else np.ones(len(is_low))
         # One row serves both sides, unless the bounds cross.
         is_crossed = now.lower > now.upper
         for name, low, high in (
@@ -194,13 +195,17 @@ class Layout:
             ("crossed", is_low & False, is_high & is_crossed),
         ):
             ends = np.where(low, lower, -np.inf), np.where(high, upper, np.inf)
-            sides = (BODY, 1.0), (BELOW, 1.0 * low), (ABOVE, -1.0 * high)
+            sides = (
+                (BODY, 1.0),
+                (BELOW, np.where(low, unit, 0.0)),
+                (ABOVE, np.where(high, -unit, 0.0)),
+            )
             yield self._lines(name, low | high, sides, *ends)
         for side, (quantity, tolerance) in enumerate(((BELOW, below), (ABOVE, above))):
             chosen = self._is_explicit[side] & self._is_graded & np.isfinite(now[2 + side])
             for has, reach, slope in self._pieces(side, tolerance):
-                terms = (quantity, 1.0), (GRADE, slope)
-                yield self._lines(f"{quantity.name}_grade", chosen & has, terms, -np.inf, reach)
+                tied = (quantity, unit), (GRADE, slope)
+                yield self._lines(f"{quantity.name}_grade", chosen & has, tied, -np.inf, reach)
 
     def _pieces(self, side: int, tolerance: Any) -> Iterator[tuple[Flags, Any, Any]]:
         return ((has, r * tolerance, s * tolerance) for has, r, s in self.problem.pieces[side])

@@ -98,9 +98,15 @@ class Hold:
         return is_plain and not (others or self.summed)
 
 
-def bounded(term: Term, least: Any = -math.inf, most: Any = math.inf, rounding: Any = 0.0) -> Hold:
+def bounded(
+    term: Term,
+    least: Any = -math.inf,
+    most: Any = math.inf,
+    rounding: Any = 0.0,
+    optimum: Plan | None = None,
+) -> Hold:
     """Hold each member of `term` within limits."""
-    return Hold(f"held_{term.quantity.name}", [term], least, most, rounding=rounding)
+    return Hold(f"held_{term.quantity.name}", [term], least, most, False, rounding, 1.0, optimum)
 
 
 def balance(numbers: Ints, importances: Floats, symbolic: Any = None) -> Hold:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pyomo.core.base import Constraint, Var
 from pyomo.core.base.component import ComponentData
 
@@ -17,8 +18,10 @@ from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.feasibility import breaches
 from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.grading import exact_grades
+from pyomo_fuzzy.problem.plan import price_suffixes
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.problem.rows import read_row
+from pyomo_fuzzy.problem.scaling import soft_scales
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.undo import collector_paused
@@ -29,6 +32,8 @@ def evaluate(model: Any) -> FuzzyResult:
 
     The result's status is ``"evaluated"``: whether the plan is optimal is for the solver to say.
     Bounds, tolerances and weights are read afresh; z0, z1 and M are those of the transformation.
+    After ``fuzzy.verdegay`` or ``fuzzy.penalty``, each soft row gets its price in the model's
+    ``dual`` Suffix.
 
     Raises
     ------
@@ -93,7 +98,25 @@ def _transformed(entry: record.Record) -> FuzzyResult:
     nu = entry["unit"] * sum(variable.value or 0.0 for variable in record.nu_of(entry))
     problem.algebra = Algebra(model, rows, goals, block.component_data_objects(Constraint))
     answer = Answer(plan, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
+    if entry["method"] in ("verdegay", "penalty"):
+        _fill_duals(problem, entry)
     return build_result(problem, answer, entry["method"], ROUGH_ACCURACY, evaluated=True)
+
+
+def _fill_duals(problem: Problem, entry: record.Record) -> None:
+    """Give each soft row the duals of the rows that stand for it, in its own units."""
+    scales = (
+        entry.get("scales")
+        or soft_scales(problem.limits, np.ones(len(problem.rows)), None).tolist()
+    )
+    names = ("lower", "upper", "elastic", "crossed")
+    families = [rows for rows in map(entry["block"].component, names) if rows is not None]
+    suffixes = {suffix.local_name: suffix for suffix in price_suffixes(problem.model.model())}
+    duals = suffixes.get("dual", {})
+    for i, row in enumerate(problem.rows):
+        found = [duals[rows[i]] for rows in families if i in rows and rows[i] in duals]
+        if found and row.component is not row.body:
+            duals[row.component] = scales[i] * sum(found)
 
 
 def _check_present_data(problem: Problem) -> None:
@@ -108,7 +131,7 @@ def _check_present_data(problem: Problem) -> None:
 def grade(row: Any) -> float:
     """Return the grade of a soft constraint or softened variable at the current values.
 
-    The grade is 1 where the row holds, and falls linearly to 0 at the end of its tolerance. A
+    The grade is 1 where the row holds, and falls to 0 at the end of its tolerance. A
     hard row has grade 1 where it holds, to a solver's accuracy, and 0 elsewhere.
 
     Parameters
@@ -119,7 +142,7 @@ def grade(row: Any) -> float:
     Raises
     ------
     FuzzyModelError
-        If a variable of the row has no value.
+        If a variable of the row has no value, or the row has no limit.
     """
     if not isinstance(row, ComponentData) or row.ctype not in (Constraint, Var):
         raise FuzzyModelError(
@@ -134,4 +157,5 @@ def grade(row: Any) -> float:
         with_units = model is not None and has_units(model)
         soft = read_row(row, store.declaration_of(row) or {}, with_units, [])
     problem = Problem(None, [soft], [])
+    problem.check_graded()
     return float(exact_grades(problem, problem.current_plan(), {})[0])

@@ -12,7 +12,13 @@ from pyomo.core.base.transformation import ReverseTransformationToken
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.methods.options import SOLVING, Options, overridden
 from pyomo_fuzzy.methods.session import Session
-from pyomo_fuzzy.methods.solving import METHODS, all_options, parse_for, warn_nothing_soft
+from pyomo_fuzzy.methods.solving import (
+    METHODS,
+    all_options,
+    open_session,
+    parse_for,
+    warn_nothing_soft,
+)
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.plan import all_variables, remember_values
@@ -25,7 +31,7 @@ from pyomo_fuzzy.undo import Journal, collector_paused
 
 
 class FuzzyTransformation(Transformation):
-    """Base class of ``fuzzy.grades``, ``fuzzy.max_min`` and ``fuzzy.verdegay``."""
+    """Base class of ``fuzzy.grades`` and the transformations of the other methods."""
 
     _METHOD: ClassVar[str]
 
@@ -81,7 +87,7 @@ class FuzzyTransformation(Transformation):
     def _rewrite(
         self, model: Any, options: Options, is_copy: bool = False
     ) -> ReverseTransformationToken:
-        session = Session(model, options, for_rewriting=True)
+        session = open_session(model, self._METHOD, options, for_rewriting=True)
         problem = session.problem
         for row in problem.rows if is_copy else ():
             if row.component is row.body and row.body.model() is not model:

@@ -201,7 +201,7 @@ def test_one_warning_counts_the_rows_that_relative_leaves_hard(m):
 BAD = [
     (lambda m: {"tolerance": -1}, "tolerance of 'c.*' is -1.*0 or more"),
     (lambda m: {"tolerance": float("nan")}, "is nan"),
-    (lambda m: {"tolerance": np.inf}, "is inf"),
+    (lambda m: {"tolerance": -np.inf}, "is -inf"),
     (lambda m: {"tolerance": "5"}, "is '5'"),
     (lambda m: {"tolerance": True}, "is True"),
     (lambda m: {"tolerance": [1, 2, 3]}, "give a dict"),

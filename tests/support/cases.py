@@ -7,13 +7,14 @@ import pyomo_fuzzy as pf
 from tests.support import mps
 
 
-def to_model(case):
+def to_model(case, **more):
     m = mps.to_pyomo(case.data)
     tolerances = {}
     for i, below, above in zip(case.soft.tolist(), case.below, case.above, strict=True):
         two_sided = np.isfinite([case.data.lower[i], case.data.upper[i]]).all()
         tolerances[i] = pf.Band(below=below, above=above) if two_sided else max(below, above)
-    pf.soften(m.row, tolerances, weight=dict(zip(case.soft.tolist(), case.weights, strict=False)))
+    weights = dict(zip(case.soft.tolist(), case.weights, strict=False))
+    pf.soften(m.row, tolerances, weight=weights, **more)
     return m
 
 

@@ -132,3 +132,42 @@ def empty_range():
     m.c = pf.FuzzyConstraint(expr=m.x + m.y >= 5, tolerance=2)
     m.z = pyo.Objective(expr=m.x, sense=pyo.maximize)
     return m
+
+
+def shipping(**softness):
+    """The README's plants and orders, 20 short. Rows are east, west, north and south."""
+    m = pyo.ConcreteModel()
+    stock, orders = {"east": 120, "west": 90}, {"north": 130, "south": 100}
+    m.ship = pyo.Var(list(stock), list(orders), domain=pyo.NonNegativeReals)
+    m.supply = pyo.Constraint(list(stock), rule=lambda m, p: sum(m.ship[p, :]) <= stock[p])
+    m.demand = pyo.Constraint(list(orders), rule=lambda m, c: sum(m.ship[:, c]) >= orders[c])
+    m.cost = pyo.Objective(expr=4 * sum(m.ship["east", :]) + 6 * sum(m.ship["west", :]))
+    if softness:
+        pf.soften(m, **softness)
+    return m
+
+
+def shipping_violations(m, result):
+    return [result.violations.get(row, 0) for row in (*m.supply.values(), *m.demand.values())]
+
+
+def five_goals(domain=pyo.NonNegativeReals, **softness):
+    """Five soft rows and no objective."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), domain=domain)
+
+    def dot(*factors):
+        return sum(a * m.x[j] for j, a in enumerate(factors))
+
+    hard = [(7, 5, 3, 2, 98), (7, 1, 6, 6, 117), (1, 1, 2, 6, 130), (9, 1, 0, 6, 105)]
+    m.hard = pyo.Constraint(range(4), rule=lambda m, i: dot(*hard[i][:4]) <= hard[i][4])
+    goals = [
+        dot(4, 2, 8, 1) <= 35,
+        dot(4, 7, 6, 2) >= 100,
+        dot(1, -6, 5, 10) >= 120,
+        dot(5, 3, 0, 2) >= 70,
+        dot(4, 4, 4, 0) >= 40,
+    ]
+    m.goal = pyo.Constraint(range(5), rule=lambda m, i: goals[i])
+    pf.soften(m.goal, dict(enumerate([20, 60, 50, 40, 30])), **softness)
+    return m

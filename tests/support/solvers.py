@@ -80,3 +80,5 @@ def named(label):
 
 
 both_routes = pytest.mark.parametrize("route", ["auto", "model"])
+each_of_four = each(only=("default", "glpk_direct by name", "cbc", "scip_direct"))
+each_of_three = each(only=("default", "glpk_direct by name", "cbc"))

@@ -1,0 +1,21 @@
+"""Leximin: the smallest weighted grade, then the second smallest, and so on."""
+
+from dataclasses import replace
+
+from pyomo_fuzzy.methods.fairness import DEPTH, Fairness
+from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.stages.merits import Merits
+
+
+def run(session: Session, options: Options) -> Answer:
+    """Solve (20), and go on from there."""
+    first, members = session.best_nu, session.members
+    merits = Merits.of_grades(members, session.problem.weights[members] / session.unit)
+    search = Fairness(session, merits, session.graded("leximin", []), first)
+    plan, holds = search.settle(options.get("depth"), Merits.of_grades(members), is_best=True)
+    return session.answer(replace(plan, nu=first.nu), holds, **session.proven_nu_star())
+
+
+METHOD = Method((DEPTH, *GRADING), run)

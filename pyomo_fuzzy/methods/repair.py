@@ -1,0 +1,121 @@
+"""The least violation that gives a plan, and then the best objective at that violation.
+
+A row's cost is ``importance * (1 - grade)``, or ``importance * violation`` where it has no limit.
+The objectives have no grades, and never cause a row to give.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyUnboundedError, a_few
+from pyomo_fuzzy.explain.shortfalls import explain_no_plan
+from pyomo_fuzzy.methods.fairness import DEPTH, Fairness, Reached
+from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of
+from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.numerics import BROKEN, CLEAR, Flags
+from pyomo_fuzzy.problem.grading import gives_way
+from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.survey import ANY_ROW
+from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.routes.runner import Runner
+from pyomo_fuzzy.stages.merits import Merits
+from pyomo_fuzzy.stages.stage import GRADE, Hold, Quantity, Stage, bounded, gain, gain_held
+
+OPTIONS = (
+    Option("rows", "The rows that may give", default=ANY_ROW),
+    Option("measure", "What to make least", one_of("sum", "even", "count"), is_light=True),
+    DEPTH,
+    PRIORITY,
+)
+
+
+def _least_sum(session: Session, runner: Runner, costs: Merits) -> Reached:
+    stage = Stage("the least violation", costs.terms(costs.cost_scale), time_share=0.5)
+    plan = runner.find_sure(stage) or explain_no_plan(session.problem, runner)
+    if not _gives(session, plan)[costs.numbers].any():
+        return Reached(plan, costs.floors(costs.tops))
+    return Reached(plan, costs.total_held(stage.values_at(session.problem, plan), plan))
+
+
+def _fewest(session: Session, costs: Merits) -> Reached:
+    """Make least the total importance of the rows that give, and then their total cost."""
+    problem, rows = session.problem, costs.numbers
+    if unlimited := [problem.components[i] for i in rows[problem.is_unlimited[rows]]]:
+        raise FuzzyModelError(
+            f"measure='count' needs a finite tolerance on each row, and {a_few(unlimited)} may "
+            "give without limit. Declare one with soften, or use measure='sum'."
+        )
+    gives = Quantity(f"gives{session.priority}", True, lambda q: 1.0 * (q[GRADE] < 1 - BROKEN))
+    holds = [Hold("counted", [GRADE(rows), gives(rows)], 1.0), bounded(gives(rows), most=1.0)]
+    stage = Stage("the fewest rows", [gives(rows, -costs.cost_scale * costs.factors)], holds)
+    first = session.runner.find_sure(stage) or explain_no_plan(problem, session.runner)
+    gave = _gives(session, first)[rows]
+    # Under a vast tolerance, a row can give while its binary still passes for 0.
+    is_counted = not (gave & ~gives.at(stage.values_at(problem, first))[rows].astype(bool)).any()
+    total, scale = costs.factors @ gave, costs.cost_scale
+    holds.append(Hold("count", [gives(rows, costs.factors)], -np.inf, total, True, total, scale))
+    plan, more = _least_sum(session, session.runner.within(holds, {}, first), costs)
+    return Reached(
+        replace(plan, optimal=plan.optimal and first.optimal and is_counted), holds + more
+    )
+
+
+def _gives(session: Session, plan: Plan) -> Flags:
+    return gives_way(session.problem, plan, session.runner.accuracy)
+
+
+def _least_violation(session: Session, options: Options) -> Reached:
+    costs, measure = Merits.of_costs(session.problem, session.members), options.get("measure")
+    if measure == "count":
+        return _fewest(session, costs)
+    reached = _least_sum(session, session.runner, costs)
+    if measure != "even" or reached.holds[0].is_bound:
+        return reached
+    return Fairness(session, costs, Stage(""), reached.plan).settle(options.get("depth"), costs)
+
+
+def _best_objectives(problem: Problem, runner: Runner) -> Answer:
+    plan = runner.known
+    for g in sorted(range(len(problem.goals)), key=lambda g: -problem.goals[g].priority):
+        name, is_last = problem.goals[g].objective.name, len(problem.goals) == 1
+        try:
+            stage = Stage(f"'{name}'", [gain(problem, g)], time_share=1.0 if is_last else 0.5)
+            best = runner.find_sure(stage) or explain_no_plan(problem, runner)
+        except FuzzyUnboundedError:
+            plan = plan or runner.find(Stage("a plan")) or explain_no_plan(problem, runner)
+            doubt = f"'{name}' is unbounded after the repair, so this plan is one among many."
+            return Answer(plan, doubt=doubt)
+        plan = replace(best, optimal=best.optimal and (plan is None or plan.optimal))
+        runner = runner.within([replace(gain_held(problem, g, plan), optimum=plan)], {}, plan)
+    return Answer(plan or runner.find(Stage("a plan")) or explain_no_plan(problem, runner))
+
+
+def run(session: Session, options: Options) -> Answer:
+    """Settle the rows of each priority, and then the objectives."""
+    problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
+    for members in session.by_priority(rows):
+        plan, holds = _least_violation(session.narrowed(members, runner), options)
+        optimal = plan.optimal and (runner.known is None or runner.known.optimal)
+        runner = runner.within(holds, {}, replace(plan, optimal=optimal))
+    answer = _best_objectives(problem, runner)
+    if runner.known is None:
+        return answer
+    # A hold that was eased for rounding has been spent, and must not show as a violation.
+    costs = Merits.of_costs(problem, rows)
+    spent = -costs.at(Stage("").values_at(problem, answer.plan))
+    gives = _gives(session, answer.plan)[costs.numbers]
+    is_slight = gives & (spent < min(CLEAR * runner.accuracy, BROKEN / 4) * spent.sum())
+    if is_slight.any() and not answer.doubt:
+        kept = costs[is_slight | ~gives]
+        objective = [gain(problem, g) for g in range(len(problem.goals))][:1]
+        if clean := runner.find(Stage("a clean plan", objective, kept.floors(kept.tops))):
+            clean = replace(clean, optimal=clean.optimal and runner.known.optimal)
+            if len(problem.goals) < 2:
+                return Answer(clean)
+            return _best_objectives(problem, runner.within(kept.floors(kept.tops), {}, clean))
+    return answer
+
+
+METHOD = Method(OPTIONS, run, needs_grades=False, by_priority=False)
