@@ -28,10 +28,18 @@ class FuzzyInfeasibleError(FuzzyError):
     shortfalls : Mapping
         The extra tolerance that each row needs, in the row's own units, chosen for the least
         total counted in tolerances. Empty if more tolerance is not the remedy.
+    conflict : Conflict or None
+        If the hard rows and bounds conflict, some that cannot hold together. The search for them
+        is brief, so they may not be minimal. None if it failed, or if they are not the cause.
     """
 
-    def __init__(self, message: str, shortfalls: Mapping[Any, float] | None = None) -> None:
+    conflict: Any = None  # Also for an error that was pickled without one.
+
+    def __init__(
+        self, message: str, shortfalls: Mapping[Any, float] | None = None, conflict: Any = None
+    ) -> None:
         super().__init__(message)
+        self.conflict = conflict
         self.shortfalls: Mapping[Any, float] = {} if shortfalls is None else shortfalls
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import NoReturn
 
 import numpy as np
@@ -13,15 +14,23 @@ from pyomo_fuzzy.errors import (
     FuzzyUnboundedError,
     model_name,
 )
+from pyomo_fuzzy.explain.conflicts import search
+from pyomo_fuzzy.explain.judge import Judge
+from pyomo_fuzzy.explain.parts import Parts
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import CLEAR
 from pyomo_fuzzy.problem.grading import measure
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.progress import Progress
+from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, Stage, bounded, gain
 
 _LISTED = 10
+
+#: The search for a conflict gets this many seconds, or this multiple of the solve that met it.
+_BUDGET, _SOLVES = 2.0, 5
 
 
 def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
@@ -34,13 +43,17 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
         GRADE(problem.row_numbers, GRADE_COST),
         bounded(GRADE(problem.row_numbers), most=0.0),
     )
+    began = time.monotonic()
     plan = runner.find(Stage("the tolerance lacking", [lack], [spent], beyond_tolerance=True))
     if plan is None:
+        conflict = _hard_conflict(problem, runner, time.monotonic() - began)
         raise FuzzyInfeasibleError(
             f"The hard rows and bounds of {model_name(problem.model)} conflict, so no "
             "tolerance on the soft rows can help. Soften more of them: soften(model, tolerance=...)"
             " takes every inequality, and equalities and variables are softened one by one."
             + runner.scaling_hint
+            + ("" if conflict is None else f"\n\n{conflict}"),
+            conflict=conflict,
         )
     measures = measure(problem, plan, {}, runner.accuracy)
     extra = measures.used - measures.tolerance
@@ -68,6 +81,15 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
         "then found a plan within the tolerances. Scale the model better, or try another solver."
         + runner.scaling_hint
     )
+
+
+def _hard_conflict(problem: Problem, runner: Runner, seconds: float) -> Conflict | None:
+    """Search briefly among the hard parts. A failure here must not hide the error itself."""
+    deadline = min(time.monotonic() + max(_BUDGET, _SOLVES * seconds), runner._deadline or np.inf)
+    try:
+        return search(Judge(Parts(problem, None), runner.driver, deadline, Progress()), True)
+    except FuzzyError:
+        return None
 
 
 def _explain_given_z0(problem: Problem, runner: Runner) -> None:
