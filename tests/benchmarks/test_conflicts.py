@@ -1,0 +1,34 @@
+"""`find_conflict` beside Pyomo's own way to look into an infeasible model."""
+
+import pyomo.environ as pyo
+
+import pyomo_fuzzy as pf
+from tests.support import mps, planning, short_plan
+
+
+def slacks_and_a_crisp_solve(short, crisp):
+    pyo.TransformationFactory("core.add_slack_variables").apply_to(short)
+    pyo.SolverFactory("highs").solve(short)
+    pyo.SolverFactory("highs").solve(crisp, options={"solver": "ipm"})
+
+
+def test_the_short_plan(compare, tiny):
+    products = 20 if tiny else 700
+    conflict, _ = compare(
+        f"find_conflict, {products} products / slacks and a crisp solve",
+        lambda m, _: pf.find_conflict(m),
+        slacks_and_a_crisp_solve,
+        target="3",
+        setup=lambda: short_plan.build(products),
+        baseline_setup=lambda: (short_plan.build(products)[0], planning.build(products)),
+    )
+    assert conflict.is_minimal
+    assert short_plan.build(products)[1].name in conflict.to_dict()["rows"]
+
+
+def test_netlib(benchmark, report, tiny):
+    names = mps.names("infeasible")[: 1 if tiny else None]
+    models = [mps.to_pyomo(mps.read(name)) for name in names]
+    conflicts = benchmark.pedantic(lambda: list(map(pf.find_conflict, models)), rounds=1)
+    report(f"find_conflict, {len(names)} Netlib models / 20 s", benchmark.stats.stats.min, 20, "1")
+    assert all(conflict.is_minimal for conflict in conflicts)
