@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import cloudpickle
-from pyomo.core.base import BooleanVar, Constraint, Objective, Var
+from pyomo.core.base import BooleanVar, Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.block import Block, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
 
@@ -22,6 +22,7 @@ from pyomo_fuzzy.analysis.cases import Case, CaseSolver
 from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError, model_name
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.expressions import used_variables
+from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
@@ -80,7 +81,7 @@ def solve_on(
 def _prepare(model: Any, cases: Sequence[Case]) -> tuple[list[Any], bytes, list[bytes]]:
     """Return the components that go by their place, the pickled model, and each pickled case."""
     root = model.model()
-    ctypes = (Var, BooleanVar, Constraint, Objective)
+    ctypes = (Var, BooleanVar, Constraint, SOSConstraint, Objective)
     shared = [root, *root.component_data_objects(ctypes, descend_into=SubclassOf(Block))]
     places = {id(component): place for place, component in enumerate(shared)}
 
@@ -143,6 +144,9 @@ def _pack(content: Any, shared: list[Any]) -> bytes:
     class Packer(pickle.Pickler):
         def persistent_id(self, item: Any) -> int | None:
             return places.get(id(item))
+
+        def reducer_override(self, item: Any) -> Any:
+            return item._by_members() if isinstance(item, Conflict) else NotImplemented
 
     Packer(stream := io.BytesIO()).dump(content)
     return stream.getvalue()
