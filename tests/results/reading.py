@@ -19,8 +19,8 @@ def pinned(excesses, **softness):
 
 def add_pinned(block, excesses, **softness):
     keys = list(excesses)
-    block.x = pyo.Var(keys, bounds=lambda _, key: (10 + excesses[key],) * 2)
-    block.c = pf.FuzzyConstraint(keys, rule=lambda b, key: b.x[key] <= 10, tolerance=4, **softness)
+    block.x = pyo.Var(keys, bounds={key: (10 + excess,) * 2 for key, excess in excesses.items()})
+    block.c = pf.FuzzyConstraint(keys, rule=lambda b, *i: b.x[i] <= 10, tolerance=4, **softness)
 
 
 def named(names):

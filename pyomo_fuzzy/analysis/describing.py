@@ -1,0 +1,33 @@
+"""`describe`, which shows what is soft before anything is solved."""
+
+from typing import Any
+
+from pyomo_fuzzy.problem.guards import check_is_model
+from pyomo_fuzzy.results.description import Description
+
+
+def describe(model: Any) -> Description:
+    """Show which rows of a model are soft, and why the rest are hard.
+
+    No solver runs, and the model is left as it is.
+
+    Parameters
+    ----------
+    model
+        A Pyomo model or block. Its disjuncts and deactivated parts are covered too.
+
+    Returns
+    -------
+    Description
+        A line for each constraint component and softened variable: how many members are soft,
+        the range of their tolerances, importances, priorities and penalties, and the reasons of
+        the hard ones. The twins in an indexed block share a line. It prints, shows as HTML in a
+        notebook, and has ``to_frame()``.
+
+    Raises
+    ------
+    FuzzyModelError
+        If `model` is not a Pyomo model or block, or a declaration is not valid.
+    """
+    check_is_model(model)
+    return Description(model)
