@@ -52,11 +52,14 @@ def run(page: Path) -> Iterator[Step]:
 
 def contents(figure: Any) -> str:
     """Return the words and numbers in a figure, which its pixels would not keep across versions."""
-    (ax,) = figure.axes
+    ax = figure.axes[0]  # A colour bar is a second.
     legend = ax.get_legend().get_texts() if ax.get_legend() else []
     texts = [*ax.texts, *legend, *ax.get_yticklabels(), ax.xaxis.label, ax.yaxis.label]
     numbers = [bar.get_width() for bar in ax.patches]
     numbers += [number for line in ax.lines for number in line.get_xydata().flat]
+    for bands in ax.collections:
+        numbers += [number for path in bands.get_paths() for number in path.vertices.flat]
+    numbers += [number for image in ax.images for number in image.get_array().filled(-1).flat]
     words = [ax.get_title("left"), *(text.get_text() for text in texts)]
     return json.dumps([words, [round(float(number), 5) + 0.0 for number in numbers]])
 

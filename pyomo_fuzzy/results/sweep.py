@@ -69,8 +69,15 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
 
     def _column(self, name: str) -> list[float]:
         """Return one number for each case, which is NaN where it has none."""
-        numbers = [_summary(outcome).get(name) for outcome in self._outcomes]
+        numbers = [_figure(o, name) if isinstance(o, FuzzyResult) else None for o in self]
         return [math.nan if number is None else number for number in numbers]
+
+    def _amounts(self) -> list[str]:
+        """Return the further columns that the methods of these cases call for."""
+        methods = {o.method for o in self if isinstance(o, FuzzyResult)}
+        if methods.isdisjoint(plots.BY_AMOUNT):
+            return []
+        return ["total_violation", *["penalty_cost"] * ("penalty" in methods)]
 
     def _labels(self) -> list[str]:
         described = (
@@ -84,7 +91,8 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
 
         Its columns are the cases' settings, such as ``level`` or ``importances.capacity``, and
         then ``status``, ``nu``, ``objective``, ``objective_grade``, ``mean_grade``, ``z0``,
-        ``z1`` and ``error``. A number that a case lacks is NaN.
+        ``z1`` and ``error``. Repairs and penalties add ``total_violation``, and penalties
+        ``penalty_cost``. A number that a case lacks is NaN.
         """
         pandas = require("pandas", "pandas", "to_frame()")
         frame = pandas.DataFrame(self._settings, index=pandas.RangeIndex(len(self), name="case"))
@@ -93,36 +101,47 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         for name in ("nu", "objective", "objective_grade", "mean_grade", "z0", "z1"):
             frame[name] = self._column(name)
         frame["error"] = [None if o.error is None else str(o.error) for o in self._outcomes]
+        for name in self._amounts():
+            frame[name] = self._column(name)
         return frame
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the sweep on `ax` or in a new figure, and return the axes.
 
         Cases that set only `level`, as those of `tradeoff` do, give the objective against the
-        level. Any others, and those of a model without an objective, give the smallest, the
-        objective's and the mean grade of each case.
+        level. A sweep with repairs or penalties gives the total violation of each case. Any
+        other gives the smallest, the objective's and the mean grade of each case. A case that
+        failed is a grey band.
         """
         levels: list[Any] = [own.get("level") if len(own) == 1 else None for own in self._settings]
         has_objective = all(o.objective is not None for o in self if isinstance(o, FuzzyResult))
         if levels and has_objective and all(isinstance(level, Real) for level in levels):
             return plots.plot_tradeoff(levels, self._column("objective"), ax)
-        series: dict[str, Sequence[float]] = {
+        failed = [n for n, outcome in enumerate(self._outcomes) if outcome.error is not None]
+        series: dict[str, Sequence[float]]
+        if self._amounts():
+            series = {"total violation": self._column("total_violation")}
+            return plots.plot_cases(self._labels(), series, failed, ax, are_grades=False)
+        series = {
             "smallest grade": self._column("smallest_grade"),
             "objective's grade": self._column("objective_grade"),
             "mean grade": self._column("mean_grade"),
         }
-        failed = [n for n, outcome in enumerate(self._outcomes) if outcome.error is not None]
         return plots.plot_cases(self._labels(), series, failed, ax)
 
     def _report(self) -> Report:
-        lines = []
-        for label, outcome in zip(self._labels()[:_SHOWN], self, strict=False):
-            known = _summary(outcome)
-            grades = [known.get(name) for name in ("nu", "mean_grade")]
-            cells = ["" if grade is None else f"{grade:.4g}" for grade in grades]
-            lines.append([printable(label), outcome.status, *cells, amount(known.get("objective"))])
+        shown, amounts = self[:_SHOWN], self._amounts()
+        grades = ["nu", "mean_grade"]
+        if amounts and all(map(math.isnan, shown._column("mean_grade"))):
+            grades = []
+        names = [*grades, "objective", *amounts]
+        lines = [[printable(x), o.status] for x, o in zip(self._labels(), shown, strict=False)]
+        for name in names:
+            write = "{:.4g}".format if name in grades else amount
+            for line, number in zip(lines, shown._column(name), strict=True):
+                line.append("" if math.isnan(number) else write(number))
         rest = f"and {len(self) - _SHOWN:,} more cases; to_frame() has all" * (len(self) > _SHOWN)
-        header = ["case", "status", "nu", "mean grade", "objective"]
+        header = ["case", "status", *(name.replace("_", " ") for name in names)]
         return Report(self._failures(), [Grid("", header, lines, [False] * len(lines), rest)])
 
     def _failures(self) -> list[str]:
@@ -152,16 +171,17 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         return rendering.as_html(self._report())
 
 
-def _summary(outcome: FuzzyResult | FailedCase) -> dict[str, float | None]:
-    if isinstance(outcome, FailedCase):
-        return {}
-    grades = list(outcome.grades.values()) or [1.0]
-    names = ("nu", "objective", "objective_grade", "z0", "z1")
-    return {
-        **{name: getattr(outcome, name) for name in names},
-        "smallest_grade": min(grades),
-        "mean_grade": sum(grades) / len(grades),
-    }
+def _figure(result: FuzzyResult, name: str) -> float | None:
+    """Return an attribute of `result`, or a summary of its rows."""
+    if name == "total_violation":
+        return math.fsum(result.violations.values())
+    if name not in ("smallest_grade", "mean_grade"):
+        return getattr(result, name, None)
+    # A row without limit has no grade.
+    grades = [grade for grade in result.grades.values() if not math.isnan(grade)]
+    if not grades:
+        return None if result.nu is None else 1.0
+    return min(grades) if name == "smallest_grade" else sum(grades) / len(grades)
 
 
 def _flattened(case: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import math
 
 import matplotlib.pyplot as plt
 import pytest
+from matplotlib.collections import LineCollection
 
 import pyomo_fuzzy as pf
 from tests.results.reading import ODD_NAMES, Page, assert_readable, legend, named, row_labels
@@ -22,6 +23,18 @@ def close_to(numbers):
 
 def series(ax):
     return {line.get_label(): line for line in ax.lines}
+
+
+def bands(ax):
+    """Where lines run from one edge of the axes to the other, and so show no value."""
+    found = []
+    for lines in (c for c in ax.collections if isinstance(c, LineCollection)):
+        is_across = lines.get_transform() is ax.get_yaxis_transform()
+        assert is_across or lines.get_transform() is ax.get_xaxis_transform()
+        for ends in lines.get_segments():
+            assert list(ends[:, int(not is_across)]) == [0, 1]
+            found.append(ends[0, int(is_across)])
+    return found
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +99,7 @@ def test_the_plot_has_the_grades_of_each_case_and_marks_failures(three):
     lines = series(ax)
     assert legend(ax) == ["smallest grade", "objective's grade", "mean grade", "failed"]
     assert list(lines["smallest grade"].get_xdata()) == close_to(NU)
-    assert list(lines["failed"].get_ydata()) == [2]
+    assert bands(ax) == [2]
     assert row_labels(ax) == ["0: as declared", "1: z0=12, z1=14", "2: z0=14, z1=14"]
     assert_readable(ax)
     _, own = plt.subplots()
@@ -103,7 +116,9 @@ def test_the_tradeoff_plot_is_the_objective_against_the_level():
 
 def test_the_tradeoff_plot_marks_levels_without_a_plan():
     ax = pf.tradeoff(models.crisp_infeasible(), 5).plot()  # The highest level is 0.4.
-    assert list(series(ax)["no plan"].get_xdata()) == [0.5, 0.75, 1]
+    assert bands(ax) == [0.5, 0.75, 1]
+    assert legend(ax) == ["best plan", "no plan"]
+    assert [math.isnan(y) for y in ax.lines[0].get_ydata()] == [False, False, True, True, True]
     assert_readable(ax)
 
 
@@ -115,12 +130,12 @@ def test_a_tradeoff_with_no_plan_at_all_shows_no_scale():
 
 def test_a_tradeoff_with_no_objective_does_not_call_its_plans_missing():
     ax = pf.tradeoff(models.no_objective(), 5).plot()
-    assert list(series(ax)["failed"].get_ydata()) == [2, 3, 4]
+    assert bands(ax) == [2, 3, 4]
 
 
 def test_a_level_that_is_no_number_is_plotted_as_a_failure():
     ax = pf.sweep(models.fuzzylp(), [{"level": 0}, {"level": "high"}], method="verdegay").plot()
-    assert list(series(ax)["failed"].get_ydata()) == [1]
+    assert bands(ax) == [1]
 
 
 def test_an_empty_sweep_has_empty_reports():
