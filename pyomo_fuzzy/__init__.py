@@ -8,6 +8,7 @@ import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
 import pyomo_fuzzy.solvers.glpk
 import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.conflicts import find_conflict
+from pyomo_fuzzy.analysis.describing import describe
 from pyomo_fuzzy.analysis.interactive import Interactive
 from pyomo_fuzzy.analysis.pareto import ParetoResult, pareto_test
 from pyomo_fuzzy.analysis.sweeps import sweep, tradeoff
@@ -25,7 +26,6 @@ from pyomo_fuzzy.methods.solving import repair, solve
 from pyomo_fuzzy.modeling.components import FuzzyConstraint, FuzzyConstraintList, FuzzyObjective
 from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
-from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase, Sweep
@@ -33,8 +33,8 @@ from pyomo_fuzzy.transformations.evaluation import evaluate, grade
 
 __all__ = [
     "Band",
-    "Curve",
     "Conflict",
+    "Curve",
     "FailedCase",
     "FuzzyConstraint",
     "FuzzyConstraintList",
@@ -52,6 +52,7 @@ __all__ = [
     "Relative",
     "Sweep",
     "WeightedMaxMinResult",
+    "describe",
     "evaluate",
     "find_conflict",
     "grade",

@@ -18,10 +18,11 @@ from tests.support import models
 STORED = Path(__file__).with_name("data") / "format_1.pickle"
 
 PUBLIC = """
-    Band Curve FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError FuzzyInfeasibleError
-    FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyResult FuzzySolverError
-    FuzzyUnboundedError FuzzyWarning Interactive ParetoResult Relative Sweep WeightedMaxMinResult
-    evaluate grade harden pareto_test repair soften solve sweep tradeoff weighted_max_min
+    Band Conflict Curve FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError
+    FuzzyInfeasibleError FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyResult
+    FuzzySolverError FuzzyUnboundedError FuzzyWarning Interactive ParetoResult Relative Sweep
+    WeightedMaxMinResult describe evaluate find_conflict grade harden pareto_test repair soften
+    solve sweep tradeoff weighted_max_min
 """
 
 

@@ -23,6 +23,7 @@ from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.build import Answer, build_result
+from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
 
 METHODS = {
@@ -153,7 +154,7 @@ def warn_nothing_soft(problem: Problem, outcome: str) -> None:
     warn(
         f"There is no soft row in {model_name(problem.model)}, so {outcome}. Give a row a "
         "tolerance above 0 with soften or FuzzyConstraint, and check that it is active and among "
-        "any targets."
+        f"any targets. {what_was_left_out(problem.model)}".rstrip()
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core.base import Objective
 
 from pyomo_fuzzy.problem.plan import load_values
-from pyomo_fuzzy.results import plots, rendering
+from pyomo_fuzzy.results import plots, profiles, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import report_of
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, family, worst_first
@@ -139,9 +139,14 @@ class FuzzyResult:
         pandas = require("pandas", "pandas", "to_frame()")
         return pandas.DataFrame(self._table.frame(self._listed), copy=True)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the grades, worst first, on `ax` or in a new figure, and return the axes."""
-        return plots.plot_grades(self._table, f"Smallest weighted grade {self.nu:.4g}", ax)
+    def plot(self, ax: Axes | None = None, component: Any = None) -> Axes:
+        """Draw the grades, worst first, on `ax` or in a new figure, and return the axes.
+
+        Given an indexed `component`, its name or a slice, draw where along its index it gave way.
+        """
+        if component is not None:
+            return profiles.plot_profile(self._table, component, ax)
+        return plots.plot_table(self._table, self.method, self.nu, ax)
 
     def __str__(self) -> str:
         return rendering.as_text(report_of(self._facts(), self.notes, self._table))
