@@ -174,16 +174,14 @@ class Session:
 
     def nu_held(self, plan: Plan, optimum: Plan | None = None) -> list[Hold]:
         """Return the holds that keep the nu of `plan` for the lower priorities."""
-        grades = Merits.of_grades(self.members)
-        return grades.floors(
-            grades.tops if self.ranges.is_perfect else self.importances * plan.nu, optimum
-        )
+        return Merits.of_grades(self.members).floors(self.importances * plan.nu, optimum)
 
     def sum_held(self, plan: Plan, optimum: Plan | None) -> list[Hold]:
         """Return the holds that keep its nu and its sum of grades."""
-        values = {GRADE: self.grades_at(plan)}
-        total = Merits.of_grades(self.members).total_held(values, optimum)
-        return self.nu_held(plan) + total * (not self.ranges.is_perfect)
+        grades = Merits.of_grades(self.members)
+        if self.ranges.is_perfect:
+            return grades.floors(grades.tops)
+        return self.nu_held(plan) + grades.total_held({GRADE: self.grades_at(plan)}, optimum)
 
     def answer(self, plan: Plan, holds: Sequence[Hold] | None = None, **facts: float) -> Answer:
         """Return the answer of a method that grades the objectives.

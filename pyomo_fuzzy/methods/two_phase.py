@@ -22,7 +22,8 @@ def run(session: Session, options: Options) -> Answer:
         holds += [gain_held(problem, g, first, ends.high)] if ends.width else []
     stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *holds)
     plan = session.refine(stage, first)
-    return session.answer(plan, session.sum_held(plan, None), **session.proven_nu_star())
+    held = [*holds, *session.sum_held(plan, None)]
+    return session.answer(plan, held, **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

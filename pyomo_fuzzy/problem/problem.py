@@ -94,7 +94,8 @@ class Problem:
     def units(self) -> Any:
         """The units of each soft row, or 1."""
         with_units = has_units(self.model.model())
-        return as_array([(with_units and units_of(row.body)) or 1.0 for row in self.rows])
+        found = (units_of(row.body) if with_units else None for row in self.rows)
+        return as_array([1.0 if units is None else units for units in found])
 
     @cached_property
     def penalties(self) -> Any:

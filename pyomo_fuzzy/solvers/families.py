@@ -57,6 +57,7 @@ _FAMILIES = {
     "cplex": Family({"mip_tolerances_mipgap": 0.0}, "timelimit", FULL_ACCURACY),
     "xpress": XPRESS,
     "glpk": Family(accuracy=FULL_ACCURACY),
+    "cbc": Family(second_tries=({"preprocess": "off"},)),
     "scip": Family(accuracy=FULL_ACCURACY),
     "mosek": Family({"dparam.mio_tol_rel_gap": 0.0}, "dparam.optimizer_max_time"),
     "baron": Family({"EpsR": 0.0}),

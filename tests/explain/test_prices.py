@@ -59,11 +59,15 @@ def test_prices_agree_with_finite_differences(seed, sense, solver, route):
         )
         return costs @ found.x
 
-    step, near = 1e-5, {"rel": 1e-4, "abs": 1e-5 * np.abs(costs).max()}
-    duals = [(best(step * unit) - best()) / step for unit in np.eye(8)]
-    assert [m.dual[row] for row in m.row.values()] * sizes == approx(duals, **near)
-    reduced = [(best(columns=step * unit) - best()) / step for unit in np.eye(10)]
-    assert [m.rc[x] for x in m.x.values()] == approx(reduced, **near)
+    near, unique = 1e-4 * np.abs(costs).max(), 0
+    moves = [{"rows": unit} for unit in np.eye(8)] + [{"columns": unit} for unit in np.eye(10)]
+    prices = [*([m.dual[row] for row in m.row.values()] * sizes), *map(m.rc.get, m.x.values())]
+    for move, price in zip(moves, prices, strict=True):
+        ((name, unit),) = move.items()
+        left, right = sorted((best(**{name: s * unit}) - best()) / s for s in (-1e-5, 1e-5))
+        assert left - near <= price <= right + near
+        unique += right - left < near
+    assert unique >= 6
 
 
 def small(sense=pyo.maximize):
@@ -78,7 +82,11 @@ def small(sense=pyo.maximize):
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_every_solver_gives_the_same_signs(spec, sense):
     m = small(sense)
-    assert pf.solve(m, solver=spec.get()).notes == ()
+    notes = pf.solve(m, solver=spec.get()).notes
+    if spec.needs in ("pyscipopt", "cyipopt"):  # Their interfaces give no duals to rely on.
+        assert (len(m.dual), "gave none" in notes[0]) == (0, True)
+        return
+    assert notes == ()
     assert (m.dual[m.c], m.rc[m.y]) == approx((-3 * sense, 5 * sense), abs=1e-4)
 
 

@@ -110,7 +110,7 @@ def repaired(case, solver, **options):
     spent = 1 - case.row_grades(x)
     assert result.status == "optimal"
     assert case.worst_violation(x) < 1e-6
-    assert {row.index() for row in result.violations} == set(case.soft[spent > 1e-4])
+    assert {row.index() for row in result.violations} == set(case.soft[spent > 1e-5])
     return spent / case.weights[:-1], case.gain @ x
 
 

@@ -23,7 +23,7 @@ def widths(ax):
 
 
 def shortage():
-    """An order of 10 and a capacity of 7 at a cost of 4, so 3 go unserved, or at a low price all."""
+    """An order of 10 and a capacity of 7 at a cost of 4, so 3 go unserved, or if cheap all."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, 7))
     m.order = pyo.Constraint(expr=m.x >= 10)

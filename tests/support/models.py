@@ -139,8 +139,10 @@ def shipping(**softness):
     m = pyo.ConcreteModel()
     stock, orders = {"east": 120, "west": 90}, {"north": 130, "south": 100}
     m.ship = pyo.Var(list(stock), list(orders), domain=pyo.NonNegativeReals)
-    m.supply = pyo.Constraint(list(stock), rule=lambda m, p: sum(m.ship[p, :]) <= stock[p])
-    m.demand = pyo.Constraint(list(orders), rule=lambda m, c: sum(m.ship[:, c]) >= orders[c])
+    m.supply = pyo.Constraint(list(stock), rule={p: sum(m.ship[p, :]) <= stock[p] for p in stock})
+    m.demand = pyo.Constraint(
+        list(orders), rule={c: sum(m.ship[:, c]) >= orders[c] for c in orders}
+    )
     m.cost = pyo.Objective(expr=4 * sum(m.ship["east", :]) + 6 * sum(m.ship["west", :]))
     if softness:
         pf.soften(m, **softness)
