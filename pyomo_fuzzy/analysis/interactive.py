@@ -14,7 +14,10 @@ from pyomo_fuzzy.methods.options import SOLVING, parse, positive
 from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import all_options, run_method
 from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
+from pyomo_fuzzy.problem import fuzzy_data
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.undo import Journal
 
 _OPTIONS = [option for option in grades.OPTIONS if option.name != "M"]
 _MOST_STEPS = 100
@@ -46,9 +49,11 @@ class Interactive:
 
     def __init__(self, model: Any, **options: Any) -> None:
         self._options = parse(options, (*_OPTIONS, *SOLVING), "Interactive", all_options())
-        self._session = session = Session(model, self._options)
-        grades.rule_of(session.problem, self._options)
-        self.nu_star: float = session.unit if session.problem.is_crisp else session.nu_star
+        self._reading = fuzzy_data.read(model, self._options)
+        with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
+            self._session = session = Session(model, self._options)
+            grades.rule_of(session.problem, self._options)
+            self.nu_star: float = session.unit if session.problem.is_crisp else session.nu_star
         self.history: list[FuzzyResult] = []
         self._data = _data_of(model)
 
@@ -73,8 +78,9 @@ class Interactive:
             epsilon = self.history[-1].gap if self.history else self._options.get("epsilon")
         checked = parse({"epsilon": epsilon}, _OPTIONS, "Interactive")
         session.runner.start_clock()
-        facts = {} if session.problem.is_crisp else session.proven_nu_star()
-        result = run_method(session, "grades", {**self._options, **checked}, **facts)
+        with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
+            facts = {} if session.problem.is_crisp else session.proven_nu_star()
+            result = run_method(session, "grades", {**self._options, **checked}, **facts)
         result.load()
         self.history.append(result)
         return result
@@ -142,6 +148,8 @@ def _data_of(model: Any) -> tuple[list[Any], list[Any]]:
     for param in model.component_objects(Param):
         if param.mutable:
             values += [repr(member(exception=False)) for member in param.sparse_values()]
+        if isinstance(param, FuzzyParam):
+            values += [member.number for member in param.sparse_values()]
     for variable in model.component_data_objects(Var):
         values.append((variable.bounds, variable.fixed and (variable.value,)))
         objects.append(variable.domain)

@@ -23,6 +23,9 @@ from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import CLEAR, NOISE, Floats
 from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.problem.fuzzy_data import by_own_row, defuzzified
+from pyomo_fuzzy.problem.fuzzy_record import listed, records_around
+from pyomo_fuzzy.undo import Journal
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan, load_values
@@ -62,15 +65,23 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     load : bool, default False
         Move the variables to the better plan, if there is one. That plan passes the test.
     **options
-        `solver`, `solver_options`, `time_limit`, `tee`, `targets`, `route`, `z0` and `z1`, as
-        for `solve`.
+        `solver`, `solver_options`, `time_limit`, `tee`, `targets`, `route`, `uncertainty`,
+        `confidence`, `z0` and `z1`, as for `solve`.
 
     Raises
     ------
     FuzzyModelError
         If a variable has no value, or the plan is not feasible.
     """
-    session = Session(model, parse(options, (*ENDS, *SOLVING), "pareto_test", all_options()))
+    checked = parse(options, (*ENDS, *SOLVING), "pareto_test", all_options())
+    with Journal() as journal, defuzzified(model, checked, journal):
+        result, better = _test(Session(model, checked))
+    if load and not result.is_optimal:
+        load_values(better.variables, better.values)
+    return result
+
+
+def _test(session: Session) -> tuple[ParetoResult, Plan]:
     problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
     start = _current_plan(problem)
     caps = np.array([np.inf if g.z1 is None else g.gain_of(g.z1) for g in problem.goals])
@@ -89,10 +100,9 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
             f"The solver '{runner.driver.name}' reached a limit before it could decide the Pareto "
             "test. Raise the limit."
         )
-    if load and is_real.any():
-        load_values(better.variables, better.values)
     improvements = ByComponent(problem.components, np.where(is_real, gained, 0.0).tolist())
-    return ParetoResult(not is_real.any(), improvements)
+    twins = listed(records_around(problem.model), "twins")
+    return ParetoResult(not is_real.any(), by_own_row(improvements, twins, max)), better
 
 
 def improving(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stage:

@@ -25,6 +25,8 @@ from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
+from pyomo_fuzzy.undo import Journal
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan, load_values
 from pyomo_fuzzy.problem.problem import Problem
@@ -65,15 +67,23 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
         A positive weight for each active objective, keyed by the objective or by its name. A
         smaller weight demands a larger value.
     **options
-        `solver`, `solver_options`, `time_limit`, `tee`, `targets` and `route`, as for `solve`.
+        `solver`, `solver_options`, `time_limit`, `tee`, `targets`, `route`, `uncertainty` and
+        `confidence`, as for `solve`.
 
     Raises
     ------
     FuzzyUnboundedError
         If an objective has no worst value to shift by, or can improve without end.
     """
-    session = Session(model, parse(options, SOLVING, "weighted_max_min", all_options()))
-    problem, runner = session.problem, session.runner
+    checked = parse(options, SOLVING, "weighted_max_min", all_options())
+    with Journal() as journal, defuzzified(model, checked, journal):
+        result, plan = _balance(Session(model, checked), weights)
+    load_values(plan.variables, plan.values)
+    return result
+
+
+def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan]:
+    problem, runner, model = session.problem, session.runner, session.problem.model
     objectives = [goal.objective for goal in problem.goals]
     w = _weights(problem, weights)
     nearest = nearest_to_crisp(session.scope, None, "a plan")
@@ -107,10 +117,8 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
     optimal = all(plan.optimal for plan in (nearest.plan, *worst, first, plan))
     values = [goal.value_of(x) for goal, x in zip(problem.goals, plan.gains, strict=True)]
     nu = float(np.min(w * (plan.gains - zeros)))
-    load_values(plan.variables, plan.values)
-    return WeightedMaxMinResult(
-        "optimal" if optimal else "feasible", nu, ByComponent(objectives, values)
-    )
+    status = "optimal" if optimal else "feasible"
+    return WeightedMaxMinResult(status, nu, ByComponent(objectives, values)), plan
 
 
 def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Plan:
