@@ -6,6 +6,7 @@ Importing the package registers its components, its transformations and ``glpk_d
 import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
 
 import pyomo_fuzzy.solvers.glpk
+import pyomo_fuzzy.transformations.defuzzify
 import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.conflicts import find_conflict
 from pyomo_fuzzy.analysis.describing import describe
@@ -24,6 +25,8 @@ from pyomo_fuzzy.errors import (
 )
 from pyomo_fuzzy.methods.solving import repair, solve
 from pyomo_fuzzy.modeling.components import FuzzyConstraint, FuzzyConstraintList, FuzzyObjective
+from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid, Triangle
+from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
 from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.results.conflict import Conflict
@@ -43,6 +46,7 @@ __all__ = [
     "FuzzyModelError",
     "FuzzyObjective",
     "FuzzyOptionError",
+    "FuzzyParam",
     "FuzzyResult",
     "FuzzySolverError",
     "FuzzyUnboundedError",
@@ -51,6 +55,8 @@ __all__ = [
     "ParetoResult",
     "Relative",
     "Sweep",
+    "Trapezoid",
+    "Triangle",
     "WeightedMaxMinResult",
     "describe",
     "evaluate",

@@ -19,10 +19,10 @@ STORED = Path(__file__).with_name("data") / "format_1.pickle"
 
 PUBLIC = """
     Band Conflict Curve FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError
-    FuzzyInfeasibleError FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyResult
+    FuzzyInfeasibleError FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyParam FuzzyResult
     FuzzySolverError FuzzyUnboundedError FuzzyWarning Interactive ParetoResult Relative Sweep
-    WeightedMaxMinResult describe evaluate find_conflict grade harden pareto_test repair soften
-    solve sweep tradeoff weighted_max_min
+    Trapezoid Triangle WeightedMaxMinResult describe evaluate find_conflict grade harden
+    pareto_test repair soften solve sweep tradeoff weighted_max_min
 """
 
 

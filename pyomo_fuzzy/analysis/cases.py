@@ -13,9 +13,11 @@ from pyomo_fuzzy.methods.ranges import Ranges
 from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
 from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.fuzzy_params import for_a_case
 from pyomo_fuzzy.modeling.internals import remember_param
 from pyomo_fuzzy.modeling.softening import restate
 from pyomo_fuzzy.modeling.tables import is_table, plain, read_table, with_default
+from pyomo_fuzzy.problem import fuzzy_data, fuzzy_record
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.undo import Journal
@@ -105,12 +107,18 @@ def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
 
 
 class CaseSolver:
-    """Solves cases on one model. The light ones share a warm solver, z0 and z1."""
+    """Solves cases on one model. The light ones share a reading, a warm solver, z0 and z1."""
 
     def __init__(self, model: Any, ranges: Ranges | None = None) -> None:
         self._model = model
         self._shared: Session | None = None
+        self._reading: fuzzy_record.Record | None = None
         self.ranges = ranges
+
+    @property
+    def can_lend_ranges(self) -> bool:
+        """Whether z0 and z1 are known, in terms that another copy of the model has too."""
+        return self.ranges is not None and not (self._reading and self._reading["blocks"])
 
     def solve(self, case: Case) -> FuzzyResult | FailedCase:
         """Return the result of `case`, or its error. The model is left as it was."""
@@ -122,8 +130,13 @@ class CaseSolver:
                 for key, target, setting in case.changes:
                     _change(key, target, setting, journal)
                 if not case.is_light or not METHODS[method].needs_grades:
-                    return run_method(open_session(self._model, method, checked), method, checked)
-                return self._solve_light(method, checked)
+                    with fuzzy_data.defuzzified(self._model, checked, journal):
+                        session = open_session(self._model, method, checked)
+                        return run_method(session, method, checked)
+                if self._shared is None:
+                    self._reading = fuzzy_data.read(self._model, checked)
+                with fuzzy_data.held(self._model, self._reading, journal):
+                    return self._solve_light(method, checked)
         except Exception as error:
             return FailedCase(error)
 
@@ -141,6 +154,7 @@ def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
         restate(target, key.replace("ies", "y").removesuffix("s"), setting, journal)
         return
     param = target.parent_component()
+    setting = for_a_case(param, setting, journal)
     if target.is_indexed() and hasattr(setting, "items"):
         values = read_table(setting, param)
         checks.check_keys(param, {"value": values})

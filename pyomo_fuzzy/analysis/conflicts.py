@@ -8,11 +8,12 @@ from pyomo_fuzzy.explain.judge import Judge
 from pyomo_fuzzy.explain.parts import Parts
 from pyomo_fuzzy.methods.options import SOLVING, Option, fraction, one_of, parse
 from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.undo import collector_paused
+from pyomo_fuzzy.undo import Journal, collector_paused
 
 _OWN = (
     Option("level", "The grade that every soft row must reach", fraction, is_required=True),
@@ -34,9 +35,9 @@ def find_conflict(model: Any, level: float = 1, **options: Any) -> Conflict | No
         The grade that every soft row must reach: 1 for the crisp model, and 0 with every
         tolerance spent. A row without a limit to its tolerance counts only at 1.
     **options
-        `solver`, `solver_options`, `time_limit`, `tee`, `targets` and `route`, as for `solve`.
-        `progress` is True or False to show or hide a progress bar. By default one appears after a
-        few seconds, in a terminal or a notebook.
+        `solver`, `solver_options`, `time_limit`, `tee`, `targets`, `route`, `uncertainty` and
+        `confidence`, as for `solve`. `progress` is True or False to show or hide a progress bar.
+        By default one appears after a few seconds, in a terminal or a notebook.
 
     Returns
     -------
@@ -53,7 +54,8 @@ def find_conflict(model: Any, level: float = 1, **options: Any) -> Conflict | No
     given = parse({"level": level, **options}, (*_OWN, *SOLVING), "find_conflict", all_options())
     deadline = time.monotonic() + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), bool(given.get("tee")))
-    with collector_paused():
-        parts = Parts(read_problem(model, given.get("targets"), {}), given["level"])
-    with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-        return search(Judge(parts, driver, deadline, progress, given.get("route") == "model"))
+    with Journal() as journal, defuzzified(model, given, journal):
+        with collector_paused():
+            parts = Parts(read_problem(model, given.get("targets"), {}), given["level"])
+        with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
+            return search(Judge(parts, driver, deadline, progress, given.get("route") == "model"))

@@ -25,13 +25,13 @@ from pyomo_fuzzy.numerics import CLEAR, NOISE, Floats
 from pyomo_fuzzy.problem.feasibility import breaches
 from pyomo_fuzzy.problem.fuzzy_data import by_own_row, defuzzified
 from pyomo_fuzzy.problem.fuzzy_record import listed, records_around
-from pyomo_fuzzy.undo import Journal
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan, load_values
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import current_value
 from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage, bounded, gain_held
+from pyomo_fuzzy.undo import Journal
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,7 @@ def _solve_case(parcel: bytes, case: bytes, ranges: bytes | None) -> _Reply:
             pickle.loads(pickle.dumps(outcome.error))
         except Exception:
             outcome = FailedCase(FuzzyError(repr(outcome.error)))
-    is_news = ranges is None and solver.ranges is not None
+    is_news = ranges is None and solver.can_lend_ranges
     return _pack(outcome, shared), _pack(solver.ranges, shared) if is_news else None
 
 

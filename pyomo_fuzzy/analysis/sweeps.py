@@ -43,7 +43,8 @@ def sweep(
         Each holds options of `solve`, and any of ``weights``, ``importances``, ``tolerances``,
         ``priorities``, ``penalties`` and ``params``. These are dicts from the name of a component
         or member to a value, of any kind that `soften` takes; for a mutable Param, a number or a
-        dict. Members that a dict leaves out keep their values.
+        dict, and for a `FuzzyParam` also fuzzy numbers or a DataFrame of corners. Members
+        that a dict leaves out keep their values.
     executor : concurrent.futures.Executor, optional
         Where to solve the cases: a pool of processes or threads, or Dask's
         ``client.get_executor()``.

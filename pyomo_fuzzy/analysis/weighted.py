@@ -26,12 +26,12 @@ from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.undo import Journal
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan, load_values
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import goal_scale
 from pyomo_fuzzy.stages.stage import GAIN, GRADE_COST, NU, Hold, gain
+from pyomo_fuzzy.undo import Journal
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ from pyomo.common.numeric_types import value
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.modeling.fuzzy_params import first_fuzzy, refuse_fuzzy
+from pyomo_fuzzy.problem.readings import check_uncertainty
 
 #: Checked options by name. One that was not given is absent.
 Options = Mapping[str, Any]
@@ -43,7 +45,7 @@ def number(wanted: str, test: Callable[[float], bool]) -> Callable[[Any], float]
     """Return the check for a finite number that passes `test`."""
 
     def check(given: Any) -> float:
-        if isinstance(given, NumericValue) and given.is_fixed():
+        if isinstance(given, NumericValue) and given.is_fixed() and first_fuzzy(given) is None:
             given = value(given, exception=False)
         is_real = isinstance(given, Real) and not isinstance(given, bool)
         if not (is_real and math.isfinite(given) and test(float(given))):
@@ -79,6 +81,15 @@ def _mapping(given: Any) -> dict[str, Any]:
     return dict(given)
 
 
+def lasting(given: Any) -> Any:
+    """Return targets that can be gone through more than once."""
+    return list(map(lasting, given)) if isinstance(given, Iterator | list | tuple) else given
+
+
+READING = (
+    Option("uncertainty", "How to read fuzzy data", check_uncertainty),
+    Option("confidence", "How sure it must be that a row with fuzzy data holds", fraction),
+)
 SOLVING = (
     Option("solver", "A solver's name, or a solver object"),
     Option("solver_options", "Options for every solve", _mapping),
@@ -86,6 +97,7 @@ SOLVING = (
     Option("tee", "Whether to show the solver's log", one_of(True, False)),
     Option("targets", "The components whose softness counts; the rest stay hard"),
     Option("route", "'model' always solves the rewritten Pyomo model", one_of("auto", "model")),
+    *READING,
 )
 ENDS = (
     Option("z0", "The objective value with grade 0", _objective_value),
@@ -136,6 +148,8 @@ def parse(
                 f"{name}={setting!r} does not apply to {user}. Leave it out; the options that "
                 f"apply are {', '.join(known)}."
             )
+        if isinstance(setting, NumericValue):
+            refuse_fuzzy(setting, f"The option {name}")
         try:
             checked[name] = known[name].check(setting)
         except ValueError as wanted:

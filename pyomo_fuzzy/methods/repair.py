@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyUnboundedError, a_few
 from pyomo_fuzzy.explain.shortfalls import explain_no_plan
 from pyomo_fuzzy.methods.fairness import DEPTH, Fairness, Reached
-from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of
+from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, lasting, one_of
 from pyomo_fuzzy.methods.session import Method, Session
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, Flags
 from pyomo_fuzzy.problem.grading import gives_way
@@ -24,7 +24,7 @@ from pyomo_fuzzy.stages.merits import Merits
 from pyomo_fuzzy.stages.stage import GRADE, Hold, Quantity, Stage, bounded, gain, gain_held
 
 OPTIONS = (
-    Option("rows", "The rows that may give", default=ANY_ROW),
+    Option("rows", "The rows that may give", lasting, default=ANY_ROW),
     Option("measure", "What to make least", one_of("sum", "even", "count"), is_light=True),
     DEPTH,
     PRIORITY,

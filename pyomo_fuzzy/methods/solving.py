@@ -19,12 +19,16 @@ from pyomo_fuzzy.methods import repair as repairing
 from pyomo_fuzzy.methods.options import SOLVING, Option, Options, parse
 from pyomo_fuzzy.methods.ranges import nearest_to_crisp
 from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.problem import fuzzy_record
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.readings import reading_of
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.undo import Journal
 
 METHODS = {
     "grades": grades.METHOD,
@@ -72,6 +76,12 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     route : {"auto", "model"}
         ``"model"`` hands the rewritten Pyomo model to the solver even where the quicker, tuned
         route applies.
+    uncertainty : str or function, default "expected"
+        How to read each `FuzzyParam`: ``"expected"``, ``"necessity"``, ``"possibility"``,
+        ``"credibility"``, ``"jimenez"``, or a function from a fuzzy number to a plain one.
+    confidence : float
+        From 0 to 1, where more is stricter. Every `uncertainty` but ``"expected"`` and a function
+        needs it.
     z0, z1 : float
         The objective values that earn grades 0 and 1. One left out is solved for.
     objective_weight, objective_importance : float, default 1
@@ -105,7 +115,8 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
         If the model or an option is not valid.
     """
     checked = parse_for(method, options)
-    result = run_method(open_session(model, method, checked), method, checked)
+    with Journal() as journal, defuzzified(model, checked, journal):
+        result = run_method(open_session(model, method, checked), method, checked)
     result.load()
     return result
 
@@ -128,7 +139,8 @@ def repair(model: Any, rows: Any = None, measure: str = "sum", **options: Any) -
         What to make least: the total cost; the largest cost, then the next largest and so on;
         or the total importance of the rows that give, and then the total cost.
     **options
-        The solver's options as for `solve`, and with ``"even"`` its `depth`.
+        The solver's options, `uncertainty` and `confidence` as for `solve`, and with
+        ``"even"`` its `depth`.
 
     Raises
     ------
@@ -150,7 +162,9 @@ def all_options() -> list[Option]:
 
 
 def warn_nothing_soft(problem: Problem, outcome: str) -> None:
-    """Warn that there is nothing to grade."""
+    """Warn that there is nothing to grade, unless the call has fuzzy data to read."""
+    if fuzzy_record.records_around(problem.model):
+        return
     warn(
         f"There is no soft row in {model_name(problem.model)}, so {outcome}. Give a row a "
         "tolerance above 0 with soften or FuzzyConstraint, and check that it is active and among "
@@ -168,6 +182,7 @@ def parse_for(method: str, options: Options, user: str = "") -> Options:
     checked = parse(options, own, user or f"method '{method}'", all_options())
     if "depth" in checked and "rows" in checked and checked.get("measure") != "even":
         raise FuzzyOptionError(f"depth={options['depth']!r} needs measure='even'. Leave it out.")
+    reading_of(checked)
     return checked
 
 

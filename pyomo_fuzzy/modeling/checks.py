@@ -14,6 +14,7 @@ from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.fuzzy_params import refuse_fuzzy
 from pyomo_fuzzy.modeling.internals import bounded_expression, members_by_index
 from pyomo_fuzzy.modeling.tables import is_numpy_time
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
@@ -56,6 +57,7 @@ def number(value: Any, name: str, owner: Any, may_be_endless: bool = True) -> fl
         return cast(float, value)
     shown, remedy, present = repr(value), _REMEDIES[name], value
     if isinstance(value, PyomoObject):
+        refuse_fuzzy(value, f"The {name} of", owner)
         shown = f"'{value}'"
         if not value.is_numeric_type() or is_indexed(value):
             present = None

@@ -171,7 +171,7 @@ class FuzzyParam(Param):
         return header, items, (*columns, "Number"), lambda k, v: [*row(k, v), v.number]
 
 
-class ScalarFuzzyParam(FuzzyParam, FuzzyParamData, ScalarParam):
+class ScalarFuzzyParam(FuzzyParam, ScalarParam, FuzzyParamData):
     """A single fuzzy Param."""
 
     def __init__(self, *sets: Any, **keywords: Any) -> None:

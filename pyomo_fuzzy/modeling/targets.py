@@ -16,9 +16,10 @@ from pyomo_fuzzy.errors import FuzzyModelError, a_few, warn
 
 #: The names of the blocks in which Pyomo's transformations write disjuncts, piecewise functions
 #: and logic. That of ``nonlinear_to_pwl`` holds the modeller's own rows, in their own units.
+#: ``_fuzzy_data`` has the rows that reading fuzzy data adds.
 _GENERATED = re.compile(
     r"_pyomo_gdp_.*|_pyomo_contrib_(?!nonlinear_to_pwl).*"
-    r"|(logic_to_linear|_logical_to_disjunctive)(_\d+)?"
+    r"|(logic_to_linear|_logical_to_disjunctive|_fuzzy_data)(_\d+)?"
 )
 
 

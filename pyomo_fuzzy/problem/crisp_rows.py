@@ -120,7 +120,7 @@ class CrispWriter:
         multipliers: dict[int, Any],
         bound: Affine,
     ) -> tuple[dict[int, float], list[Any]]:
-        """Return the Params' values in ``outward * (body - bound) <= 0``, and terms for the body."""
+        """Return the Params' values in ``outward * (body - bound) <= 0``, and terms to add."""
         params, values, margin = body.params, {}, []
         if bound.params:
             params, multipliers = {**params, **bound.params}, dict(multipliers)

@@ -4,7 +4,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, LogicalConstraint, Objective, Param, SOSConstraint, Var
+from pyomo.core.base import (
+    Block,
+    Constraint,
+    LogicalConstraint,
+    Objective,
+    Param,
+    SOSConstraint,
+    Var,
+)
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity

@@ -22,7 +22,7 @@ of plain containers and Pyomo's objects. Format 1 has:
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
@@ -105,7 +105,7 @@ Sides = Callable[[Any, store.Declaration], list[tuple[Any, store.Declaration]]]
 
 
 def sides_in(records: list[Record]) -> Sides:
-    """Return the look-up from a row and its declaration to the rows that stand for it, with theirs."""
+    """Return the look-up from a row and its declaration to its sides and theirs."""
     twins = {id(row): twin for row, twin in listed(records, "twins")}
     equalities = set(map(id, listed(records, "equalities")))
 
@@ -120,6 +120,25 @@ def sides_in(records: list[Record]) -> Sides:
         ]
 
     return sides
+
+
+def as_read(model: Any, declared: Iterable[tuple[Any, Any]]) -> Iterable[tuple[Any, Any]]:
+    """Return rows of `model` with their declarations, as they stand while its data are read."""
+    if not (records := records_around(model)):
+        return declared
+    sides = sides_in(records)
+    return (side for member, values in declared for side in sides(member, values or {}))
+
+
+def twins_of(model: Any, members: Iterable[Any]) -> list[Any]:
+    """Return the twins of those `members` that have one."""
+    twins = {id(row): twin for row, twin in listed(records_around(model), "twins")}
+    return [twins[id(member)] for member in members if id(member) in twins] if twins else []
+
+
+def own_rows(model: Any) -> dict[int, Any]:
+    """Return the modeller's row for the identity of each twin."""
+    return {id(twin): row for row, twin in listed(records_around(model), "twins")}
 
 
 def in_own_names(text: str, twins: list[tuple[Any, Any]]) -> str:

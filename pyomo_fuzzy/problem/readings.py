@@ -75,9 +75,10 @@ def reading_of(options: Mapping[str, Any]) -> Reading:
     label = f"uncertainty={getattr(kind, '__name__', None) or repr(kind)}"
     if callable(kind) or kind == "expected":
         if c is not None:
+            others = ", ".join(map(repr, NAMES[1:]))
             raise FuzzyOptionError(
                 f"confidence={c:g} does not apply to {label}, which gives each FuzzyParam one "
-                f"value. Leave it out, or give as uncertainty one of {', '.join(map(repr, NAMES[1:]))}."
+                f"value. Leave it out, or give as uncertainty one of {others}."
             )
         return Reading(label, function=kind if callable(kind) else None)
     if c is None:

@@ -12,7 +12,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import ties_to_integer, used_variables
 from pyomo_fuzzy.modeling.targets import Whole, members_of, select, select_or_warn
-from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.rows import Row, present, read_row
 
 #: Stands for ``rows=None`` in a repair.
@@ -29,7 +29,7 @@ def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False
     is_target = _target_test(model, targets)
     rows: list[Row] = []
     zeros: list[Any] = []
-    for member, values in _declared(model, thorough):
+    for member, values in fuzzy_record.as_read(model, _declared(model, thorough)):
         if values and store.may_give(values) and is_target(member):
             row = read_row(member, values, with_units, zeros)
             if present(row.above) or present(row.below):
@@ -55,14 +55,16 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     if not is_open:
         resolve_targets(model, members)
     known, rows, readers = {id(row.component): row for row in soft}, {}, {}
-    for member in members:
+    sources = fuzzy_record.own_rows(model)
+    for member in (*members, *fuzzy_record.twins_of(model, members)):
         if id(member) in known:
             rows[id(member)] = known[id(member)]
         elif member.is_variable_type() or (id(member) in active and _is_live(member)):
-            owner = member.parent_component()
+            owner = (source := sources.get(id(member), member)).parent_component()
             if id(owner) not in readers:
                 readers[id(owner)] = store.reader(owner)
-            values = {**(readers[id(owner)](member.index(), member) or {}), "tolerance": math.inf}
+            values = {**(readers[id(owner)](source.index(), source) or {}), "tolerance": math.inf}
+            values.pop("penalty", None)  # A repair has no use for it.
             if (row := read_row(member, values, with_units, [])).below or row.above:
                 rows[id(member)] = row
     return list(rows.values())
@@ -102,7 +104,8 @@ def resolve_targets(model: Any, targets: Any) -> list[Any]:
 def _target_test(model: Any, targets: Any) -> Callable[[Any], bool]:
     if targets is None:
         return lambda member: True
-    wanted = set(map(id, resolve_targets(model, targets)))
+    members = resolve_targets(model, targets)
+    wanted = set(map(id, (*members, *fuzzy_record.twins_of(model, members))))
     return lambda member: id(member) in wanted
 
 

@@ -9,8 +9,8 @@ from pyomo.common.numeric_types import value
 
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.problem.fuzzy_data import by_own_row
 from pyomo_fuzzy.problem import fuzzy_record
+from pyomo_fuzzy.problem.fuzzy_data import by_own_row
 from pyomo_fuzzy.problem.fuzzy_record import listed
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
@@ -30,7 +30,9 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
             fuzzy_record.tighten(sizes, journal)
             hidden = {id(size) for size, _ in sizes}
             exact = problem.current_plan([v for v in plan.variables if id(v) not in hidden])
-            plan = replace(plan, variables=exact.variables, values=exact.values, bodies=exact.bodies)
+            plan = replace(
+                plan, variables=exact.variables, values=exact.values, bodies=exact.bodies
+            )
         if len(problem.goals) == 1:
             facts["objective_range"] = _objective_range(problem, plan, listed(records, "spreads"))
     twins, prices = listed(records, "twins"), answer.prices

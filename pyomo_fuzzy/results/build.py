@@ -15,6 +15,7 @@ from pyomo_fuzzy.problem.grading import Measures, gives_way, measure, violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import present_values
+from pyomo_fuzzy.results.as_declared import as_declared
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
 from pyomo_fuzzy.stages.stage import Hold, Stage
@@ -49,6 +50,8 @@ def build_result(
     problem: Problem, answer: Answer, method: str, accuracy: float, evaluated: bool = False
 ) -> FuzzyResult:
     """Grade the plan in `answer`, whose values have a relative error of `accuracy`."""
+    penalty_cost = _penalty_cost(problem, answer.plan, accuracy) if method == "penalty" else None
+    problem, answer = as_declared(problem, answer)
     plan, notes = answer.plan, list(answer.notes)
     graded = [*range(len(problem.rows)), *(len(problem.rows) + g for g in answer.ranges)]
     measures = Measures(*(x[graded] for x in measure(problem, plan, answer.ranges, accuracy)))
@@ -94,11 +97,6 @@ def build_result(
             ends = answer.ranges[0]
             facts.update(z0=goal.value_of(ends.low), z1=goal.value_of(ends.high))
             facts["objective_grade"] = float(grades[-1])
-    if method == "penalty":
-        amounts = np.array(violations(problem, plan)) * gave * (np.array(problem.limits[2:]) > 0)
-        facts["penalty_cost"] = float(
-            present_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0]
-        )
     return FuzzyResult(
         status=status,
         method=method,
@@ -108,6 +106,7 @@ def build_result(
             components[i] for i in np.flatnonzero(is_bottleneck & any(grades < 1)).tolist()
         ),
         notes=tuple(notes),
+        penalty_cost=penalty_cost,
         values=ByComponent(plan.variables, plan.values),
         _table=Table(
             components,
@@ -122,6 +121,12 @@ def build_result(
         _prices=answer.prices,
         **facts,
     )
+
+
+def _penalty_cost(problem: Problem, plan: Plan, accuracy: float) -> float:
+    counts = gives_way(problem, plan, accuracy) & (np.array(problem.limits[2:]) > 0)
+    amounts = np.array(violations(problem, plan)) * counts
+    return float(present_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0])
 
 
 def _doubt(components: list[Any], measures: Measures, weights: Floats, promised: float) -> str:

@@ -65,6 +65,10 @@ def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Repo
             sentences[-1] += (
                 f" (grade 0 at {amount(result.z0, width)}, grade 1 at {amount(result.z1, width)})"
             )
+    if (corners := result.objective_range) and (width := corners[3] - corners[0]):
+        least, low, high, most = (amount(corner, width) for corner in corners)
+        core = low if low == high else f"{low} to {high}"
+        sentences.append(f"Objective's range: {least} to {most}, most plausibly {core}")
     if result.penalty_cost is not None:
         sentences.append(f"Penalties: {amount(result.penalty_cost)}")
     sentences += map(printable, notes)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pyomo.core.base import Objective
 
+from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.problem.plan import load_values
 from pyomo_fuzzy.results import plots, profiles, rendering
 from pyomo_fuzzy.results.extras import require
@@ -48,6 +49,9 @@ class FuzzyResult:
         The objective's value, its grade, and the values that earn grades 0 and 1. None unless
         there is exactly one objective; ``"verdegay"``, ``"penalty"`` and ``"repair"`` give only
         the value, which leaves penalties out.
+    objective_range : Trapezoid or None
+        The objective's value at this plan as a fuzzy number. None unless the model has fuzzy
+        data and exactly one objective.
     M, epsilon, nu_star, gap : float or None
         M and epsilon of formulation (21), the best possible nu, and ``nu_star - nu``. None where
         they do not apply, as with several priorities, or were not computed.
@@ -80,6 +84,7 @@ class FuzzyResult:
     nu_star: float | None = None
     gap: float | None = None
     penalty_cost: float | None = None
+    objective_range: Trapezoid | None = None
     _violations: Mapping[Any, float] | None = None
     _prices: Mapping[str, Any] | None = None
     error: ClassVar[None] = None
@@ -103,7 +108,8 @@ class FuzzyResult:
         load_values(list(self.values), list(self.values.values()), self._prices)
 
     def _facts(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in SUMMARY}
+        corners = None if self.objective_range is None else list(self.objective_range.corners)
+        return {name: getattr(self, name) for name in SUMMARY} | {"objective_range": corners}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in values that strict JSON can hold.
@@ -111,6 +117,7 @@ class FuzzyResult:
         The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes``,
         ``rows``, which is a list of the lines of `to_frame`, ``violations`` by name, and their
         ``totals`` by component. A tolerance without limit is None, and so is that row's grade.
+        ``objective_range`` is a list of its four corners.
         """
         rows = self._table.lines(self._listed)
         totals: dict[str, float] = {}

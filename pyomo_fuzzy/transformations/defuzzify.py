@@ -60,8 +60,6 @@ class DefuzzifyTransformation(Transformation):
                 "returned."
             )
         with Journal() as journal, journal:
-            if token.reverse_dict["reading"] is not None:
-                record.check_not_transformed(model)
             reverse_on_exit(model, token, journal)
         return None
 
@@ -86,4 +84,6 @@ def reverse_on_exit(model: Any, token: ReverseTransformationToken, journal: Jour
             f"This reverse token has been used already, or is not from {model_name(model)}. "
             "Pass the token from that model's latest apply_to."
         )
+    if token.reverse_dict.get("block") is None:  # A later transformation relies on the reading.
+        record.check_not_transformed(model)
     journal.record(fuzzy_record.take_out, model, entry)

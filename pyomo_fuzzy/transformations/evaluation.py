@@ -9,13 +9,15 @@ from pyomo.core.base import Constraint, Var
 from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name
+from pyomo_fuzzy.methods.options import READING, parse
 from pyomo_fuzzy.methods.solving import crisp_answer
-from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling import checks
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified, sides_as_read
 from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import price_suffixes
@@ -24,16 +26,24 @@ from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.result import FuzzyResult
-from pyomo_fuzzy.undo import collector_paused
+from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-def evaluate(model: Any) -> FuzzyResult:
+def evaluate(model: Any, **options: Any) -> FuzzyResult:
     """Grade the values in a transformed model, as `solve` would have.
 
     The result's status is ``"evaluated"``: whether the plan is optimal is for the solver to say.
     Bounds, tolerances and weights are read afresh; z0, z1 and M are those of the transformation.
     After ``fuzzy.verdegay`` or ``fuzzy.penalty``, each soft row gets its price in the model's
     ``dual`` Suffix.
+
+    Parameters
+    ----------
+    model
+        A transformed model, or one that has nothing soft.
+    **options
+        `uncertainty` and `confidence`, as for `solve`, if no transformation has read the model's
+        fuzzy data.
 
     Raises
     ------
@@ -47,7 +57,8 @@ def evaluate(model: Any) -> FuzzyResult:
             f"There are several transformed blocks in {model_name(model)}: "
             f"{a_few([entry['block'].parent_block() for entry in records])}. Evaluate each."
         )
-    with collector_paused():
+    checked = parse(options, READING, "evaluate")
+    with collector_paused(), Journal() as journal, defuzzified(model, checked, journal):
         return _transformed(records[0]) if records else _untransformed(model)
 
 
@@ -128,7 +139,7 @@ def _check_present_data(problem: Problem) -> None:
         checks.number(weight, "weight", component)
 
 
-def grade(row: Any) -> float:
+def grade(row: Any, **options: Any) -> float:
     """Return the grade of a soft constraint or softened variable at the current values.
 
     The grade is 1 where the row holds, and falls to 0 at the end of its tolerance. A
@@ -138,6 +149,8 @@ def grade(row: Any) -> float:
     ----------
     row
         One constraint or variable; of an indexed component, one member.
+    **options
+        `uncertainty` and `confidence`, as for `evaluate`.
 
     Raises
     ------
@@ -149,13 +162,19 @@ def grade(row: Any) -> float:
             f"'{getattr(row, 'name', row)}' is not a single constraint or variable. Pass one "
             "member, such as model.capacity[1]. An objective's grade is in a result's `grades`."
         )
+    checked = parse(options, READING, "grade")
+    with Journal() as journal, journal:
+        return min(_grade(*side) for side in sides_as_read(row, checked, journal))
+
+
+def _grade(row: Any, values: Any) -> float:
     # The bounds of a variable have been widened if its model was transformed.
     if (place := record.locate(row)) is not None:
         soft = record.rows_of(place[0], slice(place[1], place[1] + 1))[0]
     else:
         model = row.model()
         with_units = model is not None and has_units(model)
-        soft = read_row(row, store.declaration_of(row) or {}, with_units, [])
+        soft = read_row(row, values, with_units, [])
     problem = Problem(None, [soft], [])
     problem.check_graded()
     return float(exact_grades(problem, problem.current_plan(), {})[0])

@@ -21,12 +21,14 @@ from pyomo_fuzzy.methods.solving import (
 )
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.plan import all_variables, remember_values
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.problem.survey import resolve_targets
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import Stage
+from pyomo_fuzzy.transformations.defuzzify import reverse_on_exit
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -87,6 +89,15 @@ class FuzzyTransformation(Transformation):
     def _rewrite(
         self, model: Any, options: Options, is_copy: bool = False
     ) -> ReverseTransformationToken:
+        with Journal() as journal, defuzzified(model, options, journal) as reading:
+            block = self._write(model, options, is_copy, journal)
+            made = {"block": block, "reading": reading}
+            token = ReverseTransformationToken(type(self), model, [], made)
+            journal.keep()
+        return token
+
+    def _write(self, model: Any, options: Options, is_copy: bool, journal: Journal) -> Any:
+        """Return the generated block, or None if there is nothing to grade."""
         session = open_session(model, self._METHOD, options, for_rewriting=True)
         problem = session.problem
         for row in problem.rows if is_copy else ():
@@ -97,7 +108,7 @@ class FuzzyTransformation(Transformation):
                 )
         if problem.is_crisp:
             warn_nothing_soft(problem, "it is left as it is")
-            return ReverseTransformationToken(type(self), model, [], {"block": None})
+            return None
         formulate = METHODS[self._METHOD].formulate
         assert formulate is not None
         stage, facts = formulate(session, options)
@@ -106,15 +117,13 @@ class FuzzyTransformation(Transformation):
                 "A solve for z0 or z1 stopped at a limit, so the objective is "
                 "graded on a range that may be too narrow. Raise the limit, or give z0 and z1."
             )
-        with collector_paused(), Journal() as journal:
+        with collector_paused():
             entry = self._describe(session, stage, facts)
             layout = Layout(problem, stage, symbolic=True)
             entry["block"] = block = write(layout, journal)[0]
             entry["scales"] = layout.row_scales.tolist()
             record.attach(model, entry, journal)
-            token = ReverseTransformationToken(type(self), model, [], {"block": block})
-            journal.keep()
-        return token
+        return block
 
     def _describe(
         self, session: Session, stage: Stage, facts: Mapping[str, float]
@@ -144,17 +153,18 @@ class FuzzyTransformation(Transformation):
                 f"reverse={token!r} is not a token of fuzzy.{self._METHOD}. Pass what its "
                 "apply_to returned."
             )
-        if (block := token.reverse_dict["block"]) is None:
-            return
-        entry = record.record_on(model)
-        if entry is None or entry["block"] is not block:
+        block = token.reverse_dict["block"]
+        entry = None if block is None else record.record_on(model)
+        if block is not None and (entry is None or entry["block"] is not block):
             raise FuzzyOptionError(
                 f"This reverse token has been used already, or is not from {model_name(model)}. "
                 "Pass the token from that model's latest apply_to."
             )
         # As undo steps, these all run to the end even under Ctrl-C.
         with Journal() as journal, journal:
-            journal.record(_restore, model, entry)
+            reverse_on_exit(model, token, journal)
+            if entry is not None:
+                journal.record(_restore, model, entry)
 
     def get_grade_var(self, component: Any) -> Any:
         """Return the variable alpha of a soft row, softened variable or graded objective."""

@@ -140,5 +140,7 @@ def test_a_pickle_is_fuzzy_in_a_process_that_declared_nothing():
         "import pickle, sys, pyomo_fuzzy as pf; m = pickle.load(sys.stdin.buffer); "
         "print(pf.solve(m, uncertainty='necessity', confidence=1).objective)"
     )
-    printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(declared()))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], input=pickle.dumps(declared())
+    )
     assert float(printed) == approx(2)

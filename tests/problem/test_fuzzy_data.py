@@ -101,7 +101,8 @@ def test_repairs_and_shortfalls_name_the_modellers_rows():
 @pytest.mark.parametrize("reformulation", ["gdp.bigm", "gdp.hull"])
 def test_rows_in_disjuncts_are_read(reformulation):
     m = one_variable(lambda m: m.x <= 50, bounds=(-50, 50))
-    m.either = Disjunction(expr=[[(-30, m.p * m.x, -6)], [m.p * m.x >= 20, m.x <= 15]])
+    ranged = pyo.inequality(-30, m.p * m.x, -6)
+    m.either = Disjunction(expr=[[ranged], [m.p * m.x >= 20, m.x <= 15]])
     late = pyo.TransformationFactory(reformulation).create_using(m)
     with pytest.raises(pf.FuzzyModelError, match=r"plain value\. Apply fuzzy\.defuzzify before"):
         pf.solve(late, **WORST)

@@ -41,7 +41,11 @@ def two_rows():
     [
         ([("jimenez", 0.4)], (28.5097, 17.3206), 1089.8121),
         ([("jimenez", 0.5), ("expected", None), (None, None)], (28.8889, 17.7778), 1111.1111),
-        ([("jimenez", 1), ("necessity", 0.5), ("credibility", 0.75)], (31.0418, 20.2006), 1226.8524),
+        (
+            [("jimenez", 1), ("necessity", 0.5), ("credibility", 0.75)],
+            (31.0418, 20.2006),
+            1226.8524,
+        ),
         ([("necessity", 0.8), ("credibility", 0.9)], (32.0726, 22.0254), 1302.2142),
         ([("necessity", 1)], (32.8276, 23.3103), 1355.8621),
         ([("possibility", 0.8), ("credibility", 0.4)], (28.5411, 16.6377), 1069.9517),
@@ -59,7 +63,12 @@ def test_the_reference_figures(readings, x, cost):
     ("ranking", "costs", "x", "corners"),
     [
         ("expected", (1.75, 3.25), (3, 1), (1, 9, 10, 14)),
-        (lambda n: (2 * n.a1 + n.a2 + n.a3 + 2 * n.a4) / 6, (5 / 3, 19 / 6), (3, 1), (1, 9, 10, 14)),
+        (
+            lambda n: (2 * n.a1 + n.a2 + n.a3 + 2 * n.a4) / 6,
+            (5 / 3, 19 / 6),
+            (3, 1),
+            (1, 9, 10, 14),
+        ),
         (lambda n: n.cut(0.5)[1], (2.5, 4.5), (3, 1), (1, 9, 10, 14)),
         (lambda n: np.dot((0.2, 0.8), n.cut(0.75)), (2.1, 3.9), (3, 1), (1, 9, 10, 14)),
         (lambda n: 0.9 * n.a1 + 0.1 * n.a4, (0.3, 1.4), (0, 2), (2, 6, 8, 10)),
@@ -158,7 +167,7 @@ def test_deep_and_shared_expressions_are_read_without_recursion():
     assert pf.solve(m, **WORST).objective == approx(10)
     m.shared = pyo.Constraint(expr=m.x <= m.e[59])
     pyo.TransformationFactory("fuzzy.defuzzify").apply_to(m, **WORST)
-    assert m.shared.ub == 1
+    assert m.shared.uslack() == approx(1 - 10)
 
 
 @pytest.mark.parametrize(
