@@ -139,7 +139,7 @@ def _rebuilt(node: Any, args: list[Any]) -> Any:
     if kind is NPV_SumExpression or node.is_named_expression_type():
         return sum(args[1:], args[0])
     if isinstance(node, SumExpression):
-        return SumExpression(args)
+        return sum(args) if all(type(arg) in (int, float) for arg in args) else SumExpression(args)
     if isinstance(node, NegationExpression):
         return -args[0]
     return args[0] * args[1] if isinstance(node, ProductExpression) else args[0] / args[1]
