@@ -1,13 +1,18 @@
-"""Runs the code in the README and the manual. As a script, it redraws the manual's plots.
+"""Runs the code in the README and the manual.
 
 The Python blocks of a page run in order and share their names. A text block directly after one is
-what it prints, and an image directly after either is the figure that it draws.
+what it prints, and an image directly after either is the figure that it draws. A page that links
+to `WORKSHOP` before its first block starts with that model.
+
+As a script, it renews the text blocks and images of the pages that it is given, or of all.
 """
 
 import contextlib
 import io
 import json
+import logging
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +21,7 @@ import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WORKSHOP = "[the workshop model](getting-started.md#a-first-model)"
 
 _BLOCK = re.compile(
     r"^```python\n(?P<code>.*?)^```\n"
@@ -38,6 +44,9 @@ def run(page: Path) -> Iterator[Step]:
     """Run the Python blocks of `page`, one for each step."""
     plt.switch_backend("agg")
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    if WORKSHOP in " ".join(text.partition("```python")[0].split()):
+        first = (ROOT / "docs" / "getting-started.md").read_text(encoding="utf-8")
+        exec(next(_BLOCK.finditer(first))["code"], names)
     for block in _BLOCK.finditer(text):
         # The blank lines make a traceback point into the page.
         code = "\n" * text.count("\n", 0, block.start("code")) + block["code"]
@@ -64,9 +73,22 @@ def contents(figure: Any) -> str:
     return json.dumps([words, [round(float(number), 5) + 0.0 for number in numbers]])
 
 
+def renew(page: Path) -> None:
+    """Redraw the images of `page`, and put what its code prints into its text blocks."""
+    printed = []
+    for step in run(page):
+        printed.append(step.printed)
+        if step.image:
+            metadata = {"Description": contents(step.figure), "Software": None}
+            step.figure.savefig(step.image, dpi=110, metadata=metadata)
+    text = page.read_text(encoding="utf-8")
+    for block, output in reversed(list(zip(_BLOCK.finditer(text), printed, strict=True))):
+        if block["output"] is not None:
+            text = text[: block.start("output")] + output + text[block.end("output") :]
+    page.write_text(text, encoding="utf-8")
+
+
 if __name__ == "__main__":
-    for page in PAGES:
-        for step in run(page):
-            if step.image:
-                metadata = {"Description": contents(step.figure), "Software": None}
-                step.figure.savefig(step.image, dpi=110, metadata=metadata)
+    logging.disable(logging.INFO)  # A page turns it on.
+    for page in [Path(name) for name in sys.argv[1:]] or PAGES:
+        renew(page)

@@ -50,17 +50,21 @@ def test_a_page_shows_what_its_code_prints_and_draws(page):
             assert pages.contents(step.figure) == drawn, "run python docs/pages.py"
 
 
-def test_the_readme_shows_the_answers_of_an_independent_formulation():
-    workshop, transport = re.findall(r"```text\n(Plan by .*?)```", TEXTS[README], re.DOTALL)
+def test_the_first_pages_show_the_answers_of_an_independent_formulation():
+    def report(page):
+        return re.search(r"```text\n(Plan by method 'grades'.*?)```", TEXTS[page], re.DOTALL)[1]
+
     rows = [((2, 4), -np.inf, 400, 0, 60, 2), ((1, 4), -np.inf, 300, 0, 60, 1)]
-    check_report(workshop, oracle_for([30, 80], rows, maximise=True))
+    check_report(report(DOCS / "getting-started.md"), oracle_for([30, 80], rows, maximise=True))
     rows = [
-        ((1, 1, 0, 0), -np.inf, 120, 0, 12, 1),
-        ((0, 0, 1, 1), -np.inf, 90, 0, 9, 1),
-        ((1, 0, 1, 0), 130, np.inf, 13, 0, 1),
-        ((0, 1, 0, 1), 100, np.inf, 10, 0, 1),
+        (unit, x, np.inf, 0.2 * x, 0, 1) for unit, x in zip(np.eye(3), (60, 40, 20), strict=True)
     ]
-    check_report(transport, oracle_for([4, 4, 6, 6], rows))
+    rows.append(((1, 1, 1), -np.inf, 100, 0, 20, 1))
+    check_report(report(DOCS / "infeasible.md"), oracle_for([5, 4, 3], rows, maximise=True))
+
+
+def test_the_workshop_model_is_written_out_once():
+    assert sum("30 * m.chairs + 80 * m.tables" in text for text in TEXTS.values()) == 1
 
 
 def test_the_readme_has_the_commands_that_ci_runs():

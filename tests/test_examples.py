@@ -127,6 +127,33 @@ def test_staff_roster():
     assert sorted(oracle.grades(roster)) == pytest.approx(sorted(oracle.grades(best)))
 
 
+def test_reservoir():
+    printed, _ = run("reservoir")
+    # There are 180 units for needs of 210 and tolerances of 120. All alike, the rows can share a
+    # grade of 3/4, so z0 is 0, and z1 keeps 90 units: 90 + 120 nu + 90 nu = 180.
+    nu = 3 / 7
+    alike = [30 * 90 * nu, 60 + 30 * nu, 15 + 30 * nu, 15 + 60 * nu]
+    # The town and the river leave 45, of which the farms must have 15: 60 nu + 30 nu = 30.
+    nu = 1 / 3
+    ranked = [30 * 30 * nu, 90, 45, 15 + 60 * nu]
+    assert figures(r"(\d+\.\d+)", printed) == pytest.approx(alike + ranked, abs=0.05)
+
+
+def test_dispatch():
+    printed, data = run("dispatch")
+
+    def cost(load):
+        power = np.arange(151)
+        fuel = 30 * np.minimum(power, 100) + 80 * np.maximum(power - 100, 0)
+        return min(fuel + 3000 * np.maximum(load - power, 0) + 500 * np.maximum(power - 130, 0))
+
+    loads = data["LOAD"].values()
+    total = figures(r"^(?:Objective|Penalties): (\S+)", printed).sum()
+    assert total == pytest.approx(sum(map(cost, loads)))
+    prices = [cost(load + 1) - cost(load) for load in loads]
+    assert figures(r"^Price .*: (\S+)", printed) == pytest.approx(prices)
+
+
 def test_feed_blend():
     printed, data = run("feed_blend")
     rows = [(np.ones(4), 1, 1, 0, 0, 1)]

@@ -32,7 +32,7 @@ def sweep(
     """Solve one variant of the model for each case, and leave the model as it was.
 
     A case that fails keeps its error, and the rest go on; Ctrl-C stops them all. Cases that
-    change only weights, `epsilon`, `bound`, `M`, `level` or `method` share z0 and z1. To take up a
+    change only weights, `method` or a setting such as `epsilon` share z0 and z1. To take up a
     plan, call `FuzzyResult.load` on it.
 
     Parameters
