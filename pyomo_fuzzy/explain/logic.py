@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, TransformationFactory, Var
-from pyomo.core.base.block import SubclassOf
+from pyomo.core.base import Block, Constraint, Var
 from pyomo.core.expr.visitor import replace_expressions
-from pyomo.gdp import Disjunct, GDP_Error
+from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.rows import Row
-from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.solvers.disjunctions import Reformulated
 
 
 def disjunct_of(row: Any) -> Any:
@@ -38,21 +36,14 @@ def structure_of(model: Any) -> tuple[list[Row], Any]:
     Pyomo reformulates a copy without the user's constraints, so no big M here comes from a bound
     that might be part of a conflict. The rows use the model's own variables where it has them.
     """
-    root, copies = model.model(), dict[int, Any]()
-    with PYOMO_LOCK:
-        whole = root.clone(copies)
-        copy = copies[id(model)]
-        for constraint in all_constraints(copy):
-            constraint.deactivate()
-        try:
-            for name in ("contrib.logical_to_disjunctive", "gdp.bigm"):
-                TransformationFactory(name).apply_to(whole, targets=[copy])
-        except (GDP_Error, ValueError, NotImplementedError) as error:
-            raise FuzzyModelError(
-                f"Pyomo cannot reformulate the logic of {model_name(model)}: {error}"
-            ) from error
-    guards.check_is_algebraic(copy)
-    variables = root.component_data_objects(Var, descend_into=SubclassOf(Block))
-    originals = {id(copies[id(v)]): v for v in variables if id(v) in copies}
-    rows = map(hard_row, all_constraints(copy))
-    return [row._replace(body=replace_expressions(row.body, originals)) for row in rows], whole
+    found = Reformulated(model, _drop_constraints)
+    guards.check_is_algebraic(found.copy)
+    rows = map(hard_row, all_constraints(found.copy))
+    return [
+        row._replace(body=replace_expressions(row.body, found.originals)) for row in rows
+    ], found
+
+
+def _drop_constraints(model: Any) -> None:
+    for constraint in all_constraints(model):
+        constraint.deactivate()

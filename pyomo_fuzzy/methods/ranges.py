@@ -38,6 +38,9 @@ _TELLING_IMPORTANCE = 0.01
 #: A MIP gap above this part of z1 - z0 makes the objective's grade noise.
 _BLURRING_GAP = 0.1
 
+#: A range below this part of the objective's value is trivial. It is most solvers' default MIP gap.
+_TRIVIAL = 1e-4
+
 
 @dataclass(frozen=True)
 class Ranges:
@@ -176,6 +179,13 @@ def find_ranges(scope: Scope) -> Ranges:
             notes.append(
                 f"The MIP gap allows an error of {gap:.4g} in '{name}', beside {ends.width:.4g} "
                 "from z0 to z1, so its grade is noise. Set a smaller gap, or give z0 and z1."
+            )
+            warn(notes[-1])
+        elif worst and best and 0 < ends.width < _TRIVIAL * abs(z0 := goal.value_of(ends.low)):
+            notes.append(
+                f"Spending every tolerance improves '{name}' by only {ends.width:.4g} in "
+                f"{abs(z0):.7g}, yet rows give way for that as for a real gain. To avoid it use "
+                "repair, objective_priority=-1, or a z0 and z1 that span a gain that matters."
             )
             warn(notes[-1])
         if not ends.width and (len(rows) or len(goals) > 1 or not is_part):

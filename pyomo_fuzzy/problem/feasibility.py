@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.common.numeric_types import value
 from pyomo.core.base import Constraint, LogicalConstraint
 from pyomo.core.expr.numeric_expr import SumExpression
-from pyomo.gdp import Disjunct
+from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.numerics import BROKEN, Floats
 from pyomo_fuzzy.problem.algebra import Algebra
@@ -81,7 +81,9 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
     shift = algebra.matrix @ (np.clip(x, algebra.least, algebra.most) - x)
     excess, within = np.maximum(short, over), np.maximum(short - shift, over + shift)
     excess = np.where(within > _LEANING * allowance, within, excess)
-    for i in np.flatnonzero(~(excess <= allowance)):
+    is_broken = ~(excess <= allowance)
+    is_broken[list(problem.current_idle())] = False
+    for i in np.flatnonzero(is_broken):
         what = "the tolerance of " if i < count else ""
         yield Breach(algebra.components[i], excess[i], what, values[i])
     excess = np.maximum(algebra.least - x, x - algebra.most)
@@ -93,7 +95,7 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
     for sos in algebra.sos:
         yield from _in_set(sos)
     if problem.has_logic:
-        yield from _in_logic(problem.model)
+        yield from _in_logic(problem.model, set(map(id, problem.components)))
 
 
 def first_breach(problem: Problem, plan: Plan, least: Floats) -> Breach | None:
@@ -114,16 +116,21 @@ def _in_set(sos: Any) -> Iterator[Breach]:
             yield Breach(sos, outside, "the SOS set ")
 
 
-def _in_logic(block: Any) -> Iterator[Breach]:
+def _in_logic(block: Any, soft: set[int]) -> Iterator[Breach]:
     for statement in block.component_data_objects(LogicalConstraint, active=True):
         if value(statement.expr, exception=False) is False:
             yield Breach(statement, 1.0)
+    for choice in block.component_data_objects(Disjunction, active=True):
+        chosen = sum(bool(disjunct.indicator_var.value) for disjunct in choice.disjuncts)
+        is_known = all(disjunct.indicator_var.value is not None for disjunct in choice.disjuncts)
+        if (is_known and not chosen) or (choice.xor and chosen > 1):
+            yield Breach(choice, abs(chosen - 1))
     for disjunct in block.component_data_objects(Disjunct, active=True):
         if disjunct.indicator_var.value:
             for row in disjunct.component_data_objects(Constraint, active=True):
                 total, size = _evaluate(row.body)
                 ends = ((-1, row.lb), (1, row.ub))
                 excess = max((s * (total - end) for s, end in ends if end is not None), default=0)
-                if excess > BROKEN + _RELATIVE * size:
+                if excess > BROKEN + _RELATIVE * size and id(row) not in soft:
                     yield Breach(row, excess)
-            yield from _in_logic(disjunct)
+            yield from _in_logic(disjunct, soft)

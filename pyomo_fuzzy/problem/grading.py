@@ -34,7 +34,9 @@ class Measures(NamedTuple):
 def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     """Return how far each soft row is below its lower and above its upper bound."""
     lower, upper, _, _ = problem.limits
-    return np.maximum(lower - plan.bodies, 0.0), np.maximum(plan.bodies - upper, 0.0)
+    found = np.maximum([lower - plan.bodies, plan.bodies - upper], 0.0)
+    found[:, list(plan.idle)] = 0
+    return found[0], found[1]
 
 
 def gives_way(problem: Problem, plan: Plan, accuracy: float) -> Flags:
@@ -69,6 +71,7 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     bound = np.r_[np.where(is_low, lower, upper), list(map(Goal.value_of, problem.goals, best))]
     tolerance = np.r_[np.where(is_low, below, above), [own.width for own in ends]]
     used = np.r_[np.where(is_low, short, over), best - plan.gains]
+    used[list(plan.idle)] = 0
     spares = np.r_[np.zeros(len(over)), [2 * own.slack + 10 * accuracy * own.size for own in ends]]
     size, is_hard = np.abs(np.r_[plan.bodies, plan.gains]), tolerance == 0
     width = np.where(is_hard, 1.0, tolerance)

@@ -1,12 +1,13 @@
 """Models in which softness would be lost or mis-sized, and are therefore refused."""
 
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Var
+from pyomo.core.base import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.gdp import Disjunct
+from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling import store
@@ -14,10 +15,10 @@ from pyomo_fuzzy.modeling.tolerances import Relative
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.solvers.linear_form import beyond_algebra
 
+#: The kinds of block in which a row may be soft.
+ANYWHERE = (Block, Disjunct)
+
 _REMEDIES = {
-    "Disjunct": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
-    "Disjunction": "Apply gdp.bigm or gdp.hull first, or use GDPopt as the solver.",
-    "LogicalConstraint": "Apply core.logical_to_linear first.",
     "Arc": "Apply network.expand_arcs first.",
     "Complementarity": "Apply an mpec transformation first.",
     "DerivativeVar": "Discretise the model first.",
@@ -38,7 +39,8 @@ def check_is_model(model: Any) -> None:
 
 def check_is_algebraic(model: Any) -> None:
     """Refuse active components that some solver interfaces would drop without a word."""
-    for part in (part for part in beyond_algebra(model) if part.ctype is not SOSConstraint):
+    handled = (SOSConstraint, Disjunct, Disjunction, LogicalConstraint)
+    for part in (part for part in beyond_algebra(model) if part.ctype not in handled):
         kind = part.ctype.__name__
         remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
         raise FuzzyModelError(
@@ -47,21 +49,16 @@ def check_is_algebraic(model: Any) -> None:
 
 
 def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool]) -> None:
-    """Refuse softness in a disjunct, and in bounds that a GDP transformation has already used."""
-    anywhere = (Block, Disjunct)
-    disjuncts = list(model.component_data_objects(Disjunct, descend_into=anywhere))
-    if not disjuncts:
-        return
-    live = model.component_data_objects(Disjunct, active=True, descend_into=anywhere)
+    """Refuse softness in the rows and bounds that a GDP transformation has already used."""
+    disjuncts = model.component_data_objects(Disjunct, descend_into=ANYWHERE)
     copied = [d for d in disjuncts if d.transformation_block and d.transformation_block.active]
-    for disjunct, active in [*((d, True) for d in live), *((d, None) for d in copied)]:
-        for member in disjunct.component_data_objects((Constraint, Var), active=active):
+    for disjunct in copied:
+        for member in disjunct.component_data_objects((Constraint, Var)):
             if is_target(member) and _may_give(member):
                 raise FuzzyModelError(
-                    f"'{member.name}' is soft and lies in the disjunct '{disjunct.name}', where "
-                    "a GDP transformation would lose its tolerance. Harden it, add a bounded "
-                    "excess variable to the row, and soften a row `excess <= 0` outside the "
-                    "disjunct."
+                    f"'{member.name}' is soft and lies in the disjunct '{disjunct.name}', which a "
+                    "GDP transformation has taken as hard. Call solve or repair on the model as "
+                    "it was before, or apply the fuzzy transformation ahead of the GDP one."
                 )
     softened = {id(row.component) for row in rows if row.component.ctype is Var}
     for disjunct in copied if softened else ():
@@ -70,8 +67,8 @@ def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool
                 if id(variable) in softened:
                     raise FuzzyModelError(
                         f"The bounds of '{variable.name}' are soft, but the GDP transformation of "
-                        f"'{disjunct.name}' took them as hard. Declare its widest bounds, and "
-                        "state the soft limit as a FuzzyConstraint."
+                        f"'{disjunct.name}' took them as hard. Call solve or repair on the model "
+                        "as it was before, or apply the fuzzy transformation ahead of the GDP one."
                     )
 
 
@@ -85,6 +82,12 @@ def lineage(block: Any) -> Iterator[Any]:
     while block is not None:
         yield block
         block = block.parent_block()
+
+
+def disjuncts_around(row: Any, model: Any) -> list[Any]:
+    """Return the disjuncts of `model` that must be chosen for a constraint to count."""
+    blocks = () if row.ctype is Var else lineage(row.parent_block())
+    return [b for b in takewhile(lambda b: b is not model, blocks) if b.ctype is Disjunct]
 
 
 def scaling_maps(model: Any) -> list[Any]:

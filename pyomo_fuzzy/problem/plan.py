@@ -30,6 +30,8 @@ class Plan:
     duals
         The same for a unit of each limit, if the stage asked and the route knows: under ``"rows"``
         for the rows of the algebra, and under a hold's name for its members.
+    idle
+        The numbers of the soft rows whose disjunct is not chosen. They have grade 1.
     face
         What its route knows of where all the optima of its stage lie.
     """
@@ -45,6 +47,7 @@ class Plan:
     slopes: Floats | None = None
     duals: Mapping[str, Floats] | None = None
     face: Any = None
+    idle: Sequence[int] = ()
 
 
 def all_variables(model: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """A model's soft rows and objectives, read once for each call."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -153,8 +154,26 @@ class Problem:
     @cached_property
     def has_logic(self) -> bool:
         """Whether the model has disjunctions, logic or complementarity that are still active."""
-        kinds = (Disjunct, LogicalConstraint, Complementarity)
-        return any(True for _ in self.model.component_data_objects(kinds, active=True))
+        pairs = self.model.component_data_objects(Complementarity, active=True)
+        return self.has_disjunctions or any(True for _ in pairs)
+
+    @cached_property
+    def disjuncts(self) -> dict[int, list[Any]]:
+        """For each soft row that lies in some, the disjuncts around it."""
+        known: dict[int, list[Any]] = {}
+        for row in self.rows:
+            if id(owner := row.component.parent_component()) not in known:
+                known[id(owner)] = guards.disjuncts_around(owner, self.model)
+        if not any(known.values()):
+            return {}
+        around = (known[id(row.component.parent_component())] for row in self.rows)
+        return {i: own for i, own in enumerate(around) if own}
+
+    @cached_property
+    def has_disjunctions(self) -> bool:
+        """Whether the model has disjunctions or logical constraints that are still active."""
+        found = self.model.component_data_objects((Disjunct, LogicalConstraint), active=True)
+        return any(True for _ in found)
 
     @cached_property
     def is_plainly_linear(self) -> bool:
@@ -181,9 +200,20 @@ class Problem:
 
     def current_plan(self, variables: Sequence[Any] = (), x: Any = ()) -> Plan:
         """Return the plan that the model now holds, with the values of `variables`."""
-        bodies = np.array([current_value(row.body, row.component) for row in self.rows], float)
-        terms = [goal.current_terms() for goal in self.goals]
-        return Plan(variables, [v.value for v in variables], x, bodies, terms, self._gains(terms))
+        idle, bodies = self.current_idle(), np.zeros(len(self.rows))
+        for i, row in enumerate(self.rows):
+            if i in idle:  # Its variables need have no values.
+                with suppress(FuzzyModelError, ArithmeticError, ValueError):
+                    bodies[i] = current_value(row.body, row.component)
+            else:
+                bodies[i] = current_value(row.body, row.component)
+        terms, values = [goal.current_terms() for goal in self.goals], [v.value for v in variables]
+        return Plan(variables, values, x, bodies, terms, self._gains(terms), idle=sorted(idle))
+
+    def current_idle(self) -> set[int]:
+        """Return the soft rows in a disjunct that the model's present values do not choose."""
+        around = self.disjuncts.items()
+        return {i for i, own in around if any(d.indicator_var.value is False for d in own)}
 
     def plan_at(self, x: Floats) -> Plan:
         """Return the plan `x` of a linear model."""

@@ -16,10 +16,11 @@ of plain containers and Pyomo's objects, and names no class of this package. For
 ``unit``        The smallest weight
 ``facts``       ``M``, ``epsilon`` and ``nu_star``, where they apply
 ``notes``       Sentences for the report
+``inner``       The generated blocks that lie in disjuncts. Their rows are indexed by number too.
 ``positions``   Absent, or a `ComponentMap` from each graded component to its number
 ==============  ==========================================================================
 
-Format 1 lacks ``fields`` and ``scales``, and its block has ``level`` in place of ``nu[0]``.
+Format 1 lacks ``fields``, ``scales`` and ``inner``, and its block has ``level`` for ``nu[0]``.
 """
 
 from itertools import chain
@@ -64,6 +65,11 @@ def rows_of(record: Record, numbers: slice = slice(None)) -> list[Row]:
     """Return soft rows as they were when the model was transformed."""
     check_keys(fields := record.get("fields", _FIELDS_1), Row._fields, record["block"])
     return [Row(**dict(zip(fields, row, strict=True))) for row in record["rows"][numbers]]
+
+
+def blocks_of(record: Record) -> list[Any]:
+    """Return every generated block, the main one last."""
+    return [*record.get("inner", ()), record["block"]]
 
 
 def nu_of(record: Record) -> list[Any]:

@@ -47,7 +47,8 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     is_open = chosen is ANY_ROW
     if is_open and soft:
         return soft
-    active = {id(row): row for row in model.component_data_objects(Constraint, active=True)}
+    live = model.component_data_objects(Constraint, active=True, descend_into=guards.ANYWHERE)
+    active = set(map(id, live))
     parts = (
         select_or_warn(chosen, equalities=True) if not is_open else select(model, equalities=True)
     )
@@ -112,7 +113,8 @@ def _target_test(model: Any, targets: Any) -> Callable[[Any], bool]:
 def _declared(model: Any, thorough: bool) -> Iterator[tuple[Any, store.Declaration | None]]:
     seen: set[int] = set()
     references = []
-    for component in model.component_objects((Constraint, Var), active=True):
+    where = {"active": True, "descend_into": guards.ANYWHERE}
+    for component in model.component_objects((Constraint, Var), **where):
         if component.is_reference():
             references.append(component)
         elif store.has_softness(component) and id(component) not in seen:

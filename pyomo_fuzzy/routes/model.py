@@ -13,8 +13,9 @@ from pyomo_fuzzy.problem.plan import Plan, all_variables, remember_values, set_v
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.routes.writer import deactivate, write
+from pyomo_fuzzy.solvers.disjunctions import Reformulated
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import GAIN, NU, VARIABLE
 from pyomo_fuzzy.undo import Journal
@@ -41,16 +42,23 @@ class ModelRoute:
             # A local solver does best from a plan that is known to be feasible.
             if self._latest is not None and not algebra.is_linear:
                 set_values(self._latest.variables, self._latest.values)
-            block, lines = write(layout, journal)
+            block, lines, _ = write(layout, journal)
             hard = self._restate(layout, block, journal)
-            seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
             is_discrete = (
                 layout.is_discrete
                 or problem.has_logic
                 or bool(algebra.sos or algebra.has_odd_domain)
             )
             wants_duals = layout.stage.wants_duals and not is_discrete
-            outcome = self._driver.solve(problem.model, seconds, is_discrete, wants_duals)
+
+            def solve(model: Any) -> Outcome:
+                seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+                return self._driver.solve(model, seconds, is_discrete, wants_duals)
+
+            if problem.has_disjunctions and not self._driver.family.takes_disjunctions:
+                outcome = Reformulated(problem.model).solve(solve)
+            else:
+                outcome = solve(problem.model)
             found = outcome.values
             own = {
                 id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()
@@ -114,7 +122,9 @@ class ModelRoute:
         if missing:
             goals = [g for t in layout.stage.terms() if t.quantity is GAIN for g in t.numbers]
             used = [algebra.goal_columns[g] for g in (*goals, *layout.stage.ranges)]
-            used.append(algebra.matrix[algebra.has_limit].indices)
+            is_firm = algebra.has_limit.copy()
+            is_firm[list(self._problem.disjuncts)] = False
+            used.append(algebra.matrix[is_firm].indices)
             if np.isin(missing, np.concatenate(used)).any():
                 return None
         x = np.nan_to_num(algebra.current_values(), nan=1)  # 0 would break log(x) and 1/x.

@@ -34,16 +34,17 @@ from pyomo_fuzzy.modeling.internals import (
 )
 from pyomo_fuzzy.problem.goals import Goal
 from pyomo_fuzzy.problem.rows import Row, may_count, present
-from pyomo_fuzzy.stages.layout import Layout, Rows
+from pyomo_fuzzy.routes.inner import FAR_BEYOND, Inner
+from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GAIN
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any]]:
+def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
     """Replace the soft rows and objectives by `layout` until `journal` closes.
 
     Returns the new block, with a variable for each new quantity and a constraint for each name
-    of rows, and the constraint of each of the layout's lines.
+    of rows; the constraint of each of the layout's lines; and the new blocks in disjuncts.
     """
     problem, model = layout.problem, layout.problem.model
     with collector_paused():
@@ -51,8 +52,11 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any]]:
         journal.record(model.del_component, name)
         model.add_component(name, block := Block(concrete=True))
         deactivate([r.component for r in problem.rows if r.component is not r.body], journal)
+        reach = 1.0
+        if layout.stage.beyond_tolerance:
+            reach = FAR_BEYOND if problem.has_disjunctions else math.inf
         for i in np.flatnonzero(problem.is_variable).tolist():
-            _widen(problem.rows[i], layout.stage.beyond_tolerance, journal)
+            _widen(problem.rows[i], reach, journal)
 
         columns = [*(row.body for row in problem.rows), *map(_gain, problem.goals)]
         columns += [] if layout.symbolic else problem.algebra.variables
@@ -61,10 +65,14 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any]]:
             if len(columns) < layout.span(quantity).stop:
                 columns += _variables(block, layout, quantity, numbers.tolist())
         block.numbers = RangeSet(0, len(columns))
-        families = (*layout.soft_rows, *layout.other_rows)
-        lines = [line for rows in families for line in _write_rows(block, rows, columns, new)]
+        lines: list[Any]
+        lines, inner = [], Inner(problem, journal)
+        inner.bound(block)
+        for rows in (*layout.soft_rows, *layout.other_rows):
+            own = _write_rows(block, rows, columns, new)
+            lines += inner.moved(own) if problem.disjuncts and rows.name in SIDES else own
         _write_objective(block, layout, columns, new, journal)
-    return block, lines
+    return block, lines, list(inner.blocks.values())
 
 
 def _write_objective(
@@ -148,7 +156,7 @@ def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) ->
 
 def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> list[Any]:
     family = block.component(rows.name)
-    if family is None or rows.numbers[0] in family or rows.name != "lower":
+    if family is None or rows.name != "lower" or any(n in family for n in rows.numbers.tolist()):
         family = Constraint(block.numbers)
         block.add_component(unique_component_name(block, rows.name), family)
     anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
@@ -172,8 +180,8 @@ def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> list[An
     return list(map(members_by_index(family).get, rows.numbers.tolist()))
 
 
-def _widen(row: Row, without_end: bool, journal: Journal) -> None:
-    """Move a variable's soft bounds to the end of their tolerance."""
+def _widen(row: Row, reach: float, journal: Journal) -> None:
+    """Move a variable's soft bounds by `reach` times their tolerance."""
     declared = declared_bounds(row.component)
     journal.record(set_declared_bounds, row.component, *declared)
     widened = []
@@ -181,11 +189,11 @@ def _widen(row: Row, without_end: bool, journal: Journal) -> None:
     for old, (bound, step, outward) in zip(declared, sides, strict=True):
         if (
             _is_zero(step)
-            or without_end
-            or abs(present(step)) == math.inf
             or is_potentially_variable(step)
+            or abs(reach * present(step)) == math.inf
         ):
             widened.append(old if _is_zero(step) else None)
         else:  # glpsol refuses an integer variable with a fractional bound.
-            widened.append(outward(bound + step) if row.component.is_integer() else bound + step)
+            end = bound + (step if reach == 1 else reach * step)
+            widened.append(outward(end) if row.component.is_integer() else end)
     set_declared_bounds(row.component, *widened)

@@ -99,6 +99,8 @@ class Driver:
         variables stale, and one that always loads its answer sets their values.
         """
         began = time.perf_counter()
+        if discrete and self.family.aborts_on_integers:
+            return Outcome(Status.FAILED, detail="it takes no integer variables")
 
         def left() -> float | None:
             return time_limit and max(0.0, time_limit - (time.perf_counter() - began))

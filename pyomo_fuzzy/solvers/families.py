@@ -22,7 +22,11 @@ class Family:
     sees_small_costs
         Whether a cost of 1 is known to count beside one of 1e7. GLPK and CBC lose it.
     takes_logic
-        Whether it takes more than algebra: disjunctions, complementarity or grey boxes.
+        Whether it takes more than algebra, such as complementarity or grey boxes.
+    takes_disjunctions
+        Whether it takes disjunctions and logical constraints as they stand.
+    aborts_on_integers
+        Whether an integer variable makes its library end the process.
     needs_start
         Whether it fails on a variable without a value.
     second_tries
@@ -34,6 +38,8 @@ class Family:
     accuracy: float = ROUGH_ACCURACY
     sees_small_costs: bool = False
     takes_logic: bool = False
+    takes_disjunctions: bool = False
+    aborts_on_integers: bool = False
     needs_start: bool = False
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
@@ -61,13 +67,13 @@ _FAMILIES = {
     "scip": Family(accuracy=FULL_ACCURACY),
     "mosek": Family({"dparam.mio_tol_rel_gap": 0.0}, "dparam.optimizer_max_time"),
     "baron": Family({"EpsR": 0.0}),
-    "cyipopt": Family(time_option="max_cpu_time", takes_logic=True),
+    "cyipopt": Family(time_option="max_cpu_time", takes_logic=True, aborts_on_integers=True),
     "ipopt": Family(time_option="max_cpu_time"),
     "pounce": Family(time_option="max_cpu_time"),
-    "gdpopt": Family(takes_logic=True),
+    "gdpopt": Family(takes_logic=True, takes_disjunctions=True),
     "mindtpy": Family({"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True),
     "mpec": Family(takes_logic=True),
-    "cpoptimizer": Family(takes_logic=True),
+    "cpoptimizer": Family(takes_logic=True, takes_disjunctions=True),
 }
 
 

@@ -31,6 +31,9 @@ from pyomo_fuzzy.stages.stage import (
     Stage,
 )
 
+#: The names of the rows that hold the body of a soft row.
+SIDES = ("lower", "upper", "elastic", "crossed")
+
 
 class Rows(NamedTuple):
     """``lower <= sum(factors * columns) <= upper`` for each line, to be multiplied by `scales`.
@@ -149,7 +152,9 @@ class Layout:
             if hold.terms[0].quantity is GRADE and not hold.summed:
                 np.maximum.at(finest, hold.terms[0].numbers, hold.scales)
         sizes = None if self.symbolic else self.problem.scaling
-        return scaling.soft_scales(self.problem.limits, finest[: len(self.problem.rows)], sizes)
+        scales = scaling.soft_scales(self.problem.limits, finest[: len(self.problem.rows)], sizes)
+        scales[list(self.problem.disjuncts)] = 1  # The modeller's big M is in the row's own units.
+        return scales
 
     @cached_property
     def soft_rows(self) -> list[Rows]:
@@ -188,11 +193,12 @@ class Layout:
         if not (is_low.any() or is_high.any()):
             return
         unit = problem.units if self.symbolic else np.ones(len(is_low))
-        # One row serves both sides, unless the bounds cross.
+        # One row serves both sides, unless the bounds cross or each side needs its own big M.
         is_crossed = now.lower > now.upper
+        is_crossed[list(problem.disjuncts)] = True
         for name, low, high in (
             ("elastic", is_low & has_lower, is_high & has_upper & ~is_crossed),
-            ("crossed", is_low & False, is_high & is_crossed),
+            ("crossed", is_low & False, is_high & has_upper & is_crossed),
         ):
             ends = np.where(low, lower, -np.inf), np.where(high, upper, np.inf)
             sides = (

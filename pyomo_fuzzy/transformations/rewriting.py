@@ -120,7 +120,8 @@ class FuzzyTransformation(Transformation):
         with collector_paused():
             entry = self._describe(session, stage, facts)
             layout = Layout(problem, stage, symbolic=True)
-            entry["block"] = block = write(layout, journal)[0]
+            block, _, entry["inner"] = write(layout, journal)
+            entry["block"] = block
             entry["scales"] = layout.row_scales.tolist()
             record.attach(model, entry, journal)
         return block
@@ -160,6 +161,13 @@ class FuzzyTransformation(Transformation):
                 f"This reverse token has been used already, or is not from {model_name(model)}. "
                 "Pass the token from that model's latest apply_to."
             )
+        for inner in entry.get("inner", ()):
+            for disjunct in guards.disjuncts_around(inner, model):
+                if disjunct.transformation_block and disjunct.transformation_block.active:
+                    raise FuzzyModelError(
+                        f"A GDP transformation has since copied the rows of '{disjunct.name}', so "
+                        "they cannot be taken back. Use create_using to keep the original."
+                    )
         # As undo steps, these all run to the end even under Ctrl-C.
         with Journal() as journal, journal:
             reverse_on_exit(model, token, journal)
@@ -168,8 +176,8 @@ class FuzzyTransformation(Transformation):
 
     def get_grade_var(self, component: Any) -> Any:
         """Return the variable alpha of a soft row, softened variable or graded objective."""
-        block, number = _place(component)
-        return block.grade[number]
+        entry, number = _place(component)
+        return entry["block"].grade[number]
 
     def get_transformed_constraints(self, component: Any) -> list[Any]:
         """Return the rows generated for a soft row, softened variable or graded objective.
@@ -177,16 +185,18 @@ class FuzzyTransformation(Transformation):
         They are its lower side, its upper side and its row ``w * alpha >= nu``, in that order,
         as far as it has them.
         """
-        block, number = _place(component)
-        return [rows[number] for rows in block.component_objects(Constraint) if number in rows]
+        entry, number = _place(component)
+        families = (f for b in record.blocks_of(entry) for f in b.component_objects(Constraint))
+        return [rows[number] for rows in families if number in rows]
 
     def get_src_constraint(self, generated: Any) -> Any:
         """Return the row, variable or objective behind a generated row or grade variable."""
         block = generated.parent_block()
-        holder = None if block is None else block.parent_block()
-        entry = None if holder is None else record.record_on(holder)
+        entry = next(filter(None, map(record.record_on, guards.lineage(block))), None)
         number: Any = None if generated.is_indexed() else generated.index()
-        is_ours = entry is not None and entry["block"] is block and isinstance(number, int)
+        is_ours = (
+            isinstance(number, int) and entry and any(b is block for b in record.blocks_of(entry))
+        )
         if entry is None or not is_ours or any(generated is nu for nu in record.nu_of(entry)):
             raise FuzzyModelError(
                 f"'{generated.name}' was not generated for a soft row. Pass what get_grade_var or "
@@ -203,20 +213,21 @@ def _place(component: Any) -> tuple[Any, int]:
             f"'{component.name}' has no grade in a transformed model. Pass one soft row, such as "
             "model.capacity[1], from the model that was transformed."
         )
-    return place[0]["block"], place[1]
+    return place
 
 
 def _restore(model: Any, entry: record.Record) -> None:
-    block = entry["block"]
+    blocks = {id(block): block for block in record.blocks_of(entry)}
     for suffix in model.model().component_objects(Suffix):
-        for key in [key for key in suffix if key.parent_block() is block]:
+        for key in [key for key in suffix if key is not None and id(key.parent_block()) in blocks]:
             del suffix[key]
     for member, *_ in (*entry["rows"], *entry["goals"]):
         if not member.is_variable_type():
             member.activate()
     for variable, lower, upper in entry["bounds"]:
         set_declared_bounds(variable, lower, upper)
-    model.del_component(block)
+    for block in blocks.values():
+        block.parent_block().del_component(block)
     record.detach(model)
 
 

@@ -241,3 +241,17 @@ def test_whole_numbers_against_enumeration(weights):
     m = models.example_48(weights[1:], pyo.NonNegativeIntegers)
     result = pf.solve(m, "lexicographic", objective_weight=weights[0])
     assert (result.nu, sum(result.grades.values())) == approx(best)
+
+
+def test_a_trivial_range_is_pointed_out_with_remedies_that_work(recwarn):
+    m = pyo.ConcreteModel()
+    m.x, m.base = pyo.Var(bounds=(0, 20)), pyo.Var(bounds=(487_000, None))
+    m.reserve = pf.FuzzyConstraint(expr=m.x >= 10, tolerance=4)
+    m.cost = pyo.Objective(expr=m.base + m.x)
+    with pytest.warns(pf.FuzzyWarning, match="'cost' by only 4 in 487010.*repair"):
+        assert "by only 4" in pf.solve(m).notes[0]
+    for options in ({"method": "repair"}, {"objective_priority": -1}):
+        assert pf.solve(m, **options).grades[m.reserve] == 1
+    assert pf.solve(m, z0=500_000, z1=480_000).grades[m.reserve] == 1
+    m.base.setlb(1000)
+    assert (pf.solve(m).notes, len(recwarn)) == ((), 0)

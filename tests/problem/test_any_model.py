@@ -267,8 +267,7 @@ def disjunctive():
 @pytest.mark.parametrize("reformulation", ["gdp.bigm", "gdp.hull"])
 def test_a_soft_row_beside_a_disjunction(solve, reformulation):
     m = disjunctive()
-    with pytest.raises(pf.FuzzyModelError, match=r"is an active Disjunct.*gdp\.bigm"):
-        solve(m)
+    assert solve(m).nu == approx(8 / 13)
     twin = GRADES.create_using(m, z0=4, z1=20)
     for model in (m, twin):
         pyo.TransformationFactory(reformulation).apply_to(model)
@@ -287,13 +286,12 @@ def test_gdpopt_as_the_solver(name):
     assert snapshot.of_model(m, values=False) == before
 
 
-@pytest.mark.parametrize("reformulation", [None, "gdp.bigm", "gdp.hull"])
-def test_a_soft_row_in_a_disjunct_is_refused(solve, reformulation):
+@pytest.mark.parametrize("reformulation", ["gdp.bigm", "gdp.hull"])
+def test_a_soft_row_in_a_transformed_disjunct_is_refused(solve, reformulation):
     m = disjunctive()
     pf.soften(m.low.c, tolerance=1)
-    if reformulation:
-        pyo.TransformationFactory(reformulation).apply_to(m)
-    with pytest.raises(pf.FuzzyModelError, match=r"'low\.c' is soft.*outside the disjunct"):
+    pyo.TransformationFactory(reformulation).apply_to(m)
+    with pytest.raises(pf.FuzzyModelError, match=r"'low\.c' is soft.*ahead of the GDP one"):
         solve(m)
 
 
