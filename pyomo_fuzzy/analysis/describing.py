@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from pyomo_fuzzy.problem.guards import check_is_model
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.results.description import Description
+from pyomo_fuzzy.undo import Journal
 
 
 def describe(model: Any) -> Description:
     """Show which rows of a model are soft, and why the rest are hard.
 
-    No solver runs, and the model is left as it is.
+    No solver runs, and the model is left as it is. Fuzzy data that no transformation has read
+    count at their expected values.
 
     Parameters
     ----------
@@ -29,5 +31,5 @@ def describe(model: Any) -> Description:
     FuzzyModelError
         If `model` is not a Pyomo model or block, or a declaration is not valid.
     """
-    check_is_model(model)
-    return Description(model)
+    with Journal() as journal, defuzzified(model, {}, journal):
+        return Description(model)

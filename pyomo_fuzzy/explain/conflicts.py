@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzySolverError, model_name
+from pyomo_fuzzy.explain.as_declared import in_own_words, in_whole_rows
 from pyomo_fuzzy.explain.deletion import minimal
 from pyomo_fuzzy.explain.judge import Judge
 from pyomo_fuzzy.explain.narrowing import narrowed
@@ -67,8 +68,10 @@ def _is_discrete(judge: Judge, chosen: Flags) -> bool:
 def _reported(judge: Judge, chosen: Flags, doubt: str) -> Conflict:
     """Find out whether the conflict needs integrality, and put it into words."""
     parts = judge.parts
+    chosen, doubt = in_whole_rows(judge, chosen, doubt)
     needs_integrality: bool | None = False
     if _is_discrete(judge, chosen):
         verdict = judge.decide(chosen, False)
         needs_integrality = None if verdict.doubt else not verdict.is_infeasible
-    return conflict_of(parts, chosen, doubt, needs_integrality, judge.driver.name)
+    conflict = conflict_of(parts, chosen, doubt, needs_integrality, judge.driver.name)
+    return in_own_words(parts, conflict)

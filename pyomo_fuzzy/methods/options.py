@@ -121,6 +121,8 @@ def _rivals(options: Sequence[Option]) -> list[tuple[str, str]]:
 def overridden(defaults: Options, given: Options, options: Sequence[Option]) -> dict[str, Any]:
     """Return `given` on top of those `defaults` that it does not contradict."""
     dropped = {name for pair in _rivals(options) if given.keys() & pair for name in pair}
+    if given.get("uncertainty") == "expected" or callable(given.get("uncertainty")):
+        dropped.add("confidence")
     return {name: x for name, x in defaults.items() if name not in dropped} | dict(given)
 
 

@@ -228,6 +228,12 @@ def described(param: Any) -> str:
 def for_a_case(param: Any, setting: Any, journal: Journal) -> Any:
     """Return a sweep's `setting` for `param`, whose fuzzy numbers return when `journal` closes."""
     if not isinstance(param, FuzzyParam):
+        for given in setting.values() if isinstance(setting, dict) else [setting]:
+            if isinstance(given, Trapezoid) or first_fuzzy(given) is not None:
+                raise FuzzyModelError(
+                    f"A case gives the ordinary Param '{param.name}' the fuzzy value {given}. "
+                    "Declare it as a FuzzyParam, or give a plain number."
+                )
         return setting
     journal.record(_restore, [(member, member.number) for member in param.sparse_values()])
     return _from_frame(setting)

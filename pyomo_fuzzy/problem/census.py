@@ -18,7 +18,7 @@ from pyomo_fuzzy.modeling.targets import is_generated
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import NO_LIMIT
-from pyomo_fuzzy.problem import record
+from pyomo_fuzzy.problem import fuzzy_record, record
 from pyomo_fuzzy.problem.rows import Row, present, read_row
 from pyomo_fuzzy.undo import collector_paused
 
@@ -107,6 +107,8 @@ class Census:
         self.methods: list[str] = [entry["method"] for entry in records]
         self._rewritten = {id(r.component): r for entry in records for r in record.rows_of(entry)}
         self._with_units = has_units(model.model())
+        readings = fuzzy_record.records_around(model)
+        self._sides = fuzzy_record.sides_in(readings)
 
         used = used_variables(model)
         active = model.component_data_objects((Constraint, Var), True, descend_into=_ANYWHERE)
@@ -114,6 +116,7 @@ class Census:
         rows = model.component_data_objects(Constraint, descend_into=_ANYWHERE)
         own = model.component_data_objects(Var, descend_into=_ANYWHERE)
         written = {id(entry["block"]) for entry in records}
+        written |= {id(block) for _, block in fuzzy_record.listed(readings, "blocks")}
         for component, members in _by_component(rows, own, used):
             if id(component.parent_block()) in written:
                 continue
@@ -146,15 +149,19 @@ class Census:
         row = self._rewritten.get(id(member))
         if row is None and id(member) not in self._live:
             return Reason.INACTIVE
-        values = look_up(member.index(), member) or {}
+        (_, values), *twins = self._sides(member, look_up(member.index(), member) or {})
         zeros: list[Any] = []
         if row is None:
-            if not store.may_give(values):
+            if not store.may_give(values) and not any(store.may_give(own) for _, own in twins):
                 is_left_out = "tolerance" in values or "penalty" in values
                 return Reason.NO_KEY if is_left_out else Reason.UNDECLARED
             if tally.kind == "constraint" and type(member.expr) is TrivialRelationalExpression:
                 return Reason.TRIVIAL
             row = read_row(member, values, self._with_units, zeros)
+        for twin, own in twins:
+            low = self._rewritten.get(id(twin)) or read_row(twin, own, self._with_units, zeros)
+            prices, curves = (low.penalties[0], row.penalties[1]), (low.curves[0], row.curves[1])
+            row = row._replace(lower=low.lower, below=low.below, penalties=prices, curves=curves)
         if not any(sides := (present(row.below), present(row.above))):
             return _why_no_room(row, values, bool(zeros))
         tally.add(row, sides)

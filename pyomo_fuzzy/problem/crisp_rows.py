@@ -32,7 +32,17 @@ from pyomo_fuzzy.problem.guards import lineage
 from pyomo_fuzzy.problem.readings import Reading
 from pyomo_fuzzy.problem.spans import Spans
 
-_LISTS = ("edits", "blocks", "sizes", "twins", "equalities", "signs", "spreads")
+_LISTS = (
+    "edits",
+    "blocks",
+    "sizes",
+    "twins",
+    "equalities",
+    "signs",
+    "params",
+    "numbers",
+    "spreads",
+)
 
 
 class CrispWriter:
@@ -54,6 +64,7 @@ class CrispWriter:
         form = Affine(objective.expr, objective, self._crisp)
         if not form.params:
             return
+        self._remember(form.params)
         multipliers = form.multipliers()
         values = {key: self._reading.single(param) for key, param in form.params.items()}
         offsets = [[a - values[k] for a in form.params[k].number.corners] for k in multipliers]
@@ -66,6 +77,7 @@ class CrispWriter:
         lower, body, upper = (Affine(part, row, self._crisp) for part in bounded_expression(row))
         if not (params := {**lower.params, **body.params, **upper.params}):
             return
+        self._remember(params)
         reading = self._reading.for_equality() if row.equality else self._reading
         if reading is None:
             raise FuzzyModelError(
@@ -90,7 +102,7 @@ class CrispWriter:
         elif row.equality and sides[0][2] == values:
             read = EqualityExpression((new, ends[1]))
         else:
-            self.record["equalities"] += [row] * row.equality
+            self.record["equalities"] += [row] if row.equality else []
             _, _, others, other_margin = sides[0]
             if margin or other_margin or any(others[key] != values[key] for key in inner):
                 side = InequalityExpression((ends[-1], self._at(body, others, other_margin)), False)
@@ -110,6 +122,10 @@ class CrispWriter:
                     f"now run from {least:g} to {most:g}. Undo it with apply_to(model, "
                     "reverse=token), and read the data again."
                 )
+
+    def _remember(self, params: dict[int, Any]) -> None:
+        self.record["params"] += params.values()
+        self.record["numbers"] += [param.number for param in params.values()]
 
     def _values(
         self,

@@ -13,7 +13,9 @@ from pyomo.core.base import (
     SOSConstraint,
     Var,
 )
+from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.pyomoobject import PyomoObject
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
@@ -25,6 +27,7 @@ from pyomo_fuzzy.modeling.fuzzy_params import (
     any_exists,
     described,
     first_fuzzy,
+    is_fuzzy,
     refuse_fuzzy,
 )
 from pyomo_fuzzy.modeling.internals import declared_bounds
@@ -39,6 +42,7 @@ from pyomo_fuzzy.problem.survey import ANY_ROW
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 _ANYWHERE = (Block, Disjunct)
+_OTHER_PLACES = (LogicalConstraint, SOSConstraint, Complementarity, Disjunct)
 
 
 def defuzzified(
@@ -94,7 +98,9 @@ def read(model: Any, options: Mapping[str, Any], only: Any = None) -> Record | N
             f"read with {earlier[0]['label']}. Leave it out, or undo that transformation with "
             "apply_to(model, reverse=token)."
         )
-    if any_exists():
+    if only is None:
+        _check_is_current(earlier)
+    if any_exists() and (earlier or only is not None or _may_hold_fuzzy_data(model)):
         writer = CrispWriter(model, reading, _loose(options))
         with collector_paused():
             if only is None:
@@ -124,6 +130,43 @@ def _active(model: Any, ctype: Any) -> Any:
 def _declares_fuzzy_data(model: Any) -> bool:
     params = model.component_objects(Param, descend_into=_ANYWHERE)
     return any(isinstance(param, FuzzyParam) for param in params)
+
+
+def _may_hold_fuzzy_data(model: Any) -> bool:
+    """Tell quickly whether `model` needs reading. Its parts may use another model's FuzzyParam."""
+    if _declares_fuzzy_data(model):
+        return True
+    if next(model.component_objects(_OTHER_PLACES, descend_into=_ANYWHERE), None) is not None:
+        return True
+    variables, walked = {id(variable): variable for variable in _active(model, Var)}, set()
+    pending = [[member.expr for member in _active(model, (Constraint, Objective))]]
+    while pending:
+        for node in pending.pop():
+            if node.__class__ is MonomialTermExpression:
+                factor, node = node.args
+                if factor.__class__ not in PLAIN:
+                    pending.append([factor])
+            if node.__class__ in PLAIN or id(node) in variables or id(node) in walked:
+                continue
+            if is_fuzzy(node) or not isinstance(node, PyomoObject):
+                return True
+            walked.add(id(node))
+            if node.is_expression_type():
+                pending.append(node.args)
+            elif node.is_variable_type() and node.is_numeric_type():
+                variables[id(node)] = node
+    ends = [end for v in variables.values() for end in declared_bounds(v) if type(end) not in PLAIN]
+    return first_fuzzy(ends) is not None
+
+
+def _check_is_current(earlier: list[Record]) -> None:
+    for param, number in zip(listed(earlier, "params"), listed(earlier, "numbers"), strict=True):
+        if param.number is not number and param.number != number:
+            raise FuzzyModelError(
+                f"'{param.name}' is now {param.number or param()!r}, and a transformation has "
+                f"read it as {number!r}. Undo that with apply_to(model, reverse=token), and read "
+                "the data again."
+            )
 
 
 def _loose(options: Mapping[str, Any]) -> set[int]:

@@ -17,6 +17,8 @@ of plain containers and Pyomo's objects. Format 1 has:
 ``twins``       ``(constraint, twin)``
 ``equalities``  The equalities that have become ranges or pairs
 ``signs``       ``(constraint, multiplier, whether it was taken for positive)``
+``params``      The members of FuzzyParams that were read
+``numbers``     The fuzzy number that each of them had
 ``spreads``     ``(objective, multipliers, each Param's corners less its value as read)``
 ==============  ==========================================================================
 """
@@ -60,7 +62,7 @@ def take_out(model: Any, record: Record) -> None:
         member.set_value(expression)
     ours = {id(block) for _, block in record["blocks"]}
     for suffix in model.model().component_objects(Suffix) if ours else ():
-        for key in [key for key in suffix if id(key.parent_block()) in ours]:
+        for key in [key for key in suffix if key is not None and id(key.parent_block()) in ours]:
             del suffix[key]
     for holder, block in record["blocks"]:
         if block.parent_block() is holder:

@@ -42,7 +42,7 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
     if twins:
         problem, plan = _worse_sides(problem, plan, twins)
     notes = [fuzzy_record.in_own_names(note, twins) for note in answer.notes]
-    notes += [f"Fuzzy data were read with {label}." for label in {r["label"]: 0 for r in records}]
+    notes += [f"Fuzzy data: {label}." for label in {r["label"]: 0 for r in records}]
     return problem, replace(answer, plan=plan, facts=facts, notes=notes, prices=prices)
 
 

@@ -203,8 +203,17 @@ def plot_cases(
     return ax
 
 
-def plot_tradeoff(levels: Sequence[float], objectives: Sequence[float], ax: Axes | None) -> Axes:
-    """Draw the best objective against the level. A level without a plan has NaN."""
+#: The options against which a sweep draws its objective, with their axis labels.
+CURVES = {
+    "level": "level (0 = every tolerance spent, 1 = the crisp model)",
+    "confidence": "confidence (more is stricter)",
+}
+
+
+def plot_tradeoff(
+    levels: Sequence[float], objectives: Sequence[float], ax: Axes | None, option: str
+) -> Axes:
+    """Draw the best objective against the `levels` of an option. One without a plan has NaN."""
     ax = axes(ax, 4)
     x, y = zip(*sorted(zip(levels, objectives, strict=True)), strict=True)
     ax.plot(x, y, "o-", color=BLUE, markersize=6 if len(x) <= 60 else 2, label="best plan")
@@ -221,7 +230,7 @@ def plot_tradeoff(levels: Sequence[float], objectives: Sequence[float], ax: Axes
     low, high = ax.get_ylim()
     ax.yaxis.set_major_formatter(lambda value, _: amount(value, high - low))
     ax.set_xlim(-0.03, 1.03)
-    ax.set_xlabel("level (0 = every tolerance spent, 1 = the crisp model)")
+    ax.set_xlabel(CURVES[option])
     ax.set_ylabel("best objective")
     ax.grid(color="0.9")
     return ax

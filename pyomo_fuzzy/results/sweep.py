@@ -108,15 +108,16 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the sweep on `ax` or in a new figure, and return the axes.
 
-        Cases that set only `level`, as those of `tradeoff` do, give the objective against the
-        level. A sweep with repairs or penalties gives the total violation of each case. Any
-        other gives the smallest, the objective's and the mean grade of each case. A case that
-        failed is a grey band.
+        Cases that set only `level`, as those of `tradeoff` do, or only `confidence`, give the
+        objective against it. A sweep with repairs or penalties gives the total violation of each
+        case. Any other gives the smallest, the objective's and the mean grade of each case. A case
+        that failed is a grey band.
         """
-        levels: list[Any] = [own.get("level") if len(own) == 1 else None for own in self._settings]
         has_objective = all(o.objective is not None for o in self if isinstance(o, FuzzyResult))
-        if levels and has_objective and all(isinstance(level, Real) for level in levels):
-            return plots.plot_tradeoff(levels, self._column("objective"), ax)
+        for name in plots.CURVES:
+            levels: list[Any] = [own.get(name) if len(own) == 1 else None for own in self._settings]
+            if levels and has_objective and all(isinstance(level, Real) for level in levels):
+                return plots.plot_tradeoff(levels, self._column("objective"), ax, name)
         failed = [n for n, outcome in enumerate(self._outcomes) if outcome.error is not None]
         series: dict[str, Sequence[float]]
         if self._amounts():

@@ -14,7 +14,7 @@ from pyomo_fuzzy.methods.solving import crisp_answer
 from pyomo_fuzzy.modeling import checks
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
-from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.feasibility import breaches
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified, sides_as_read
@@ -128,6 +128,9 @@ def _fill_duals(problem: Problem, entry: record.Record) -> None:
         found = [duals[rows[i]] for rows in families if i in rows and rows[i] in duals]
         if found and row.component is not row.body:
             duals[row.component] = scales[i] * sum(found)
+    for row, twin in fuzzy_record.listed(fuzzy_record.records_around(problem.model), "twins"):
+        if duals and (price := duals.pop(twin, 0.0)):
+            duals[row] = duals.get(row, 0.0) * (not row.active) + price
 
 
 def _check_present_data(problem: Problem) -> None:

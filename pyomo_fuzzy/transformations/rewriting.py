@@ -20,7 +20,7 @@ from pyomo_fuzzy.methods.solving import (
     warn_nothing_soft,
 )
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.plan import all_variables, remember_values
 from pyomo_fuzzy.problem.rows import Row
@@ -28,7 +28,11 @@ from pyomo_fuzzy.problem.survey import resolve_targets
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import Stage
-from pyomo_fuzzy.transformations.defuzzify import reverse_on_exit
+from pyomo_fuzzy.transformations.defuzzify import (
+    check_is_copied,
+    check_not_reformulated,
+    reverse_on_exit,
+)
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -90,6 +94,8 @@ class FuzzyTransformation(Transformation):
         self, model: Any, options: Options, is_copy: bool = False
     ) -> ReverseTransformationToken:
         with Journal() as journal, defuzzified(model, options, journal) as reading:
+            if is_copy:
+                check_is_copied(model, reading)
             block = self._write(model, options, is_copy, journal)
             made = {"block": block, "reading": reading}
             token = ReverseTransformationToken(type(self), model, [], made)
@@ -161,13 +167,7 @@ class FuzzyTransformation(Transformation):
                 f"This reverse token has been used already, or is not from {model_name(model)}. "
                 "Pass the token from that model's latest apply_to."
             )
-        for inner in entry.get("inner", ()):
-            for disjunct in guards.disjuncts_around(inner, model):
-                if disjunct.transformation_block and disjunct.transformation_block.active:
-                    raise FuzzyModelError(
-                        f"A GDP transformation has since copied the rows of '{disjunct.name}', so "
-                        "they cannot be taken back. Use create_using to keep the original."
-                    )
+        check_not_reformulated(model, entry.get("inner", ()) if entry else ())
         # As undo steps, these all run to the end even under Ctrl-C.
         with Journal() as journal, journal:
             reverse_on_exit(model, token, journal)
@@ -183,11 +183,17 @@ class FuzzyTransformation(Transformation):
         """Return the rows generated for a soft row, softened variable or graded objective.
 
         They are its lower side, its upper side and its row ``w * alpha >= nu``, in that order,
-        as far as it has them.
+        as far as it has them. Where fuzzy data split a row, each side has its own.
         """
-        entry, number = _place(component)
-        families = (f for b in record.blocks_of(entry) for f in b.component_objects(Constraint))
-        return [rows[number] for rows in families if number in rows]
+        twins = fuzzy_record.twins_of(component.model(), [component])
+        soft = [side for side in (*twins, component) if record.locate(side) is not None]
+        return [
+            rows[number]
+            for entry, number in map(_place, soft or [component])
+            for block in record.blocks_of(entry)
+            for rows in block.component_objects(Constraint)
+            if number in rows
+        ]
 
     def get_src_constraint(self, generated: Any) -> Any:
         """Return the row, variable or objective behind a generated row or grade variable."""
@@ -203,7 +209,8 @@ class FuzzyTransformation(Transformation):
                 "get_transformed_constraints returned."
             )
         rows = entry["rows"]
-        return (rows[number] if number < len(rows) else entry["goals"][number - len(rows)])[0]
+        source = (rows[number] if number < len(rows) else entry["goals"][number - len(rows)])[0]
+        return fuzzy_record.own_rows(block.model()).get(id(source), source)
 
 
 def _place(component: Any) -> tuple[Any, int]:

@@ -7,12 +7,15 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from matplotlib.figure import Figure
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 from pytest import approx
+from scipy.optimize import linprog
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy import Triangle
@@ -98,6 +101,85 @@ def test_repairs_and_shortfalls_name_the_modellers_rows():
     assert by_name(error.value.shortfalls) == approx({"c": 3})
 
 
+def test_a_conflict_speaks_of_the_modellers_rows():
+    m = one_variable(lambda m: (6, m.p * m.x, 12), bounds=(None, None))  # x >= 6 and x <= 4
+    assert pf.find_conflict(m) is None
+    with pytest.raises(pf.FuzzyInfeasibleError, match=r"abs\(x\) <= 12 and .* >= 6") as error:
+        pf.solve(m, **WORST)
+    assert "_fuzzy" not in str(error.value)
+    for conflict in (error.value.conflict, pf.find_conflict(m, **WORST)):
+        assert (list(conflict.rows), conflict.to_dict()["rows"]) == ([m.c], ["c"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_conflict_is_minimal_in_whole_rows(seed):
+    rng = np.random.default_rng(seed)
+    a, middle = rng.normal(size=(7, 3)), rng.normal(size=7) * 3
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3))
+    m.p = pf.FuzzyParam(range(3), initialize=Triangle(0.6, 1, 1.4))
+    m.c = pyo.Constraint(
+        range(7),
+        rule=lambda m, i: (
+            middle[i] - 1,
+            sum(a[i, j] * m.p[j] * m.x[j] for j in m.x),
+            middle[i] + 1,
+        ),
+    )
+
+    def can_hold(rows):
+        corners = [a[rows] * p for p in itertools.product((0.6, 1.4), repeat=3)]
+        limits = [*[1 + middle[rows]] * 8, *[1 - middle[rows]] * 8]
+        matrix = np.vstack([*corners, *(-corner for corner in corners)])
+        return linprog([0] * 3, matrix, np.hstack(limits), bounds=(None, None)).status == 0
+
+    rows = [row.index() for row in pf.find_conflict(m, **WORST).rows]
+    assert not can_hold(rows)
+    assert all(can_hold([i for i in rows if i != gone]) for gone in rows)
+
+
+def test_describe_counts_the_modellers_rows():
+    m = one_variable(lambda m: m.x <= m.b)
+    pf.soften(m.c, tolerance=pf.Relative(0.1))
+    split = DEFUZZIFY.create_using(awkward(), **WORST)
+    for model, ends in ((m, [1.35, 1.35]), (split, [1, 6]), (GRADES.create_using(split), [1, 6])):
+        (line,) = pf.describe(model).to_frame().to_dict("records")
+        assert [line["soft"], line["min_tolerance"], line["max_tolerance"]] == approx([1, *ends])
+
+
+def test_the_reports_give_the_range_of_the_objective():
+    m = one_variable(lambda m: m.x <= 2)
+    m.z.expr = m.b * m.x
+    result = pf.solve(m)
+    assert result.to_dict()["objective_range"] == approx([12, 24, 24, 48])
+    for text in (str(result), result._repr_html_()):
+        assert "range: 12 to 48, most plausibly 24" in text
+    del vars(result)["objective_range"]  # As in a result that was stored without one.
+    assert pickle.loads(pickle.dumps(result)).to_dict()["objective_range"] is None
+
+
+def test_both_sides_of_a_transformed_row_are_found_and_priced():
+    m, verdegay = awkward(), pyo.TransformationFactory("fuzzy.verdegay")
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    verdegay.apply_to(m, level=0.5, **WORST)
+    sides = verdegay.get_transformed_constraints(m.c)
+    assert [verdegay.get_src_constraint(side) for side in sides] == [m.c, m.c]
+    pyo.SolverFactory("highs").solve(m)
+    for _ in range(2):
+        assert (pf.evaluate(m).objective, m.dual[m.c]) == approx((-11, 1 / 3))
+
+
+@pytest.mark.parametrize("transformation", [DEFUZZIFY, GRADES])
+def test_a_copy_never_changes_a_row_of_the_original(transformation):
+    m = one_variable(lambda m: m.p * m.x <= 6)
+    m.part = pyo.Block()
+    m.part.rows = pyo.Reference(m.c)
+    before = snapshot.of_model(m)
+    with pytest.raises(pf.FuzzyModelError, match="'c' has fuzzy data and lies outside"):
+        transformation.create_using(m.part)
+    assert snapshot.of_model(m) == before
+
+
 @pytest.mark.parametrize("reformulation", ["gdp.bigm", "gdp.hull"])
 def test_rows_in_disjuncts_are_read(reformulation):
     m = one_variable(lambda m: m.x <= 50, bounds=(-50, 50))
@@ -106,9 +188,20 @@ def test_rows_in_disjuncts_are_read(reformulation):
     late = pyo.TransformationFactory(reformulation).create_using(m)
     with pytest.raises(pf.FuzzyModelError, match=r"plain value\. Apply fuzzy\.defuzzify before"):
         pf.solve(late, **WORST)
-    DEFUZZIFY.apply_to(m, **WORST)
+    token = DEFUZZIFY.apply_to(m, **WORST)
     pyo.TransformationFactory(reformulation).apply_to(m)
     assert pf.solve(m).objective == approx(-6)
+    with pytest.raises(pf.FuzzyModelError, match="A GDP transformation has since copied"):
+        DEFUZZIFY.apply_to(m, reverse=token)
+
+
+def test_a_soft_row_in_a_disjunct_is_read():
+    m = one_variable(lambda m: m.x <= 50, pyo.minimize, (-50, 50))
+    m.either = Disjunction(expr=[[pyo.inequality(-30, m.p * m.x, -6)], [m.p * m.x >= 20]])
+    assert pf.solve(m, **WORST).objective == approx(-10)
+    pf.soften(row := m.either.disjuncts[0].constraint[1], tolerance=6)
+    result = pf.solve(m, **WORST)
+    assert (result.objective, result.grades[row]) == approx((-11, 0.5))
 
 
 def test_a_param_of_another_model_is_read():
@@ -117,6 +210,12 @@ def test_a_param_of_another_model_is_read():
     m.c = pyo.Constraint(expr=m.x <= data.b)
     m.z = pyo.Objective(expr=-m.x)
     assert pf.solve(m, **WORST).objective == approx(-6)
+    m.c.set_value(data.p * m.x <= 6)
+    assert pf.solve(m, **WORST).objective == approx(-2)
+    m.c.set_value(m.x <= data.x)
+    data.x.setub(data.b)
+    with pytest.raises(pf.FuzzyModelError, match="A bound of 'x' holds the FuzzyParam 'b'"):
+        pf.solve(m)
 
 
 PLACES = {
@@ -180,6 +279,10 @@ def test_a_reading_that_the_model_has_outgrown_is_refused():
     with pytest.raises(pf.FuzzyModelError, match="read 'c' by the sign of 'x'"):
         pf.solve(m)
     m.x.setlb(0)
+    m.p = Triangle(1, 2, 4)
+    with pytest.raises(pf.FuzzyModelError, match=r"'p' is now Triangle\(1, 2, 4\), and a trans"):
+        pf.solve(m)
+    m.p = Triangle(1, 2, 3)
     m.new = pyo.Constraint(expr=m.x <= m.b)
     with pytest.raises(pf.FuzzyModelError, match=r"'new' holds the FuzzyParam 'b'.*did not read"):
         pf.solve(m)
@@ -246,13 +349,35 @@ def test_a_sweep_changes_fuzzy_numbers_and_readings(in_pool):
         {"objective_importance": 3},
         {"params": {"p": Triangle(1, 2, 5)}, "confidence": 0.5},
         {"params": {"p": 2}},
-        {"uncertainty": lambda n: n.high, "confidence": None},
+        {"uncertainty": lambda n: n.high},
     ]
+    # A spawned worker has declared no FuzzyParam, and knows of one only from its pickle.
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         results = pf.sweep(m, cases, pool if in_pool else None, route="model", **WORST)
     assert [r.values[m.x] for r in results] == approx([-11, -11.5, -33 / 3.5, -16.5, -11])
     assert [r.grades[m.c] for r in results] == approx([0.5, 0.25, 0.5, 0.5, 0.5])
     assert snapshot.of_model(m) == before
+
+
+def test_a_sweep_of_confidence_plots_the_objective_against_it():
+    cases = [{"confidence": c} for c in (0.5, 0.8, 1)]
+    ax = pf.sweep(two_rows(), cases, uncertainty="necessity").plot(Figure().subplots())
+    assert ax.get_xlabel().startswith("confidence")
+    points = [0.5, 1226.8524, 0.8, 1302.2142, 1, 1355.8621]
+    assert ax.lines[0].get_xydata().ravel() == approx(points, abs=1e-4)
+
+
+def test_a_tradeoff_reads_the_data():
+    assert [r.objective for r in pf.tradeoff(awkward(), 3, **WORST)] == approx([-12, -11, -10])
+    with pytest.raises(pf.FuzzyOptionError, match="needs the option confidence"):
+        pf.tradeoff(awkward(), uncertainty="necessity")
+
+
+def test_a_case_cannot_make_an_ordinary_param_fuzzy():
+    m = awkward()
+    m.q = pyo.Param(initialize=1, mutable=True)
+    for failed in pf.sweep(m, [{"params": {"q": given}} for given in (Triangle(1, 2, 3), m.p)]):
+        assert "the ordinary Param 'q' the fuzzy value" in str(failed.error)
 
 
 def test_a_case_takes_a_frame():
