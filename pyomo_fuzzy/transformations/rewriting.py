@@ -22,7 +22,7 @@ from pyomo_fuzzy.methods.solving import (
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.problem.plan import all_variables, remember_values
+from pyomo_fuzzy.problem.plan import all_variables, price_suffixes, remember_values
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.problem.survey import resolve_targets
 from pyomo_fuzzy.routes.writer import write
@@ -228,6 +228,9 @@ def _restore(model: Any, entry: record.Record) -> None:
     for suffix in model.model().component_objects(Suffix):
         for key in [key for key in suffix if key is not None and id(key.parent_block()) in blocks]:
             del suffix[key]
+    for suffix in price_suffixes(model.model()):  # What `evaluate` took from the generated rows.
+        for member, *_ in entry["rows"] if suffix.local_name == "dual" else ():
+            suffix.pop(member, None)
     for member, *_ in (*entry["rows"], *entry["goals"]):
         if not member.is_variable_type():
             member.activate()
