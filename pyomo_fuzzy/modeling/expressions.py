@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Objective, SOSConstraint
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -110,7 +111,30 @@ def _is_data(expression: Any) -> bool:
     return all(map(_is_given, identify_variables(expression)))
 
 
-def ties_to_integer(expression: Any) -> bool:
-    """Tell whether `expression` has an integer variable and another, as ``x - 100 * y`` does."""
-    variables = list(identify_variables(expression))
-    return len(variables) > 1 and not all(variable.is_continuous() for variable in variables)
+class Ties:
+    """The rows that tie a variable to an integer one, as ``x <= 100 * y`` does.
+
+    So does ``x <= z`` beside ``z == 100 * y``.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    @cached_property
+    def _stand_ins(self) -> set[int]:
+        """The continuous variables that an equality defines by integer ones."""
+        found: set[int] = set()
+        if not all(v.is_continuous() for v in self._model.component_data_objects(Var)):
+            for row in self._model.component_data_objects(Constraint, active=True):
+                variables = list(identify_variables(row.expr)) if row.equality else []
+                continuous = [id(v) for v in variables if v.is_continuous()]
+                if len(continuous) == 1 < len(variables):
+                    found.update(continuous)
+        return found
+
+    def __contains__(self, member: Any) -> bool:
+        variables = [] if member.is_variable_type() else list(identify_variables(member.expr))
+        return len(variables) > 1 and any(
+            not variable.is_continuous() or id(variable) in self._stand_ins
+            for variable in variables
+        )

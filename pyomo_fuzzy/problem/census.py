@@ -12,7 +12,7 @@ from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.modeling import checks, store
-from pyomo_fuzzy.modeling.expressions import ties_to_integer, used_variables
+from pyomo_fuzzy.modeling.expressions import Ties, used_variables
 from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.targets import is_generated
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
@@ -98,7 +98,7 @@ class Census:
         self.tallies: dict[tuple[Any, ...], Tally] = {}
         self.examples: dict[Reason, str] = {}
         self.bounded: list[Any] = []
-        self._name_of = name_of
+        self._name_of, self._ties = name_of, Ties(model)
         with collector_paused():
             self._take(model)
 
@@ -163,7 +163,9 @@ class Census:
             prices, curves = (low.penalties[0], row.penalties[1]), (low.curves[0], row.curves[1])
             row = row._replace(lower=low.lower, below=low.below, penalties=prices, curves=curves)
         if not any(sides := (present(row.below), present(row.above))):
-            return _why_no_room(row, values, bool(zeros))
+            if zeros:
+                return Reason.TIED if member in self._ties else Reason.ZERO_BOUND
+            return _why_no_room(row, values)
         tally.add(row, sides)
         return None
 
@@ -181,12 +183,9 @@ def _by_component(*streams: Any) -> Iterator[tuple[Any, list[Any]]]:
         yield component, list(members.values())
 
 
-def _why_no_room(row: Row, values: store.Declaration, has_zero_bound: bool) -> Reason:
+def _why_no_room(row: Row, values: store.Declaration) -> Reason:
     """Return why a declared tolerance comes to 0 on both sides of `row`."""
     member = row.component
-    if has_zero_bound:
-        is_tied = not member.is_variable_type() and ties_to_integer(member.expr)
-        return Reason.TIED if is_tied else Reason.ZERO_BOUND
     given = values.get("tolerance" if "tolerance" in values else "penalty")
     sides = (given.below, given.above) if type(given) is Band else (given, given)
     amounts = [side.f if type(side) is Relative else side for side in sides]

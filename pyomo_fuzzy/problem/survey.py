@@ -10,7 +10,7 @@ from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
 from pyomo_fuzzy.modeling import checks, store
-from pyomo_fuzzy.modeling.expressions import ties_to_integer, used_variables
+from pyomo_fuzzy.modeling.expressions import Ties, used_variables
 from pyomo_fuzzy.modeling.targets import Whole, members_of, select, select_or_warn
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.rows import Row, present, read_row
@@ -35,7 +35,7 @@ def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False
             if present(row.above) or present(row.below):
                 rows.append(row)
     guards.check_disjuncts(model, rows, is_target)
-    _warn_of_zeros(zeros)
+    _warn_of_zeros(zeros, Ties(model))
     return rows
 
 
@@ -71,14 +71,13 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     return list(rows.values())
 
 
-def _warn_of_zeros(zeros: list[Any]) -> None:
+def _warn_of_zeros(zeros: list[Any], ties: Ties) -> None:
     # Room in a row such as x <= 100 * y would let x run while y is off.
     tied = "Each ties a variable to an integer one, which is best left so: harden it."
     free = "Soften them with Relative(f, at_least=...) to give them some room."
     groups: dict[str, list[Any]] = {}
     for member in zeros:
-        is_tied = not member.is_variable_type() and ties_to_integer(member.expr)
-        groups.setdefault(tied if is_tied else free, []).append(member)
+        groups.setdefault(tied if member in ties else free, []).append(member)
     for remedy, members in groups.items():
         count = "1 row" if len(members) == 1 else f"{len(members)} rows"
         warn(

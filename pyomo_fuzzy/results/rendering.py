@@ -5,6 +5,8 @@ from html import escape
 from pyomo_fuzzy.results.report import Grid, Report
 
 _WIDEST_NAME = 48
+#: In HTML, a cell of up to so many characters is never broken across lines.
+_UNBROKEN = 16
 
 
 def as_text(report: Report) -> str:
@@ -55,10 +57,12 @@ def _html_grid(grid: Grid) -> str:
 
 
 def _html_line(grid: Grid, tag: str, cells: list[str], mark: str, style: str) -> str:
-    sides = ["left;overflow-wrap:anywhere", *["right"] * len(cells)]
-    sides = [sides[0] if k in grid.flush_left else side for k, side in enumerate(sides)]
-    written = "".join(
-        f'<{tag} style="padding:2px 10px;text-align:{side}">{escape(cell)}</{tag}>'
-        for cell, side in zip([*cells, mark], sides, strict=True)
-    )
+    written = ""
+    for k, cell in enumerate([*cells, mark]):
+        side = "left" if k in (0, *grid.flush_left) else "right"
+        may_break = side == "left" and len(cell) > _UNBROKEN
+        wrap = "overflow-wrap:anywhere" if may_break else "white-space:nowrap"
+        written += (
+            f'<{tag} style="padding:2px 10px;text-align:{side};{wrap}">{escape(cell)}</{tag}>'
+        )
     return f'<tr style="{style}">{written}</tr>'

@@ -205,3 +205,24 @@ def test_the_warning_counts_soft_rows_outside_the_targets():
     m = pinned({"a": 0, "b": 0})
     with pytest.warns(pf.FuzzyWarning, match="2 soft but outside the targets"):
         pf.solve(m, targets=[m.x])
+
+
+def test_a_tie_to_an_integer_may_pass_through_another_variable():
+    m = pyo.ConcreteModel()
+    m.x, m.on = pyo.Var(range(3), bounds=(0, 9)), pyo.Var(domain=pyo.Binary)
+    m.link = pyo.Constraint(expr=m.x[0] == 9 * m.on)
+    m.tied = pf.FuzzyConstraint(expr=m.x[1] <= m.x[0], tolerance=pf.Relative(0.1))
+    m.cost = pyo.Objective(expr=m.x[1])
+    with pytest.warns(pf.FuzzyWarning) as caught:
+        pf.solve(m)
+    assert not any("at_least" in str(warning.message) for warning in caught)
+    m.free = pf.FuzzyConstraint(expr=m.x[2] <= m.x[1], tolerance=pf.Relative(0.1))
+    assert line(m, "tied")["why_hard"] == "Relative on a tie to an integer"
+    assert line(m, "free")["why_hard"] == "Relative on a bound of 0"
+
+
+def test_html_breaks_only_long_cells(m):
+    m.add_component("long" * 9, pyo.Constraint(expr=m.x[1] == 5))
+    html = pf.describe(m)._repr_html_()
+    assert f'overflow-wrap:anywhere">{"long" * 9}<' in html
+    assert 'white-space:nowrap">equality<' in html
