@@ -17,6 +17,8 @@ from pyomo_fuzzy.results.table import family
 
 #: The most characters and terms that the left side of a row is given.
 _WIDEST, _TERMS = 64, 8
+#: A row of so few terms may be twice as wide, since each of them is likely to matter.
+_FEW = 4
 
 #: A coefficient with more digits than a reader wants, unlike a number inside an index.
 _LONG_NUMBER = re.compile(r"(?<![\w.\[,'])\d+\.\d{7,}(?:e[-+]?\d+)?(?=[*/ )]|$)")
@@ -118,17 +120,23 @@ def _number(number: float) -> str:
 
 def _body(body: Any) -> str:
     """Write an expression as the user did, without the end of a long sum."""
-    while getattr(body, "is_named_expression_type", bool)():
-        body = body.expr
-    terms = body.args if isinstance(body, SumExpression) else [body]
+    terms, pending = [], [body]
+    while pending:
+        term = pending.pop()
+        if isinstance(term, SumExpression) or getattr(term, "is_named_expression_type", bool)():
+            pending += reversed(term.args)
+        else:
+            terms.append(term)
+    terms = terms or [0]
     texts = [_LONG_NUMBER.sub(lambda n: f"{float(n[0]):.6g}", str(t)) for t in terms[:_TERMS]]
     signed = [f"- {text[1:].lstrip()}" if text[0] == "-" else f"+ {text}" for text in texts[1:]]
     return _shortened(texts[:1] + signed, " ", len(terms))
 
 
 def _shortened(texts: list[str], joint: str, total: int) -> str:
-    count = int(np.searchsorted(np.cumsum([len(text + joint) for text in texts]), _WIDEST, "right"))
+    widest = _WIDEST * (2 if total <= _FEW else 1)
+    count = int(np.searchsorted(np.cumsum([len(text + joint) for text in texts]), widest, "right"))
     text = joint.join(texts[: max(count, 1)])
     if count < total:
-        text = text[:_WIDEST] + " ..." * (total > 1 or len(text) > _WIDEST)
+        text = text[:widest] + " ..." * (total > 1 or len(text) > widest)
     return text + f" ({total:,} terms)" * (max(count, 1) < total)

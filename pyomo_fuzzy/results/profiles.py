@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Sequence
 from datetime import date
+from itertools import count
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +61,7 @@ def plot_profile(table: Table, component: Any, ax: Axes | None) -> Axes:
         ax = _heat_map(keys, used, ax)
     title = f"{short(name)}: {(used > 0).sum():,} of {(numbers >= 0).sum():,} gave way"
     if (used > 0).any():
-        worst = int(np.nanargmax(used))
+        worst = int(np.argmax(np.isclose(used, np.nanmax(used), atol=0)))  # The first of equals.
         title += f"\nmost at [{short(_label(keys[worst]))}], by {rough(used[worst])}"
     ax.set_title(title, loc="left", pad=26 if ax.get_legend() else 8, **AS_TEXT)
     return ax
@@ -123,7 +124,8 @@ def _ranks(keys: Sequence[Any]) -> tuple[list[Any], Any]:
 
 def _ticks(axis: Any, keys: list[Any], most: int) -> None:
     """Label at most so many of the places 0, 1, ... with their keys."""
-    places = range(0, len(keys), -(-len(keys) // most))
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    places = range(0, len(keys), next(step for step in steps if step * most >= len(keys)))
     labels = [short(_label(keys[place]), 24) for place in places]
     is_crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 2) > 64
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}

@@ -145,3 +145,14 @@ def test_progress_shows_when_asked_or_after_a_while_in_a_terminal(capsys, monkey
     assert not shows(progress=False)
     monkeypatch.setattr(progress, "DELAY", 1e6)
     assert not shows()
+
+
+def test_a_row_of_a_few_terms_is_written_in_full_with_its_named_sums():
+    m = pyo.ConcreteModel()
+    m.flow_from_the_plant = x = pyo.Var(["north", "south", "river"], bounds=(0, 1))
+    m.inland = pyo.Expression(expr=x["north"] + 2 * x["south"])
+    m.need = pyo.Constraint(expr=m.inland - x["river"] >= 4)
+    assert pf.find_conflict(m).to_dict()["parts"][0]["expression"] == (
+        "flow_from_the_plant[north] + 2*flow_from_the_plant[south] "
+        "- flow_from_the_plant[river] >= 4"
+    )

@@ -117,3 +117,10 @@ def test_a_component_that_cannot_be_drawn_is_refused_with_one_that_can(pick):
     with pytest.raises(pf.FuzzyOptionError, match="Give one such as 'c'"):
         pf.solve(m).plot(component=pick(m))
     assert not plt.get_fignums()
+
+
+def test_a_long_index_has_round_ticks_and_the_first_of_equal_peaks_is_named():
+    m = pinned({(s, t): 2 + 1e-9 * t for s in "ab" for t in range(500)})
+    ax = pf.solve(m).plot(component=m.c)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == list(map(str, range(0, 500, 50)))
+    assert ax.get_title("left").endswith("most at [a, 0], by 2")
