@@ -18,6 +18,7 @@ from tests.test_examples import check_report, oracle_for
 
 README, DOCS = pages.ROOT / "README.md", pages.ROOT / "docs"
 TEXTS = {page: page.read_text(encoding="utf-8") for page in pages.PAGES}
+NEEDS = {"oemof": pytest.mark.framework("oemof.solph"), "egret": pytest.mark.framework("egret")}
 SHELL = [
     line
     for text in TEXTS.values()
@@ -35,7 +36,12 @@ def _logging_is_restored():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page, text in TEXTS.items() if "```py" in text], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=NEEDS.get(page.stem, ()))
+        for page, text in TEXTS.items()
+        if "```py" in text
+    ],
 )
 def test_a_page_shows_what_its_code_prints_and_draws(page):
     steps = list(pages.run(page))

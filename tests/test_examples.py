@@ -226,10 +226,32 @@ def test_dask_sweep():
         assert profit == pytest.approx(oracle.case.gain @ best, rel=1e-5)
 
 
+@pytest.mark.framework("oemof.solph")
+def test_oemof_heat():
+    printed, _ = run("oemof_heat")
+    # The peak is 6, 12 and 4 MW too high. At its top the two tolerances are 13.2 and 5.
+    assert "Rows that gave way: 3 of 48" in printed
+    assert figures(r"\(nu\): (\S+)", printed) == pytest.approx([1 - 12 / 18.2], abs=5e-5)
+    assert list(figures(r"boiler (\S+) MW", printed)[1:4]) == [55, 55, 54]
+    assert list(figures(r"price (\S+)", printed)) == [40, 3000, 3000, 40 + 200, 20]
+
+
+@pytest.mark.framework("egret")
+def test_egret_commitment():
+    printed, _ = run("egret_commitment")
+    # The peak is 12 MW too high, and the two tolerances are 15.6 and 10.
+    assert "Rows that gave way: 1 of 6" in printed
+    assert figures(r"\(nu\): (\S+)", printed) == pytest.approx([1 - 12 / 25.6], abs=6e-5)
+    assert list(figures(r"line (\S+) MW", printed)) == [150, 170, 200, 200, 210, 200]
+    assert list(figures(r"price (\S+)", printed)) == [20, 20, 50, 50, 3000, 50]
+
+
 @pytest.mark.parametrize(
     ("name", "modules", "remedy"),
     [
         ("can_design", ["pyomo_pounce", "pyscipopt"], "pip install pyomo-pounce"),
+        ("oemof_heat", ["oemof"], "pip install oemof.solph"),
+        ("egret_commitment", ["egret.data.model_data"], "pip install gridx-egret"),
         ("dask_sweep", ["dask.distributed"], r'pip install "\.\[dask\]"'),
     ],
 )
