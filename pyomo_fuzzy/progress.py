@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 #: The seconds after which a bar appears unasked.
@@ -25,6 +26,15 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(state, refresh=False)
             self._bar.update(0)
+
+
+_SHOWN: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+def pulse(state: str | None = None, steps: int = 0) -> None:
+    """Move on the bar that this thread shows, if any, and say what is going on."""
+    if (shown := _SHOWN.get()) is not None:
+        shown.step(steps) if state is None else shown.say(state)
 
 
 def is_watched() -> bool:
@@ -53,4 +63,8 @@ def progress_bar(
     with tqdm(
         desc=title, total=total, unit=f" {unit}", leave=False, delay=delay, miniters=0
     ) as bar:
-        yield Progress(bar)
+        token = _SHOWN.set(shown := Progress(bar))
+        try:
+            yield shown
+        finally:
+            _SHOWN.reset(token)

@@ -6,7 +6,7 @@ from typing import Any
 from pyomo_fuzzy.explain.conflicts import search
 from pyomo_fuzzy.explain.judge import Judge
 from pyomo_fuzzy.explain.parts import Parts
-from pyomo_fuzzy.methods.options import SOLVING, Option, fraction, one_of, parse
+from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, fraction, parse
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.problem import read_problem
@@ -17,7 +17,7 @@ from pyomo_fuzzy.undo import Journal, collector_paused
 
 _OWN = (
     Option("level", "The grade that every soft row must reach", fraction, is_required=True),
-    Option("progress", "Whether to show a progress bar", one_of(True, False)),
+    PROGRESS,
 )
 
 

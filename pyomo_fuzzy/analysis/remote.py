@@ -27,6 +27,7 @@ from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
 from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.solvers.parallel import on_one_core
 from pyomo_fuzzy.undo import Journal
 
 #: A case's outcome and, if the task found them, z0 and z1, both packed.
@@ -128,7 +129,8 @@ def _solve_case(parcel: bytes, case: bytes, ranges: bytes | None) -> _Reply:
     for component in shared:
         store.watch(component)
     solver = CaseSolver(model, None if ranges is None else _unpack(ranges, shared))
-    outcome = solver.solve(_unpack(case, shared))
+    with on_one_core():
+        outcome = solver.solve(_unpack(case, shared))
     if isinstance(outcome, FailedCase) and not isinstance(outcome.error, FuzzyError):
         try:
             pickle.loads(pickle.dumps(outcome.error))

@@ -10,8 +10,8 @@ from pyomo_fuzzy.explain.on_matrices import HighsTrial
 from pyomo_fuzzy.explain.parts import Parts
 from pyomo_fuzzy.explain.trial import Trial, elastic
 from pyomo_fuzzy.numerics import FULL_ACCURACY, NOISE, SUMMED, Flags, Floats
+from pyomo_fuzzy.solvers.matrices import NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import NotSolved
 
 #: Up to this many rows, deleting them is as quick as guessing.
 _FEW = 12

@@ -10,8 +10,9 @@ from pyomo_fuzzy.explain.trial import Reply, Trial
 from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.highs import highspy, own_threads
+from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, WarmHighs
+from pyomo_fuzzy.solvers.warm import WarmHighs
 
 #: HiGHS's strategy that searches the LP and reduces the set, and its status for having done so.
 _IIS_STRATEGY, _IRREDUCIBLE = 6, 3
@@ -54,7 +55,7 @@ class HighsTrial(WarmHighs):
 def solve_on_matrices(trial: Trial, driver: Driver, deadline: float | None) -> Reply:
     """Solve a linear trial."""
     try:
-        vertex = HighsTrial(trial, driver).maximise(-trial.costs, False, deadline)
+        vertex = HighsTrial(trial, driver).maximise(-trial.costs, Hints(), deadline)
     except NotSolved as stop:
         return Reply(stop.status, detail=str(stop))
     duals = None if trial.integer.any() else -vertex.duals

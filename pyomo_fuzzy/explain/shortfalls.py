@@ -50,7 +50,8 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
         raise FuzzyInfeasibleError(
             f"The hard rows and bounds of {model_name(problem.model)} conflict, so no "
             "tolerance on the soft rows can help. Soften more of them: soften(model, tolerance=...)"
-            " takes every inequality, and equalities and variables are softened one by one."
+            " takes every inequality, and equalities and variables are softened one by one. Or let "
+            "repair(model, rows=model) find the least that the rows must give."
             + runner.scaling_hint
             + ("" if conflict is None else f"\n\n{conflict}"),
             conflict=conflict,
@@ -85,7 +86,9 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
 
 def _hard_conflict(problem: Problem, runner: Runner, seconds: float) -> Conflict | None:
     """Search briefly among the hard parts. A failure here must not hide the error itself."""
-    deadline = min(time.monotonic() + max(_BUDGET, _SOLVES * seconds), runner._deadline or np.inf)
+    deadline = min(
+        time.monotonic() + max(_BUDGET, _SOLVES * seconds), runner.clock.deadline or np.inf
+    )
     try:
         return search(Judge(Parts(problem, None), runner.driver, deadline, Progress()), True)
     except FuzzyError:

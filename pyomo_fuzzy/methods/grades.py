@@ -14,6 +14,7 @@ epsilon of the best possible.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyomo_fuzzy.errors import FuzzyOptionError
@@ -91,11 +92,12 @@ def formulate(session: Session, options: Options) -> Formulation:
 def run(session: Session, options: Options) -> Answer:
     """Solve (21)."""
     stage, facts = formulate(session, options)
-    plan = session.optimise(stage)
+    is_searched = session.problem.is_plainly_linear and len(stage.ranges) == 1
+    plan = session.optimise(replace(stage, time_share=1.0) if is_searched else stage)
     # A MIP gap or a large M can hide the sum of grades, so it is maximised again with nu held.
     is_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT
     is_hidden = is_large and not session.runner.driver.family.sees_small_costs
-    if is_hidden or session.problem.is_discrete:
+    if (is_hidden or session.problem.is_discrete) and not plan.is_sum_best:
         plan = session.best_sum(plan)
     return session.answer(plan, None, **facts)
 

@@ -15,7 +15,8 @@ def run(session: Session, options: Options) -> Answer:
     merits = Merits.of_grades(members, session.problem.weights[members] / session.unit)
     search = Fairness(session, merits, session.graded("leximin", []), first)
     plan, holds = search.settle(options.get("depth"), Merits.of_grades(members), is_best=True)
-    return session.answer(replace(plan, nu=first.nu), holds, **session.proven_nu_star())
+    plan = replace(plan, nu=first.nu, most_nu=first.most_nu)
+    return session.answer(plan, holds, **session.proven_nu_star())
 
 
 METHOD = Method((DEPTH, *GRADING), run)

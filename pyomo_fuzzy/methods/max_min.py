@@ -23,6 +23,7 @@ def formulate(session: Session, options: Options) -> Formulation:
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (20)."""
+    session.main_share = 1.0
     plan = session.best_nu
     return session.answer(plan, session.nu_held(plan, plan), **session.proven_nu_star())
 

@@ -99,6 +99,7 @@ SOLVING = (
     Option("route", "'model' always solves the rewritten Pyomo model", one_of("auto", "model")),
     *READING,
 )
+PROGRESS = Option("progress", "Whether to show a progress bar", one_of(True, False))
 ENDS = (
     Option("z0", "The objective value with grade 0", _objective_value),
     Option("z1", "The objective value with grade 1", _objective_value),

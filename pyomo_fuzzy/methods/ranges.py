@@ -5,6 +5,7 @@ crisp model, problem (3). With several objectives, z0 is the worst value in the 
 payoff table of the crisp model.
 """
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,12 +13,13 @@ import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyUnboundedError, warn
 from pyomo_fuzzy.explain.shortfalls import explain_no_plan, out_of_reach
-from pyomo_fuzzy.numerics import BROKEN, CLEAR, ROUGH_ACCURACY, Ints
+from pyomo_fuzzy.numerics import BROKEN, CLEAR, ROUGH_ACCURACY, Floats, Ints
 from pyomo_fuzzy.problem.goals import Range, check_order
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import present_values
+from pyomo_fuzzy.routes.balanced import first_trial
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.stage import (
     GAIN,
@@ -47,7 +49,7 @@ class Ranges:
     """The range of each goal, and what was learnt on the way.
 
     `known` is a plan that reaches every z0, if one was seen, and `is_perfect` tells that all its
-    grades are 1. `is_proven` is False after a limit or with a wide gap.
+    grades are 1. `is_proven` is False after a limit. `doubt` is the note on a wide MIP gap.
     """
 
     by_goal: dict[int, Range]
@@ -55,6 +57,7 @@ class Ranges:
     known: Plan | None = None
     is_perfect: bool = False
     is_proven: bool = True
+    doubt: str = ""
 
 
 class Scope(NamedTuple):
@@ -99,10 +102,9 @@ def nearest_to_crisp(scope: Scope, g: int | None, label: str) -> NearestToCrisp:
     unweighted, and both are held. So one conflict does not drag down unrelated rows.
     """
     problem, runner, rows, _ = scope
-    objective = [] if g is None else [gain(problem, g)]
-    crisp = Stage(label, holds=[bounded(GRADE(rows), 1.0)])
+    objective = (crisp := _crisp(scope, g, label)).objective
     find = runner.find if len(rows) else runner.find_sure
-    if (plan := find(replace(crisp, objective=objective))) is not None:
+    if (plan := find(crisp)) is not None:
         return NearestToCrisp(crisp, plan)
     first = highest_level(scope, "the smallest grade")
     floor = bounded(GRADE(rows), first.nu, rounding=1.0)
@@ -142,27 +144,53 @@ def _optimise_up_to_z1(problem: Problem, runner: Runner, stage: Stage, g: int, k
     return runner.improve(stage.holding(bounded(GAIN(g), goal.gain_of(goal.z1))), known)
 
 
-def find_ranges(scope: Scope) -> Ranges:
-    """Solve for each z0 and z1 that was not given."""
+def find_ranges(scope: Scope, importances: Floats | None = None) -> Ranges:
+    """Solve for each z0 and z1 that was not given, side by side where that pays.
+
+    With the `importances` of the rows, a search for nu will follow, and its first step joins them.
+    """
+    problem, runner, rows, goals = scope
+    with ExitStack() as running:
+        is_open = (
+            len(goals) == 1 and problem.goals[goals[0]].z0 is problem.goals[goals[0]].z1 is None
+        )
+        if is_open and len(rows) and runner.room > 1:
+            running.enter_context(runner.ahead(_all_spent(scope, goals[0])))
+            if importances is not None and runner.room > 2:
+                running.enter_context(runner.ahead(_crisp(scope, goals[0], "z0")))
+                runner.rehearse(first_trial(problem, goals[0], rows, importances))
+        return _find_ranges(scope)
+
+
+def _crisp(scope: Scope, g: int | None, label: str) -> Stage:
+    objective = [] if g is None else [gain(scope.problem, g)]
+    return Stage(label, objective, [bounded(GRADE(scope.rows), 1.0)])
+
+
+def _all_spent(scope: Scope, g: int) -> Stage:
+    return Stage("z1", [gain(scope.problem, g)], [bounded(GRADE(scope.rows), most=0.0)])
+
+
+def _find_ranges(scope: Scope) -> Ranges:
     problem, runner, rows, goals = scope
     is_part = len(rows) + len(goals) < len(problem.components)
     if not goals:
-        crisp = (
-            runner.find(Stage("grades of 1", [], [bounded(GRADE(rows), 1.0)])) if is_part else None
-        )
+        crisp = runner.find(_crisp(scope, None, "grades of 1")) if is_part else None
         return Ranges({}, (), crisp or runner.known, crisp is not None)
     table: list[Plan] = []
     notes, smallest = [], 1.0
     if any(problem.goals[g].z0 is None for g in goals):
         (_, nearest, smallest), table = _payoff_table(scope)
         if smallest < 1 - runner.accuracy * CLEAR * is_part:
+            priority = problem.goals[goals[0]].priority
             notes.append(
-                "The crisp model is infeasible, so z0 comes from the plans that are nearest to it "
+                f"{f'At priority {priority} the' if is_part else 'The'} crisp model is infeasible, "
+                "so z0 comes from the plans that are nearest to it "
                 f"(smallest grade {smallest:.4g}{'' if nearest.optimal else ' so far'}). The "
                 "objective also spends tolerance where that pays; repair gives no more than is "
                 "needed."
             )
-    plans, ranges, is_exact = list(table), {}, True
+    plans, ranges, doubt = list(table), {}, ""
     for place, g in enumerate(goals):
         goal, own = problem.goals[g], table[place] if table else None
         worst = min(table, key=lambda plan: plan.gains[g]) if goal.z0 is None else None
@@ -175,12 +203,11 @@ def find_ranges(scope: Scope) -> Ranges:
         if (worst or best) and problem.is_discrete:
             gap = runner.driver.gap_allowed(abs(ends.low) * goal.cost_scale) / goal.cost_scale
         if gap > _BLURRING_GAP * ends.width:
-            is_exact = False
             notes.append(
                 f"The MIP gap allows an error of {gap:.4g} in '{name}', beside {ends.width:.4g} "
                 "from z0 to z1, so its grade is noise. Set a smaller gap, or give z0 and z1."
             )
-            warn(notes[-1])
+            warn(doubt := notes[-1])
         elif worst and best and 0 < ends.width < _TRIVIAL * abs(z0 := goal.value_of(ends.low)):
             notes.append(
                 f"Spending every tolerance improves '{name}' by only {ends.width:.4g} in "
@@ -200,15 +227,14 @@ def find_ranges(scope: Scope) -> Ranges:
     known = next(filter(reaches_every_z0, plans), None)
     is_perfect = bool(table) and smallest == 1 and known is table[0]
     is_perfect &= not any(ends.width for ends in ranges.values())
-    is_exact &= all(plan.optimal for plan in plans)
-    return Ranges(ranges, tuple(notes), known, is_perfect, is_exact)
+    return Ranges(ranges, tuple(notes), known, is_perfect, all(p.optimal for p in plans), doubt)
 
 
 def _best_plan(scope: Scope, g: int, crisp: Plan | None) -> Plan:
     problem, runner, rows, _ = scope
     if crisp is not None and not len(rows):
         return crisp
-    stage = Stage("z1", [gain(problem, g)], [bounded(GRADE(rows), most=0.0)])
+    stage = _all_spent(scope, g)
     if crisp is not None:
         return runner.improve(stage, crisp)
     return runner.find_sure(stage) or explain_no_plan(problem, runner)

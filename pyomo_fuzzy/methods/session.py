@@ -75,6 +75,13 @@ class Session:
         #: The smallest weight, which is the value of nu where `NU` is 1.
         self.unit = float(min(problem.weights[members].tolist(), default=1.0))
         self.known_ranges: Ranges | None = None
+        self._seeks_nu = False
+        #: The part of the time left that the main stage gets. With no stage after it, that is all.
+        self.main_share = _MAIN_SHARE
+
+    def afresh(self) -> Session:
+        """Return a session that has found nothing yet."""
+        return self.narrowed(self.members, self.runner)
 
     def by_priority(self, members: Ints) -> list[Ints]:
         """Return `members` in groups of one priority, highest first."""
@@ -103,7 +110,8 @@ class Session:
                     f"'{first}' has a higher priority than '{second}', and priorities take a "
                     "solve each. Call solve, or give everything one priority."
                 )
-            self.known_ranges = find_ranges(self.scope)
+            importances = self.importances[: len(self.scope.rows)] if self._seeks_nu else None
+            self.known_ranges = find_ranges(self.scope, importances)
         return self.known_ranges
 
     @cached_property
@@ -121,13 +129,14 @@ class Session:
 
     def graded(self, label: str, objective: list[Term], *holds: Hold) -> Stage:
         """Return a stage in which the goals have grades."""
-        return Stage(label, objective, holds, self.ranges.by_goal, time_share=_MAIN_SHARE)
+        self._seeks_nu |= not self.for_rewriting and any(hold is self.balance for hold in holds)
+        return Stage(label, objective, holds, self.ranges.by_goal, time_share=self.main_share)
 
     def optimise(self, stage: Stage) -> Plan:
         """Solve a graded stage that holds nothing from an earlier one."""
         known = self.ranges.known
         if known is not None and self.ranges.is_perfect:
-            return replace(known, nu=1.0, face=None)
+            return replace(known, nu=1.0, most_nu=1.0, face=None)
         if known is not None:
             plan = self.runner.improve(stage, replace(known, nu=0.0))
         elif (found := self.runner.find(stage)) is not None:
@@ -139,14 +148,26 @@ class Session:
                 f"The z0 of {a_few([self.problem.goals[g].objective for g in self.scope.goals])} "
                 "is out of reach once the higher priorities are held. Give a less demanding z0."
             )
-        return replace(plan, nu=reached_nu(self.problem, stage, plan))
+        plan = replace(plan, nu=reached_nu(self.problem, stage, plan))
+        return replace(plan, most_nu=self._most_nu(stage, plan))
+
+    def _most_nu(self, stage: Stage, plan: Plan) -> float:
+        """Bound `NU` by what the rest of the objective, and any MIP gap, could have bought."""
+        on_nu = sum(float(term.factors[0]) for term in stage.objective if term.quantity == NU)
+        if not (plan.optimal and on_nu):
+            return plan.most_nu
+        whole = sum(float(term.factors.sum()) for term in stage.objective)
+        gap = self.runner.driver.gap_allowed(whole) * self.problem.is_discrete
+        return min(plan.most_nu, plan.nu + (whole - on_nu + gap) / on_nu)
 
     def refine(self, stage: Stage, earlier: Plan) -> Plan:
         """Solve the last stage, which holds the nu of the plan `earlier`."""
         if self.ranges.is_perfect:
             return earlier
-        plan = self.runner.improve(replace(stage, time_share=1.0), earlier)
-        return replace(plan, nu=earlier.nu, optimal=earlier.optimal and plan.optimal)
+        is_near = self.problem.is_discrete and earlier.optimal
+        plan = self.runner.improve(replace(stage, time_share=1.0, is_near=is_near), earlier)
+        optimal = earlier.optimal and plan.optimal
+        return replace(plan, nu=earlier.nu, most_nu=earlier.most_nu, optimal=optimal)
 
     def grades_at(self, plan: Plan) -> Floats:
         """Return the grades of the soft rows and then the goals."""
@@ -191,7 +212,9 @@ class Session:
         ranges = self.ranges
         holds = self.sum_held(plan, plan) if holds is None else holds
         plan = replace(plan, optimal=plan.optimal and ranges.is_proven)
-        return Answer(plan, ranges.by_goal, self.unit * plan.nu, facts, ranges.notes, holds)
+        notes = [note for note in ranges.notes if note != ranges.doubt]
+        nu, most = self.unit * plan.nu, self.unit * plan.most_nu if self._seeks_nu else None
+        return Answer(plan, ranges.by_goal, nu, facts, notes, holds, ranges.doubt, most_nu=most)
 
 
 #: One stage, with those of M, epsilon and nu_star that apply.

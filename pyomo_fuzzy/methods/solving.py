@@ -1,9 +1,11 @@
 """`solve`, and the table of methods."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from pyomo_fuzzy.errors import FuzzyOptionError, model_name, warn
+from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError, model_name, warn
 from pyomo_fuzzy.explain.prices import find_prices
 from pyomo_fuzzy.methods import (
     additive,
@@ -16,7 +18,7 @@ from pyomo_fuzzy.methods import (
     verdegay,
 )
 from pyomo_fuzzy.methods import repair as repairing
-from pyomo_fuzzy.methods.options import SOLVING, Option, Options, parse
+from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, Options, parse
 from pyomo_fuzzy.methods.ranges import nearest_to_crisp
 from pyomo_fuzzy.methods.session import Method, Session
 from pyomo_fuzzy.problem import fuzzy_record
@@ -25,6 +27,7 @@ from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.readings import reading_of
+from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
@@ -71,6 +74,9 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
         Seconds for the whole call.
     tee : bool
         Show the solver's log.
+    progress : bool
+        Show or hide a progress bar. By default one appears after a few seconds, in a terminal or
+        a notebook.
     targets
         Anything that `soften` takes. Soft rows outside the targets stay hard.
     route : {"auto", "model"}
@@ -114,8 +120,10 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     FuzzyModelError, FuzzyOptionError
         If the model or an option is not valid.
     """
+    shown = parse({"progress": options.pop("progress", None)}, [PROGRESS], "solve").get("progress")
     checked = parse_for(method, options)
-    with Journal() as journal, defuzzified(model, checked, journal):
+    bar = progress_bar("Solving", "stages", False if checked.get("tee") else shown)
+    with bar, Journal() as journal, defuzzified(model, checked, journal):
         result = run_method(open_session(model, method, checked), method, checked)
     result.load()
     return result
@@ -194,11 +202,13 @@ def run_method(session: Session, method: str, options: Options, **facts: float) 
     if problem.is_crisp and chosen.needs_grades:
         nearest = nearest_to_crisp(session.scope, 0 if problem.goals else None, "z0")
         answer = crisp_answer(nearest.plan)
-    elif chosen.by_priority and len(session.by_priority(session.members)) > 1:
-        answer = _by_priority(session, chosen, options)
     else:
-        answer = chosen.run(session, options)
-        answer = replace(answer, facts={**answer.facts, **facts})
+        answer = _run(session, chosen, options, facts)
+        if (clock := session.runner.clock).has_time_to_spare:
+            clock.is_patient = True  # What is left may settle the stage that was cut short.
+            with suppress(FuzzySolverError):
+                again = _run(session.afresh(), chosen, options, facts)
+                answer = again if again.plan.optimal else answer
     if problem.wants_prices:
         prices = find_prices(problem, session.runner, answer.plan, answer.priced_by)
         if isinstance(prices, str):
@@ -210,6 +220,13 @@ def run_method(session: Session, method: str, options: Options, **facts: float) 
     return build_result(problem, answer, method, session.runner.accuracy)
 
 
+def _run(session: Session, method: Method, options: Options, facts: Mapping[str, float]) -> Answer:
+    if method.by_priority and len(session.by_priority(session.members)) > 1:
+        return _by_priority(session, method, options)
+    answer = method.run(session, options)
+    return replace(answer, facts={**answer.facts, **facts})
+
+
 def _by_priority(session: Session, method: Method, options: Options) -> Answer:
     """Run `method` for each priority, with the higher ones held at what they reached."""
     runner, answers = session.runner, []
@@ -219,7 +236,8 @@ def _by_priority(session: Session, method: Method, options: Options) -> Answer:
     plan = replace(answer.plan, optimal=all(answer.plan.optimal for answer in answers))
     notes = dict.fromkeys(note for answer in answers for note in answer.notes)
     ranges = dict(sorted(runner.held.ranges.items()))
-    return Answer(plan, ranges, min(answer.nu for answer in answers), {}, list(notes))
+    nu, doubt = min(answer.nu for answer in answers), max(answer.doubt for answer in answers)
+    return Answer(plan, ranges, nu, {}, list(notes), doubt=doubt)
 
 
 def crisp_answer(plan: Plan) -> Answer:

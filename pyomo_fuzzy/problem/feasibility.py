@@ -11,6 +11,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.numerics import BROKEN, Floats
 from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import SMALL_ROW
@@ -70,13 +71,9 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
     values, allowance = activities(algebra, x)
     short, over = algebra.lower - values, values - algebra.upper
     # A grade has the solver's error too.
-    owed = np.asarray(least) * (1 - BROKEN)
-    for excess, tolerance, pieces in zip(
-        (short, over), problem.limits[2:], problem.pieces, strict=True
-    ):
-        lines = [np.where(has, reach - slope * owed, np.inf) for has, reach, slope in pieces]
-        spent = np.where(np.isinf(tolerance), 1.0, np.min(lines, axis=0))
-        excess[:count] -= np.where(tolerance > 0, spent, 0.0) * tolerance
+    below, above = amounts_at(problem, np.asarray(least) * (1 - BROKEN))
+    short[:count] -= below
+    over[:count] -= above
     # Nor may a row lean on a huge coefficient times a variable that is a hair beyond its bound.
     shift = algebra.matrix @ (np.clip(x, algebra.least, algebra.most) - x)
     excess, within = np.maximum(short, over), np.maximum(short - shift, over + shift)

@@ -1,7 +1,7 @@
 """Grades, computed from the plan and never read from the alpha variables."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,16 @@ def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     found = np.maximum([lower - plan.bodies, plan.bodies - upper], 0.0)
     found[:, list(plan.idle)] = 0
     return found[0], found[1]
+
+
+def amounts_at(problem: Problem, grades: Any) -> list[Floats]:
+    """Return how far each soft row may be below and above its bounds, at these grades."""
+    found = []
+    for tolerance, pieces in zip(problem.limits[2:], problem.pieces, strict=True):
+        lines = [np.where(has, reach - slope * grades, np.inf) for has, reach, slope in pieces]
+        spent = np.where(np.isinf(tolerance), 1.0, np.min(lines, axis=0))
+        found.append(np.where(tolerance > 0, spent, 0.0) * tolerance)
+    return found
 
 
 def gives_way(problem: Problem, plan: Plan, accuracy: float) -> Flags:

@@ -1,5 +1,6 @@
 """A plan, and moving plans into and out of a model."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,12 @@ class Plan:
     duals
         The same for a unit of each limit, if the stage asked and the route knows: under ``"rows"``
         for the rows of the algebra, and under a hold's name for its members.
+    bound
+        What its stage's objective cannot exceed, as far as the route knows.
+    most_nu
+        The same for `NU`.
+    is_sum_best
+        Whether the route has made sure that no plan with its nu has a larger sum of grades.
     idle
         The numbers of the soft rows whose disjunct is not chosen. They have grade 1.
     face
@@ -47,6 +54,9 @@ class Plan:
     slopes: Floats | None = None
     duals: Mapping[str, Floats] | None = None
     face: Any = None
+    bound: float = math.inf
+    most_nu: float = 1.0
+    is_sum_best: bool = False
     idle: Sequence[int] = ()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException, IntervalException
@@ -66,10 +67,9 @@ class Spans:
                 ends = [end if math.isfinite(end) else None for end in self.of(variable)]
                 journal.record(set_declared_bounds, variable, *declared_bounds(variable))
                 set_declared_bounds(variable, *ends)
-            try:
+            with suppress(InfeasibleConstraintException, IntervalException):
                 return _endless(compute_bounds_on_expr(expression))
-            except (InfeasibleConstraintException, IntervalException):
-                return -math.inf, math.inf
+        return -math.inf, math.inf
 
 
 def _endless(bounds: tuple[Any, Any]) -> Span:

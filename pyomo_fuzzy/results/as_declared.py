@@ -72,5 +72,6 @@ def _worse_sides(problem: Problem, plan: Plan, twins: list[Any]) -> tuple[Proble
     for i, row in enumerate(rows):
         chosen[id(row.component)] = min(chosen.get(id(row.component), i), i, key=ranks.__getitem__)
     kept = list(chosen.values())
+    idle = np.flatnonzero(np.isin(kept, plan.idle)).tolist()
     reported = Problem(problem.model, [rows[i] for i in kept], problem.goals)
-    return reported, replace(plan, bodies=plan.bodies[kept])
+    return reported, replace(plan, bodies=plan.bodies[kept], idle=idle)

@@ -32,7 +32,8 @@ class Answer:
 
     `facts` holds M, epsilon and nu_star where they apply, and `nu` is the solver's own figure.
     `holds` keep what was reached for the lower priorities. `doubt` says why a plan that no limit
-    stopped is still not optimal. `priced_by` is a stage whose duals are the prices.
+    stopped is still not optimal. `priced_by` is a stage whose duals are the prices. No plan
+    has a nu above `most_nu`.
     """
 
     plan: Plan
@@ -44,6 +45,7 @@ class Answer:
     doubt: str = ""
     priced_by: Stage | None = None
     prices: Mapping[str, ByComponent] | None = None
+    most_nu: float | None = None
 
 
 def build_result(
@@ -86,10 +88,18 @@ def build_result(
             status = "feasible"
             warn(doubt)
 
+    if plan.idle:
+        idle = a_few([components[i] for i in plan.idle])
+        notes.append(
+            f"Rows in a disjunct that is not chosen do not count, and have grade 1: {idle}."
+        )
+
     facts: dict[str, Any] = dict(answer.facts)
     if "nu_star" in facts:
         gap = facts["nu_star"] - nu
         facts["gap"] = gap if gap > max(NOISE, CLEAR * accuracy) * weights.min() else 0.0
+    if answer.most_nu is not None:
+        facts["nu_bracket"] = nu, float(max(nu, min(answer.most_nu, facts.get("nu_star", np.inf))))
     if len(problem.goals) == 1:
         goal = problem.goals[0]
         facts["objective"] = goal.value_of(plan.gains[0])
@@ -114,7 +124,7 @@ def build_result(
             weights,
             is_bottleneck,
             problem.priorities[graded],
-            gave,
+            gave & (measures.used > 0),
             method in BY_AMOUNT,
         ),
         _violations=worst_first(components, measures.used, grades, gave & (measures.used > 0)),

@@ -58,6 +58,9 @@ def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Repo
         sentences.append(f"Smallest weighted grade (nu): {result.nu:.4g}")
     if result.gap:
         sentences[-1] += f", which is {result.gap:.3g} below the best possible"
+    elif result.status == "feasible" and result.nu_bracket:
+        given = " on this z0 and z1" * (result.z0 is not None)
+        sentences[-1] += f"; the best possible{given} is at most {result.nu_bracket[1]:.4g}"
     if result.objective is not None:
         width = 0.0 if result.z0 is None or result.z1 is None else abs(result.z1 - result.z0)
         sentences.append(f"Objective: {amount(result.objective, width)}")

@@ -10,11 +10,12 @@ import numpy as np
 from pyomo.core.base import Objective
 
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
+from pyomo_fuzzy.numerics import Flags
 from pyomo_fuzzy.problem.plan import load_values
 from pyomo_fuzzy.results import plots, profiles, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import report_of
-from pyomo_fuzzy.results.table import BY_AMOUNT, Table, family, worst_first
+from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +56,9 @@ class FuzzyResult:
     M, epsilon, nu_star, gap : float or None
         M and epsilon of formulation (21), the best possible nu, and ``nu_star - nu``. None where
         they do not apply, as with several priorities, or were not computed.
+    nu_bracket : tuple of two floats, or None
+        `nu`, and what no plan's nu exceeds on this z0 and z1. After a limit it tells how much may
+        be left to gain. None with several priorities, and for a method that does not maximise nu.
     penalty_cost : float or None
         For ``"penalty"``, the total of the penalties.
     bottlenecks : tuple
@@ -85,6 +89,7 @@ class FuzzyResult:
     gap: float | None = None
     penalty_cost: float | None = None
     objective_range: Trapezoid | None = None
+    nu_bracket: tuple[float, float] | None = None
     _violations: Mapping[Any, float] | None = None
     _prices: Mapping[str, Any] | None = None
     error: ClassVar[None] = None
@@ -95,8 +100,10 @@ class FuzzyResult:
         if self._violations is not None:
             return self._violations
         used, grades = map(self._table.in_model_order, ("used", "grade"))  # Stored without them.
-        is_row = np.array([component.ctype is not Objective for component in self.grades], bool)
-        return worst_first(list(self.grades), used, grades, is_row & (used > 0))
+        return worst_first(list(self.grades), used, grades, self._is_row() & (used > 0))
+
+    def _is_row(self) -> Flags:
+        return np.array([component.ctype is not Objective for component in self.grades], bool)
 
     @property
     def _listed(self) -> int | None:
@@ -109,7 +116,11 @@ class FuzzyResult:
 
     def _facts(self) -> dict[str, Any]:
         corners = None if self.objective_range is None else list(self.objective_range.corners)
-        return {name: getattr(self, name) for name in SUMMARY} | {"objective_range": corners}
+        lists = {
+            "objective_range": corners,
+            "nu_bracket": self.nu_bracket and list(self.nu_bracket),
+        }
+        return {name: getattr(self, name) for name in SUMMARY} | lists
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in values that strict JSON can hold.
@@ -117,21 +128,19 @@ class FuzzyResult:
         The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes``,
         ``rows``, which is a list of the lines of `to_frame`, ``violations`` by name, and their
         ``totals`` by component. A tolerance without limit is None, and so is that row's grade.
-        ``objective_range`` is a list of its four corners.
+        ``objective_range`` and ``nu_bracket`` are lists.
         """
         rows = self._table.lines(self._listed)
         totals: dict[str, float] = {}
-        for row, amount in zip(self.violations, self.violations.values(), strict=True):
-            name = family(row.parent_component())
-            totals[name] = totals.get(name, 0.0) + amount
+        violations = self._table.violations(self._is_row)
+        for _, component, amount in violations:
+            totals[component] = totals.get(component, 0.0) + amount
         return {
             **self._facts(),
             "bottlenecks": [row["name"] for row in rows if row["bottleneck"]],
             "notes": list(self.notes),
             "rows": rows,
-            "violations": dict(
-                zip((row.name for row in self.violations), self.violations.values(), strict=True)
-            ),
+            "violations": {name: amount for name, _, amount in violations},
             "totals": totals,
         }
 

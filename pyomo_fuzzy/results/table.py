@@ -1,8 +1,9 @@
 """The table behind every report: one line for each grade, worst first."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +92,8 @@ class Table:
             "importance": _declared(weights[order]),
             "priority": priorities[order],
         }
+        #: Which lines are rows that gave way.
+        self.gave = gave[order]
         known: dict[int, tuple[str, str, bool]] = {}
         parents, indices = [], []
         for component in components:
@@ -125,6 +128,17 @@ class Table:
         components = [self._parents[i][1] for i in self._order[:most]]
         numbers = {name: column[:most] for name, column in self.columns.items()}
         return {"name": self.names(most), **numbers, "component": components}
+
+    def violations(self, is_row: Callable[[], Flags]) -> list[tuple[str, str, float]]:
+        """Return the name, component and amount of each row that gave way.
+
+        A table that was stored without `gave` needs to be told which of its components are rows.
+        """
+        used, frame = self.columns["used"], self.frame()
+        gave = self.gave if "gave" in vars(self) else is_row()[self._order] & (used > 0)
+        return list(
+            compress(zip(frame["name"], frame["component"], used.tolist(), strict=True), gave)
+        )
 
     def in_model_order(self, column: str) -> Floats:
         """Return a column in the order in which the components were given."""

@@ -7,12 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GRADE, NU, Stage, Term, bounded, gain
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, LEAST_IMPORTANCE, NU, Stage, Term, bounded, gain
+
+#: The t that a search tries first. It is the best if the objective falls in a straight line.
+FIRST_TRIAL = 0.5
+
+#: That trial only has to find a good plan, so it may stop at this relative MIP gap.
+FIRST_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +93,17 @@ class Balanced:
         rows = np.flatnonzero(self.importances)
         fixed = bounded(GRADE(rows), most=self.importances[rows] * t)
         return self.above(t, [gain(self.problem, self.g)]).holding(fixed)
+
+
+def first_trial(problem: Problem, g: int, rows: Ints, importances: Floats) -> Stage:
+    """Return the step with which a search for nu begins. It needs neither z0 nor z1."""
+    grades = FIRST_TRIAL * importances * (importances >= LEAST_IMPORTANCE)
+    fixed = bounded(GRADE(rows), grades, grades)
+    return Stage("a first level", [gain(problem, g)], [fixed], gap=FIRST_GAP)
+
+
+def is_at_fixed_grades(layout: Layout) -> bool:
+    """Tell whether a stage optimises one gain, with every grade fixed."""
+    objective, grades = layout.stage.objective, layout.span(GRADE)
+    is_gain = [(term.quantity, len(term.numbers)) for term in objective] == [(GAIN, 1)]
+    return is_gain and not layout.stage.ranges and all(layout.lower[grades] == layout.upper[grades])

@@ -1,5 +1,6 @@
 """Solving a stage on matrices, which stay in the solver from one stage to the next."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,18 @@ from pyomo_fuzzy.numerics import FULL_ACCURACY, NOISE, ROUGH_ACCURACY, Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import DROPPED
 from pyomo_fuzzy.routes.route import StageOutcome
-from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved, Vertex, Warm
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, Vertex, WarmHighs
 from pyomo_fuzzy.stages.layout import Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, NU, VARIABLE
 
 #: From this many rows on, interior point beats a simplex that has far to go.
 LARGE = 3000
+
+
+def is_large(problem: Problem) -> bool:
+    """Tell whether an LP of this size is solved by interior point."""
+    return len(problem.algebra.components) >= LARGE
 
 
 class MatrixRoute:
@@ -29,8 +34,8 @@ class MatrixRoute:
 
     name = "the whole matrix"
 
-    def __init__(self, problem: Problem, driver: Driver) -> None:
-        self._problem, self._driver = problem, driver
+    def __init__(self, problem: Problem, load: Callable[[MatrixRows], Warm]) -> None:
+        self._problem, self._load = problem, load
         algebra, count, goals = problem.algebra, len(problem.rows), problem.goals
         sparse, gains = scipy.sparse, np.zeros((len(goals), len(algebra.variables)))
         for gain, goal, columns in zip(gains, goals, algebra.goal_columns, strict=True):
@@ -51,12 +56,15 @@ class MatrixRoute:
         costs = layout.costs.copy()
         costs[variables] += layout.costs[:first] @ self._expressions
         try:
-            highs = self._loaded(layout)
-            highs.extend(len(costs) - first, self._assemble(layout, layout.other_rows))
-            lower, upper = self._on_faces(layout, highs)
-            highs.set_columns(lower, upper, layout.integer[first:])
-            interior = len(self._problem.algebra.components) >= LARGE and not layout.stage.is_near
-            vertex = highs.maximise(costs[first:], interior, deadline)
+            solver = self._loaded(layout)
+            solver.extend(len(costs) - first, self._assemble(layout, layout.other_rows))
+            lower, upper = self._on_faces(layout, solver)
+            solver.set_columns(lower, upper, layout.integer[first:])
+            stage, start = layout.stage, layout.start()
+            is_far = is_large(self._problem) and not stage.is_near
+            start = None if start is None else start[first:]
+            hints = Hints(is_far, start, stage.is_near, stage.gap, stage.cutoff)
+            vertex = solver.maximise(costs[first:], hints, deadline)
         except NotSolved as stop:
             return StageOutcome(stop.status, None, str(stop))
         columns, slopes = (np.r_[np.zeros(first), part] for part in (vertex.x, vertex.slopes))
@@ -64,6 +72,7 @@ class MatrixRoute:
             self._problem.plan_at(self._problem.algebra.rounded(columns[variables])),
             nu=float(columns[layout.span(NU)].sum()),
             optimal=vertex.optimal,
+            bound=vertex.bound,
         )
         if vertex.optimal and not layout.is_discrete:
             plan = replace(
@@ -81,7 +90,7 @@ class MatrixRoute:
                 )
         return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, plan)
 
-    def _on_faces(self, layout: Layout, highs: WarmHighs) -> tuple[Floats, Floats]:
+    def _on_faces(self, layout: Layout, solver: Warm) -> tuple[Floats, Floats]:
         """Pin what earlier optima have settled, and return the bounds of the columns.
 
         Presolve then removes most of the model, and an eased hold has nothing to be spent on.
@@ -94,7 +103,7 @@ class MatrixRoute:
         columns, rows = np.split(self._pins, [width])
         was_pinned, self._is_pinned = self._is_pinned, not np.isnan(rows).all()
         if was_pinned or self._is_pinned:
-            highs.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._rows[1:]))
+            solver.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._rows[1:]))
         lower, upper = layout.lower[first:].copy(), layout.upper[first:].copy()
         lower[:width], upper[:width] = (
             np.fmax(lower[:width], columns),
@@ -112,7 +121,7 @@ class MatrixRoute:
         values = np.r_[vertex.x[:width], vertex.activities[:height]]
         return self._shape, np.where(is_priced, values, self._pins)
 
-    def _loaded(self, layout: Layout) -> WarmHighs:
+    def _loaded(self, layout: Layout) -> Warm:
         """Return a solver that holds the hard and the soft rows of `layout`."""
         algebra, count = self._problem.algebra, len(self._problem.rows)
         own = [layout.numbers[q][layout.numbers[q] < count] for q in (BELOW, ABOVE, GRADE)]
@@ -129,10 +138,10 @@ class MatrixRoute:
                 np.r_[scales * (algebra.lower - algebra.constants)[hard], soft.lower],
                 np.r_[scales * (algebra.upper - algebra.constants)[hard], soft.upper],
             )
-            self._highs = WarmHighs(rows, self._driver.options, self._driver.tee)
+            self._solver = self._load(rows)
             self._rows, self._hard, self._shape = rows, hard, shape
             self._is_pinned = False
-        return self._highs
+        return self._solver
 
     def _assemble(self, layout: Layout, families: list[Rows]) -> Any:
         """Return rows over the solver's columns, with the bodies and gains written out."""

@@ -44,6 +44,7 @@ class ModelRoute:
                 set_values(self._latest.variables, self._latest.values)
             block, lines, _ = write(layout, journal)
             hard = self._restate(layout, block, journal)
+            has_start = problem.is_plainly_linear and _set_start(layout, block)
             is_discrete = (
                 layout.is_discrete
                 or problem.has_logic
@@ -53,7 +54,7 @@ class ModelRoute:
 
             def solve(model: Any) -> Outcome:
                 seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-                return self._driver.solve(model, seconds, is_discrete, wants_duals)
+                return self._driver.solve(model, seconds, is_discrete, wants_duals, has_start)
 
             if problem.has_disjunctions and not self._driver.family.takes_disjunctions:
                 outcome = Reformulated(problem.model).solve(solve)
@@ -142,6 +143,17 @@ class ModelRoute:
             return None
         nu = block.component(NU.name)
         return replace(plan, nu=0.0 if nu is None else nu[0].value or 0.0)
+
+
+def _set_start(layout: Layout, block: Any) -> bool:
+    """Give the variables the values of the stage's start, and tell whether it has one."""
+    if (start := layout.start()) is None:
+        return False
+    set_values(layout.problem.algebra.variables, start[layout.span(VARIABLE)].tolist())
+    for quantity in layout.numbers:
+        if (family := block.component(quantity.name)) is not None:
+            set_values(list(family.values()), start[layout.span(quantity)].tolist())
+    return True
 
 
 def _finite(bound: float) -> float | None:

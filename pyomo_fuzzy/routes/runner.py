@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -20,12 +21,17 @@ from pyomo_fuzzy.problem.feasibility import first_breach
 from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.routes.matrix import MatrixRoute
+from pyomo_fuzzy.progress import pulse
+from pyomo_fuzzy.routes.ahead import Ahead
+from pyomo_fuzzy.routes.clock import Clock
+from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.routes.sparse import SparseRoute
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.solvers.parallel import beside
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import GAIN, GRADE, NU, VARIABLE, Hold, Stage, bounded
 
@@ -35,6 +41,12 @@ _ENDLESS = (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED)
 
 #: The relative amounts by which holds are eased, one after another.
 _SLACKS = (0.0, FULL_ACCURACY, 10 * FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY, BROKEN)
+
+#: From this many soft rows on, a few sparse LPs through the model beat one with a dense row.
+_MANY_ROWS = 1000
+
+#: The part of the time that z0, z1 and a first level get, when they share it.
+_SIDE_BY_SIDE = 0.5
 
 
 class SolverChoice(NamedTuple):
@@ -60,8 +72,7 @@ class Runner:
 
     def start_clock(self) -> None:
         """Start the time limit afresh."""
-        limit = self._choice.time_limit
-        self._deadline = None if limit is None else time.monotonic() + limit
+        self.clock = Clock(self._choice.time_limit)
 
     @cached_property
     def driver(self) -> Driver:
@@ -75,10 +86,52 @@ class Runner:
         if not driver.family.takes_logic:
             guards.check_is_algebraic(problem.model)
         check_data(problem)
-        if self._choice.route == "model" or not driver.is_default:
-            return [ModelRoute(problem, driver)]
-        matrix = MatrixRoute(problem, driver)
-        return [SparseRoute(problem, matrix), matrix, ModelRoute(problem, driver)]
+        model = ModelRoute(problem, driver)
+        if self._choice.route == "model":
+            return [model]
+        if driver.load is None:
+            search = SearchRoute(problem, driver, model, None)
+            if len(problem.rows) < _MANY_ROWS:
+                return [search, model]
+            return [SparseRoute(problem, model, self.accuracy), search, model]
+        matrix = self._another()
+        search = SearchRoute(problem, driver, matrix, self._another if self.room > 1 else None)
+        return [SparseRoute(problem, matrix), search, matrix, model]
+
+    def _another(self) -> MatrixRoute:
+        assert self.driver.load is not None
+        return MatrixRoute(self._problem, self.driver.load)
+
+    @cached_property
+    def room(self) -> int:
+        """How many stages it pays to solve at once. A small LP does better from the last basis."""
+        problem = self._problem
+        if self._choice.route == "model" or not (self.driver.load and problem.is_plainly_linear):
+            return 1
+        return self.driver.room if problem.is_discrete or is_large(problem) else 1
+
+    @contextmanager
+    def ahead(self, stage: Stage) -> Iterator[None]:
+        """Begin `stage` on another thread, for the next solve that has its label."""
+        routes, layout = self.routes, Layout(self._problem, self._as_found(stage))
+        if self._is_plainly_infeasible(layout):
+            yield
+            return
+        end = self._end_of(_SIDE_BY_SIDE)
+        with beside(lambda: self._timed(self._another(), layout, end)) as wait:
+            routes.insert(0, route := Ahead(stage.label, wait, routes[-2]))
+            try:
+                yield
+            finally:
+                routes.remove(route)
+
+    def rehearse(self, stage: Stage) -> None:
+        """Solve `stage` only for what its route learns from it."""
+        layout = Layout(self._problem, self._as_found(stage))
+        if not self._is_plainly_infeasible(layout):
+            pulse(stage.label)
+            route = next(route for route in self.routes if route.accepts(layout))
+            route.solve(layout, self._end_of(_SIDE_BY_SIDE))
 
     @property
     def accuracy(self) -> float:
@@ -108,15 +161,18 @@ class Runner:
             return ROUGH_ACCURACY
         return FULL_ACCURACY * self._problem.is_discrete
 
+    def _as_found(self, stage: Stage) -> Stage:
+        if not self.held.holds:
+            return stage
+        return self._with_held(stage).eased(max(self._first_slack, FULL_ACCURACY), False)
+
     def find_sure(self, stage: Stage) -> Plan | None:
         """Return the best plan of a stage that admits every plan, or None if there is none."""
         return self.find(stage) if self.known is None else self.improve(stage, self.known)
 
     def find(self, stage: Stage) -> Plan | None:
         """Return the best plan of `stage`, or None if it has none."""
-        if self.held.holds:
-            stage = self._with_held(stage).eased(max(self._first_slack, FULL_ACCURACY), False)
-        outcome = self._settle(stage)
+        outcome = self._settle(stage := self._as_found(stage))
         return None if outcome.status is Status.INFEASIBLE else self._plan_of(stage, outcome)
 
     def improve(self, stage: Stage, known: Plan) -> Plan:
@@ -127,12 +183,14 @@ class Runner:
         the answer.
         """
         problem = self._problem
-        stage, first = self._with_held(stage), self._first_slack
+        stage, first = replace(self._with_held(stage), start=known), self._first_slack
         for slack in _SLACKS[_SLACKS.index(first) :]:
             outcome = self._settle(stage.eased(slack, ranges_too=slack > first))
             if outcome.status is Status.LIMIT:
                 plans = (plan for plan in (outcome.plan, known) if plan is not None)
-                return replace(max(plans, key=lambda p: stage.value_at(problem, p)), optimal=False)
+                best = max(plans, key=lambda plan: stage.value_at(problem, plan))
+                most = 1.0 if outcome.plan is None else outcome.plan.most_nu
+                return replace(best, optimal=False, most_nu=most, is_sum_best=False)
             if outcome.status not in (Status.INFEASIBLE, Status.UNKNOWN):
                 break
         if outcome.status in (Status.INFEASIBLE, Status.UNKNOWN) and self.known is not None:
@@ -148,10 +206,11 @@ class Runner:
             return outcome.plan
         if outcome.status is Status.UNBOUNDED:
             goals = [self._problem.goals[g].objective for g in _goals_in(stage)]
+            is_range = stage.label in ("z0", "z1", "the payoff table")
+            other = ", or give z0 and z1, the values that earn grades 0 and 1" * is_range
             raise FuzzyUnboundedError(
                 f"The objective {a_few(goals)} is unbounded (found while solving for "
-                f"{stage.label}). Add the constraint that is missing, or give z0 and z1, the "
-                f"values that earn grades 0 and 1.{self.scaling_hint}"
+                f"{stage.label}). Add the constraint that is missing{other}.{self.scaling_hint}"
             )
         said = outcome.status.value
         if outcome.status is Status.OPTIMAL:
@@ -185,21 +244,28 @@ class Runner:
 
     def _solve(self, stage: Stage) -> StageOutcome:
         logger.info("Solving for %s", stage.label)
+        pulse(stage.label)
         began, routes, layout = time.monotonic(), self.routes, Layout(self._problem, stage)
         outcome = StageOutcome(Status.INFEASIBLE)
-        # Interfaces differ on a plain contradiction: they raise, skip it or report an error.
-        is_plain = self._problem.algebra.contradiction(len(self._problem.rows))
-        if not is_plain and (layout.lower <= layout.upper + FULL_ACCURACY).all():
+        if not self._is_plainly_infeasible(layout):
             for count, route in enumerate(route for route in routes if route.accepts(layout)):
                 if count:
                     said = outcome.detail
                     logger.info("%s: falling back to %s, as %s", stage.label, route.name, said)
                 outcome = self._checked(route, layout)
-                if outcome.status not in (Status.UNKNOWN, Status.FAILED):
+                # After a failure only the model route, in place of matrices, is another way.
+                is_last = outcome.status is Status.FAILED and self.driver.load is None
+                if is_last or outcome.status not in (Status.UNKNOWN, Status.FAILED):
                     break
         elapsed = time.monotonic() - began
         logger.info("%s: %s after %.2f s", stage.label, outcome.status.value, elapsed)
+        pulse(steps=1)
         return outcome
+
+    def _is_plainly_infeasible(self, layout: Layout) -> bool:
+        """Interfaces differ on a plain contradiction: they raise, skip it or report an error."""
+        is_plain = self._problem.algebra.contradiction(len(self._problem.rows))
+        return bool(is_plain or not (layout.lower <= layout.upper + FULL_ACCURACY).all())
 
     def _checked(self, route: Route, layout: Layout) -> StageOutcome:
         """Solve by `route`, and let through no plan that breaks the user's model.
@@ -222,13 +288,20 @@ class Runner:
 
     def _in_time(self, route: Route, layout: Layout) -> StageOutcome:
         """Give a stage its share of the time, and the rest too if it has found no plan by then."""
-        if self._deadline is None:
-            return route.solve(layout, None)
-        outcome = StageOutcome(Status.LIMIT, detail="no time was left")
-        for share in sorted({layout.stage.time_share if self._problem.is_discrete else 1, 1}):
-            now = time.monotonic()
-            if outcome.status is Status.LIMIT and outcome.plan is None and now < self._deadline:
-                outcome = route.solve(layout, now + share * (self._deadline - now))
+        clock, outcome = self.clock, StageOutcome(Status.LIMIT, detail="no time was left")
+        for end in dict.fromkeys((self._end_of(layout.stage.time_share), clock.deadline)):
+            is_open = not clock.is_over or isinstance(route, Ahead)
+            if outcome.status is Status.LIMIT and outcome.plan is None and is_open:
+                outcome = self._timed(route, layout, end)
+        return outcome
+
+    def _end_of(self, share: float) -> float | None:
+        return self.clock.end_of(share if self._problem.is_discrete else 1.0)
+
+    def _timed(self, route: Route, layout: Layout, end: float | None) -> StageOutcome:
+        began, outcome = time.monotonic(), route.solve(layout, end)
+        if outcome.status is Status.LIMIT and outcome.plan is not None:
+            self.clock.note_stop(began, end)
         return outcome
 
 

@@ -21,12 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import FULL_ACCURACY, SUMMED, Floats
+from pyomo_fuzzy.numerics import BROKEN, CLEAR, FULL_ACCURACY, SUMMED, Floats
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import COMFORTABLE
-from pyomo_fuzzy.routes.balanced import Balanced
+from pyomo_fuzzy.routes.balanced import FIRST_TRIAL, Balanced, is_at_fixed_grades
+from pyomo_fuzzy.routes.matrix import is_large
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
@@ -35,7 +36,10 @@ from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage
 #: A simplex has far to go if the grades' bounds move by this much on average, or their part in
 #: the objective by a quarter of it.
 _FAR = 0.1
-_STEPS = 25
+#: After a Newton step this short, the steps with a price can go on from there.
+_NEAR = 0.01
+#: How many steps to take before giving up, from the last basis and without one.
+_STEPS, _COLD_STEPS = 25, 8
 #: The factor between one price that is tried for the objective and the next.
 _DEARER = 1e3
 
@@ -55,12 +59,19 @@ class _Trial(NamedTuple):
 
 
 class SparseRoute:
-    """A search for t and the price, whose steps another route solves."""
+    """A search for t and the price, whose steps another route solves.
+
+    Give the `accuracy` of a route that starts each step afresh, and gives duals only on request.
+    """
 
     name = "the sparse steps"
 
-    def __init__(self, problem: Problem, inner: Route) -> None:
-        self._problem, self._inner = problem, inner
+    def __init__(self, problem: Problem, inner: Route, accuracy: float | None = None) -> None:
+        self._problem, self._inner, self._is_cold = problem, inner, accuracy is not None
+        self._accuracy, self._has_duals = accuracy or FULL_ACCURACY, True
+        #: A plan that is optimal for a C this near, relatively, loses nothing that shows.
+        self._off_price = self._accuracy * (CLEAR if self._is_cold else 1)
+        self._steps = range(_COLD_STEPS if self._is_cold else _STEPS)
         #: The grades' lower bounds and their part in the objective, in the latest step.
         self._latest: tuple[Floats, float] | None = None
         #: The grades, gain and slopes of the latest step at fixed grades.
@@ -68,9 +79,9 @@ class SparseRoute:
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20), (21) and their steps at fixed grades, on an LP."""
-        if not self._problem.is_plainly_linear or layout.is_discrete:
+        if not (self._problem.is_plainly_linear and self._has_duals) or layout.is_discrete:
             return False
-        return _is_at_fixed_grades(layout) or Balanced.of(layout) is not None
+        return is_at_fixed_grades(layout) or Balanced.of(layout) is not None
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Return the stage's optimum, or leave it to the next route."""
@@ -79,7 +90,9 @@ class SparseRoute:
             return self._step(layout.stage, layout.of_rows(GRADE, layout.lower), 0.0)
         self._shape = shape
         # The objective's grade is a difference of large numbers, and rounds like them.
-        self._tolerance = FULL_ACCURACY / 10 + SUMMED * abs(shape.ends.low) / shape.ends.width
+        is_full = self._accuracy == FULL_ACCURACY
+        least, part = (self._accuracy / 10, SUMMED) if is_full else (self._accuracy, FULL_ACCURACY)
+        self._tolerance = least + part * abs(shape.ends.low) / shape.ends.width
         try:
             if not shape.goal_cost:
                 plan = self._best_nu()
@@ -91,14 +104,18 @@ class SparseRoute:
                 plan = self._both(shape.nu_cost / shape.goal_cost)
         except _NotCertified as stop:
             return StageOutcome(Status.UNKNOWN, None, str(stop))
-        return StageOutcome(Status.OPTIMAL, plan)
+        return StageOutcome(Status.OPTIMAL, replace(plan, is_sum_best=bool(shape.goal_cost)))
 
     def _step(self, stage: Stage, least: Floats, part: float) -> StageOutcome:
         latest, self._latest = self._latest, None
         moved = np.inf if latest is None else np.abs(least - latest[0]).sum()
         is_near = latest and moved <= _FAR * len(least) and abs(part - latest[1]) <= _FAR / 4
-        layout = Layout(self._problem, replace(stage, is_near=bool(is_near)))
-        outcome = self._inner.solve(layout, self._deadline)
+        stage = replace(
+            stage, is_near=bool(is_near), wants_duals=stage.wants_duals or self._is_cold
+        )
+        outcome = self._inner.solve(Layout(self._problem, stage), self._deadline)
+        if self._is_cold and outcome.plan is not None and outcome.plan.optimal:
+            self._has_duals = outcome.plan.slopes is not None
         if (plan := outcome.plan) is not None and plan.slopes is not None:
             self._latest = least, part
             if not part:
@@ -114,8 +131,8 @@ class SparseRoute:
 
     def _best_nu(self) -> Plan:
         """Solve (20), by Newton's method on the concave function ``g(t) - s_0 * t``."""
-        shape, t = self._shape, self._newton_step() if self._tangent else 0.5
-        for _ in range(_STEPS):
+        shape, t = self._shape, self._newton_step() if self._tangent else FIRST_TRIAL
+        for _ in self._steps:
             plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
             excess, following = shape.goal_grade(plan) - shape.own * t, self._newton_step()
             assert self._tangent is not None
@@ -134,6 +151,17 @@ class SparseRoute:
                 break
             t = following
         raise _NotCertified("nu did not converge")
+
+    def _near_nu(self) -> float | None:
+        """Return a t near the best and below its cap, where steps are too dear to make sure."""
+        for _ in self._steps if self._is_cold or is_large(self._problem) else ():
+            t = self._newton_step() if self._tangent else FIRST_TRIAL
+            if not _NEAR < t < 1 - _NEAR:
+                break
+            if self._tangent and np.abs(self._tangent[0] - self._shape.floors(t)).max() < _NEAR:
+                return t
+            self._solved(self._shape.at_fixed_grades(t), t, 0.0)
+        return None
 
     def _newton_step(self) -> float:
         assert self._tangent is not None
@@ -169,14 +197,16 @@ class SparseRoute:
                 high = self._try(t, _DEARER * high.price)
         if high.grade < wanted - tolerance:
             raise _NotCertified("no price holds the objective at its grade")
-        if high.grade <= wanted + tolerance and t < 1:
+        # With few digits in a plan, the t that is held lies a little below the best.
+        spare = tolerance if self._accuracy == FULL_ACCURACY else BROKEN
+        if high.grade <= wanted + spare and t < 1:
             return high
         low = self._try(t, 1.0)
         if low.grade > 1 + tolerance:
             raise _NotCertified("the objective goes beyond z1")
         if low.grade >= wanted - tolerance:
             return low
-        for _ in range(_STEPS):
+        for _ in self._steps:
             # At this price the two plans tie. If none beats them, every mix of them is optimal.
             price = max((low.total - high.total) / (high.grade - low.grade), 1.0)
             trial = self._try(t, price)
@@ -190,27 +220,21 @@ class SparseRoute:
 
     def _both(self, coefficient: float) -> Plan:
         """Solve (21) with C = `coefficient`, by a fixed-point iteration from the best t."""
-        t, own = self._best_nu().nu, self._shape.own
+        t, own = self._near_nu() or self._best_nu().nu, self._shape.own
         price = max((coefficient + own) / self._fall(), 1.0)
         if t == 1:
             trial = self._best_sum(1.0)
             if coefficient >= trial.mu + (trial.price - 1) * own:
                 return trial.plan
             price = trial.price
-        for _ in range(_STEPS):
+        for _ in self._steps:
             if not (self._shape.least_nu <= t <= 1 and price >= 1):
                 break
             trial = self._try(t, price)
             excess, residual = trial.grade - own * t, coefficient - trial.mu - (price - 1) * own
-            is_priced = abs(residual) <= FULL_ACCURACY * (coefficient + 1)
+            is_priced = abs(residual) <= self._off_price * (coefficient + 1)
             if is_priced and abs(excess) <= self._tolerance:
                 return trial.plan
             fall = own + trial.mu / price
             t, price = t + excess / fall, (coefficient + own) / fall
         raise _NotCertified("the optimum lies at a kink, or leaves the objective's row slack")
-
-
-def _is_at_fixed_grades(layout: Layout) -> bool:
-    objective, grades = layout.stage.objective, layout.span(GRADE)
-    is_gain = [(term.quantity, len(term.numbers)) for term in objective] == [(GAIN, 1)]
-    return is_gain and not layout.stage.ranges and all(layout.lower[grades] == layout.upper[grades])

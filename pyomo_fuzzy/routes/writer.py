@@ -82,8 +82,8 @@ def _write_objective(
     goals, chosen = layout.problem.goals, np.flatnonzero(may_count(layout.costs))
     costs, gains = layout.costs, layout.span(GAIN)
     own = [j for j in chosen.tolist() if gains.start <= j < gains.stop] if layout.symbolic else []
-    # Solvers agree on the signs of duals only for a minimum.
-    sign, terms = -1.0 if layout.stage.wants_duals else 1.0, []
+    # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start rightly.
+    sign, terms = 1.0 if layout.symbolic else -1.0, []
     if own and len(chosen) == 1:
         return
     if layout.symbolic and {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:

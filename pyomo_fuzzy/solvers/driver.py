@@ -20,8 +20,9 @@ from pyomo.opt import SolverFactory
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError
 from pyomo_fuzzy.solvers.algorithms import MPEC_SOLVERS, solve_mpec, split_mpec_options
 from pyomo_fuzzy.solvers.borrowing import borrow_model, borrow_solver, owner_of
+from pyomo_fuzzy.solvers.direct_access import matrix_loader
 from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
-from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads
+from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
 from pyomo_fuzzy.solvers.interfaces import interface_of
 from pyomo_fuzzy.solvers.internals import ctrl_c_kept_from_xpress, exit_code
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
@@ -75,6 +76,11 @@ class Driver:
         self.family = family_of(owner_of(self._solver))
         if self.is_default:
             check_highs_options(self.options)
+        settings = self._settings()
+        #: How many solves on matrices may run at once. Only HiGHS lets go of Python meanwhile.
+        self.room = share_threads(settings, tee) if self.family is HIGHS else 1
+        #: What loads rows into the solver's own library, if it works on matrices.
+        self.load = matrix_loader(self._solver, settings, tee)
         self._inner: Driver | None = None
         if self.name in MPEC_SOLVERS:
             self._inner = Driver(*split_mpec_options(self.name, self._settings()), tee)
@@ -91,12 +97,18 @@ class Driver:
         return gap_allowed(self._settings(), size)
 
     def solve(
-        self, model: Any, time_limit: float | None, discrete: bool, wants_duals: bool = False
+        self,
+        model: Any,
+        time_limit: float | None,
+        discrete: bool,
+        wants_duals: bool = False,
+        has_start: bool = False,
     ) -> Outcome:
         """Solve `model` once, to a gap of 0 if it is `discrete` and the user set no other.
 
-        The solver object is left as it was. So is the model, except that a solver may mark its
-        variables stale, and one that always loads its answer sets their values.
+        With `has_start`, the variables hold a plan to begin from. The solver object is left as it
+        was. So is the model, except that a solver may mark its variables stale, and one that
+        always loads its answer sets their values.
         """
         began = time.perf_counter()
         if discrete and self.family.aborts_on_integers:
@@ -107,7 +119,9 @@ class Driver:
 
         if (inner := self._inner) is not None:
             return self._solve_mpec(model, lambda m, more: inner.solve(m, left(), discrete or more))
-        outcome = self._solve_once(model, self.options, time_limit, discrete, wants_duals)
+        outcome = self._solve_once(
+            model, self.options, time_limit, discrete, wants_duals, has_start
+        )
         for other in self.family.second_tries:
             if outcome.status is not Status.UNKNOWN or left() == 0:
                 break
@@ -125,12 +139,19 @@ class Driver:
 
     def _solve_mpec(self, model: Any, solve: Callable[[Any, bool], Outcome]) -> Outcome:
         with PYOMO_LOCK:
-            try:
-                return solve_mpec(self.name, self._settings(), model, solve)
-            except FuzzySolverError:
-                raise
-            except Exception as error:
-                return self._outcome_of(error)
+            return self._caught(solve_mpec, self.name, self._settings(), model, solve)
+
+    def _caught(self, call: Callable[..., Outcome], *arguments: Any) -> Outcome:
+        """Return the outcome of `call`, also where it tells it by raising.
+
+        This has a frame of its own, as Ctrl-C on a line ``try:`` can skip a ``with`` around it.
+        """
+        try:
+            return call(*arguments)
+        except FuzzySolverError:
+            raise
+        except Exception as error:
+            return self._outcome_of(error)
 
     def _solve_once(
         self,
@@ -139,19 +160,16 @@ class Driver:
         time_limit: float | None,
         discrete: bool,
         wants_duals: bool,
+        has_start: bool = False,
     ) -> Outcome:
         with PYOMO_LOCK, Journal() as journal, journal:
             settings = users_settings(self._solver, options)
-            request = Request(
-                self.family, options, settings, time_limit, self.tee, discrete, wants_duals
-            )
+            wishes = self.tee, discrete, wants_duals, has_start
+            request = Request(self.family, options, settings, time_limit, *wishes)
             borrow_solver(self._solver, journal)
             borrow_model(model, journal)
             with interrupts_insisted(), self._precautions(settings):
-                try:
-                    return interface_of(self._solver)(self._solver, model, request)
-                except Exception as error:
-                    return self._outcome_of(error)
+                return self._caught(interface_of(self._solver), self._solver, model, request)
 
     def _precautions(self, settings: Mapping[str, Any]) -> AbstractContextManager[None]:
         """Return what keeps the solver's library from harming the rest of the process."""

@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.common.dependencies import attempt_import
 
 from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.solvers.parallel import room_for_solves
 
 highspy, _ = attempt_import("highspy")
 
@@ -36,6 +37,20 @@ def own_threads(options: Mapping[str, Any]) -> Iterator[None]:
     finally:
         if options.get("threads"):
             _end_threads()
+
+
+def share_threads(settings: dict[str, Any], tee: bool) -> int:
+    """Return how many solves may run at once, and divide the `threads` in `settings` among them."""
+    # Logs would interleave, and a HiGHS that is told to work in parallel uses the cores itself.
+    if tee or settings.get("log_file") or settings.get("parallel") == "on":
+        return 1
+    threads = str(settings.get("threads") or 0)
+    if not threads.isdigit():
+        return 1
+    room = room_for_solves(int(threads))
+    if int(threads):
+        settings["threads"] = int(threads) // room
+    return room
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:

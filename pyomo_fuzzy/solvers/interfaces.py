@@ -57,6 +57,7 @@ def _solve_contrib(solver: Any, model: Any, request: Request) -> Outcome:
     keywords: dict[str, Any] = {"tee": True} if request.tee else {}
     if request.seconds is not None:
         keywords["time_limit"] = request.seconds
+    _ask_for_start(solver, request)
     results = solver.solve(
         model,
         load_solutions=False,
@@ -73,6 +74,13 @@ def _solve_contrib(solver: Any, model: Any, request: Request) -> Outcome:
     return _with_duals(outcome, request, lambda: results.solution_loader.get_duals())
 
 
+def _ask_for_start(solver: Any, request: Request) -> None:
+    config = getattr(solver, "config", None)
+    for name in ("warmstart", "warmstart_discrete_vars") if request.has_start else ():
+        if isinstance(config, ConfigDict) and name in config:
+            config[name] = True
+
+
 def _with_duals(outcome: Outcome, request: Request, read: Callable[[], Any]) -> Outcome:
     if request.wants_duals and outcome.status is Status.OPTIMAL:
         with suppress(Exception):  # Each interface has its own error for having none.
@@ -83,6 +91,7 @@ def _with_duals(outcome: Outcome, request: Request, read: Callable[[], Any]) -> 
 def _solve_appsi(solver: Any, model: Any, request: Request) -> Outcome:
     config = solver.config
     config.load_solution = False
+    _ask_for_start(solver, request)
     config.stream_solver = config.stream_solver or request.tee
     if request.seconds is not None:
         config.time_limit = request.seconds
@@ -113,6 +122,10 @@ def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
         keywords["timelimit"] = whole(limit)
     if request.wants_duals and not is_wrapper:
         keywords["suffixes"] = ["dual"]
+    if is_wrapper:
+        _ask_for_start(solver, request)
+    elif request.has_start and owner.warm_start_capable():
+        keywords["warmstart"] = True
     if isinstance(owner, PersistentSolver):
         solver.set_instance(model)
     wrapped, began = overhear_results(solver), time.perf_counter()

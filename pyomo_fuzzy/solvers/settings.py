@@ -109,6 +109,7 @@ class Request:
     tee: bool
     discrete: bool
     wants_duals: bool = False
+    has_start: bool = False
 
     @property
     def seconds(self) -> float | None:

@@ -4,16 +4,27 @@ import math
 import sys
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.progress import pulse
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import highspy, own_threads
+from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved, Vertex
 from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.solvers.parallel import CALLED_OFF
 from pyomo_fuzzy.undo import interrupts_deferred
 
+_FEASIBLE = 2  # HiGHS's status for a solution
+
+#: Sub-MIPs and restarts take most of the time of a proof, and find nothing beside a good start.
+_ONLY_PROVE = dict.fromkeys(
+    [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
+    + ["mip_heuristic_run_feasibility_jump", "mip_allow_restart"],
+    False,
+)
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -21,37 +32,12 @@ _STATUSES = {
     "kUnboundedOrInfeasible": Status.INFEASIBLE_OR_UNBOUNDED,
     **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kMemoryLimit"), Status.LIMIT),
     **dict.fromkeys(("kObjectiveBound", "kObjectiveTarget", "kSolutionLimit"), Status.LIMIT),
+    "kInterrupt": Status.LIMIT,
 }
 
 
-class MatrixRows(NamedTuple):
-    """``lower <= matrix @ x <= upper``, with a CSR matrix."""
-
-    matrix: Any
-    lower: Floats
-    upper: Floats
-
-
-class Vertex(NamedTuple):
-    """A solution. At an LP's optimum, `slopes` and `duals` price its columns and its rows."""
-
-    x: Floats
-    slopes: Floats
-    optimal: bool
-    activities: Floats
-    duals: Floats
-
-
-class NotSolved(Exception):
-    """The solver stopped without a solution."""
-
-    def __init__(self, status: Status, detail: str) -> None:
-        super().__init__(detail)
-        self.status = status
-
-
 class WarmHighs:
-    """Rows that stay in HiGHS, solved for one objective and set of bounds after another."""
+    """A `Warm` solver. HiGHS minimises the negated costs, since its cutoff is for a minimum."""
 
     def __init__(self, rows: MatrixRows, options: Mapping[str, Any], tee: bool) -> None:
         self._options, self._shape = options, rows.matrix.shape
@@ -63,7 +49,6 @@ class WarmHighs:
         self._set({**HIGHS.no_gap, **options})
         if tee:
             highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._is_warm = self._is_mip = False
         self._add(self._shape[1], rows)
 
@@ -82,7 +67,7 @@ class WarmHighs:
                 raise NotSolved(Status.FAILED, "HiGHS refused or dropped a coefficient")
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
-        """Have `width` columns and these further rows, in place of any that were added before."""
+        """Have `width` columns and these further rows."""
         highs, (height, own) = self._highs, self._shape
         for delete, first, end in (
             (highs.deleteRows, height, highs.getNumRow()),
@@ -93,7 +78,7 @@ class WarmHighs:
         self._add(width - own, rows)
 
     def set_columns(self, lower: Floats, upper: Floats, integer: Flags) -> None:
-        """Set every column's bounds and integrality. With its integers fixed, a MIP is an LP."""
+        """Set every column's bounds and integrality."""
         count, columns = len(lower), np.arange(len(lower), dtype=np.int32)
         self._highs.changeColsBounds(count, columns, lower, upper)
         was_mip, integer = self._is_mip, integer & (lower < upper)
@@ -108,30 +93,31 @@ class WarmHighs:
             len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
         )
 
-    def maximise(self, costs: Floats, interior: bool, deadline: float | None) -> Vertex:
-        """Solve by interior point, or by simplex from the last basis, before `time.monotonic`."""
-        highs, usual = self._highs, "choose" if self._is_mip else "simplex"
-        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        first = {"solver": "ipm"} if interior and not self._is_mip else {}
+    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> Vertex:
+        """Solve by interior point, or by simplex from the last basis."""
+        highs, columns = self._highs, np.arange(len(costs), dtype=np.int32)
+        highs.changeColsCost(len(costs), columns, -costs)
+        usual: dict[str, Any] = {"solver": "simplex"}
+        first = {"solver": "ipm"} if hints.is_far and not self._is_mip else {}
         again: list[Mapping[str, Any]] = [{}] if first or self._is_warm else []
-        for other in (
-            first,
-            *again,
-            *(t for t in HIGHS.second_tries if not (self._is_mip and "solver" in t)),
-        ):
-            status, said = self._run({"solver": usual, **other, **self._options}, deadline)
+        others = [t for t in HIGHS.second_tries if not (self._is_mip and "solver" in t)]
+        if self._is_mip:
+            usual = {"solver": "choose", "objective_bound": -hints.cutoff}
+            if hints.start is not None:
+                highs.setSolution(len(costs), columns, hints.start)
+                usual |= _ONLY_PROVE if hints.is_start_good else {}
+            usual |= {"mip_rel_gap": hints.gap} if hints.gap else {}
+        for other in (first, *again, *others):
+            status, said = self._run({**usual, **other, **self._options}, deadline)
             if status is not Status.UNKNOWN:
                 break
             self._forget()
-        self._is_warm = status is Status.OPTIMAL
-        if self._is_warm or (
-            status is Status.LIMIT and highs.getInfo().primal_solution_status == 2
-        ):
-            solution = highs.getSolution()
-            columns = np.array(solution.col_value), np.array(solution.col_dual)
-            return Vertex(
-                *columns, self._is_warm, np.array(solution.row_value), np.array(solution.row_dual)
-            )
+        self._is_warm, info = status is Status.OPTIMAL, highs.getInfo()
+        if self._is_warm or (status is Status.LIMIT and info.primal_solution_status == _FEASIBLE):
+            found, bound = highs.getSolution(), -info.mip_dual_bound if self._is_mip else math.inf
+            x, slopes = np.array(found.col_value), -np.array(found.col_dual)
+            activities, duals = np.array(found.row_value), -np.array(found.row_dual)
+            return Vertex(x, slopes, self._is_warm, activities, duals, bound)
         self._forget()
         raise NotSolved(status, said)
 
@@ -144,9 +130,11 @@ class WarmHighs:
         # For an LP, HiGHS counts the time of all its runs together.
         self._set({**options, "time_limit": left + highs.getRunTime() * (not self._is_mip)})
         with interrupts_deferred() as received, own_threads(options):
+            called_off = CALLED_OFF.get()
 
             def listen(event: Any) -> None:
-                event.interrupt(bool(received))
+                event.interrupt(bool(received or (called_off and called_off.is_set())))
+                pulse()
 
             callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
             for callback in callbacks:

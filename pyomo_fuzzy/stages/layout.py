@@ -127,6 +127,14 @@ class Layout:
         """Whether some integer column is not fixed."""
         return bool((self.integer & (self.lower < self.upper)).any())
 
+    def start(self) -> Floats | None:
+        """Return the value of each column at the stage's start, if there is one to branch from."""
+        if self.stage.start is None or not self.is_discrete:
+            return None
+        values = self.stage.values_at(self.problem, self.stage.start)
+        found: Floats = np.concatenate([values[q][own] for q, own in self.numbers.items()])
+        return np.clip(found, self.lower, self.upper)
+
     def span(self, quantity: Quantity) -> slice:
         """Return the columns of `quantity`."""
         start = self.starts.get(quantity, 0)

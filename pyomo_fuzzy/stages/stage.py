@@ -132,9 +132,15 @@ class Stage:
         Branching uses all the time that it gets, so a discrete stage first gets only this part of
         what is left.
     is_near
-        Whether the optimum lies near that of the stage that was solved last.
+        Whether the optimum lies near that of the stage that was solved last, or near `start`.
     wants_duals
         Whether its plan should have duals, where there are any.
+    start
+        A plan from which branching may begin.
+    gap
+        A relative MIP gap at which a route may stop, if its plan then has a `bound`.
+    cutoff
+        If the optimum is below this, a route may return any plan, or call the stage infeasible.
     """
 
     label: str
@@ -145,6 +151,9 @@ class Stage:
     time_share: float = 1 / 3
     is_near: bool = False
     wants_duals: bool = False
+    start: Plan | None = None
+    gap: float = 0.0
+    cutoff: float = -math.inf
 
     def terms(self) -> list[Term]:
         """Return the terms of the holds and then of the objective."""

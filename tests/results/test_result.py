@@ -23,15 +23,16 @@ from tests.results.reading import (
 from tests.support import models
 
 COLUMNS = ["name", "value", "bound", "tolerance", "used", "weight", "grade", "bottleneck"]
+COLUMNS += ["importance", "priority", "component"]
 UNIT_REPORT = """\
 Plan by method 'grades': optimal
 Smallest weighted grade (nu): 0.25
 
-name      value  bound  tolerance  used  weight  grade
-c[worst]     13     10          4     3       1  0.250 *
-c[half]      12     10          4     2     0.5  0.500 *
-c[some]      11     10          4     1       1  0.750
-c[slack]      7     10          4     0       1  1.000
+name      value  bound  tolerance  used  weight  importance  grade
+c[worst]     13     10          4     3       1           1  0.250 *
+c[half]      12     10          4     2     0.5           2  0.500 *
+c[some]      11     10          4     1       1           1  0.750
+c[slack]      7     10          4     0       1           1  1.000
 * bottleneck: its weighted grade equals nu"""
 
 
@@ -85,7 +86,7 @@ def test_an_equality_is_reported_on_the_side_that_gave():
     m.x = pyo.Var(bounds=(9, 9))
     m.c = pf.FuzzyConstraint(expr=m.x == 10, tolerance=pf.Band(below=4, above=20))
     (row,) = pf.solve(m).to_dict()["rows"]
-    assert row == dict(zip(COLUMNS, ["c", 9, 10, 4, 1, 1, 0.75, True], strict=True))
+    assert row == dict(zip(COLUMNS, ["c", 9, 10, 4, 1, 1, 0.75, True, 1, 0, "c"], strict=True))
 
 
 def test_the_dict_has_the_summary_and_the_lines_of_the_frame(weighted):

@@ -213,6 +213,8 @@ def test_a_dual_suffix_does_not_stop_an_integer_model(spec):
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     before = snapshot.of_model(m, values=False)
     assert pf.solve(m, solver=spec.get()).nu == approx(15 / 31)
+    assert set(m.dual.values()) <= {0}  # With every variable fixed, no row has a price.
+    m.dual.clear()
     assert snapshot.of_model(m, values=False) == before
 
 

@@ -12,8 +12,9 @@ from scipy import sparse
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import MatrixRows, NotSolved, WarmHighs
+from pyomo_fuzzy.solvers.warm import WarmHighs
 from tests.solvers.hard_models import knapsack, one_row
 from tests.solvers.test_all_or_nothing import Scripted, ending
 from tests.support import mps, snapshot, solvers
@@ -174,7 +175,7 @@ def test_warm_highs_refuses_a_matrix_that_lost_a_coefficient():
         WarmHighs(rows(1e-10), {}, False)
     highs = WarmHighs(rows(1e-8), {}, False)
     highs.set_columns(np.zeros(2), np.array([0, np.inf]), np.zeros(2, bool))
-    assert highs.maximise(np.ones(2), False, None).x == approx([0, 1e8])
+    assert highs.maximise(np.ones(2), Hints(), None).x == approx([0, 1e8])
 
 
 @each()

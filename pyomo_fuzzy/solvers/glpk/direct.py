@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 _lock = threading.RLock()
 
 
+def lock() -> Any:
+    """Return the lock that every use of GLPK must hold."""
+    return _lock
+
+
 def _renew_lock() -> None:
     global _lock
     _lock = threading.RLock()

@@ -114,7 +114,7 @@ class Settings:
     simplex: dict[str, Any] = field(default_factory=dict)
     branching: dict[str, Any] = field(default_factory=dict)
     scale: bool = True
-    basis: str = "adv"
+    basis: str | None = "adv"  # None keeps the basis that the problem has.
     seconds: float = math.inf
     iterations: float = math.inf
     nodes: float = math.inf

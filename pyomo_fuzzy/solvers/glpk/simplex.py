@@ -144,14 +144,14 @@ def _run(workspace: Workspace, parameters: Any) -> TerminationCondition:
 def _prepare(workspace: Workspace, stricter: float | None) -> Any:
     """Return the parameters of the first attempt, or of one with this factor on ``tol_dj``.
 
-    The first starts from a new basis. The others go on from the last, by the primal method.
+    The first starts from the settings' basis. The others go on by the primal method.
     """
     parameters = glpk.glp_smcp()
     glpk.glp_init_smcp(parameters)
     fill(parameters, workspace.settings.simplex)
-    if stricter is None:
+    if stricter is None and workspace.settings.basis is not None:
         _BASES[workspace.settings.basis](workspace.handle)
-    else:
+    elif stricter is not None:
         parameters.meth = glpk.GLP_PRIMAL
         parameters.tol_dj = max(parameters.tol_dj * stricter, sys.float_info.min)  # 0 aborts.
     if stricter is not None or workspace.problem.integer.any():

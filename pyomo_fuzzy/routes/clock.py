@@ -1,0 +1,44 @@
+"""The time limit of one call, and each stage's share of it."""
+
+import time
+
+#: A solver that stops within this part of its time before the end has stopped for lack of time.
+_EARLY = 0.1
+
+
+class Clock:
+    """Runs from its creation, on `time.monotonic`.
+
+    Attributes
+    ----------
+    is_patient
+        Whether a stage may have all the time that is left, and not only its share.
+    has_cut
+        Whether a stage was stopped at the end of its share.
+    """
+
+    def __init__(self, limit: float | None) -> None:
+        self.limit, self.deadline = limit, None if limit is None else time.monotonic() + limit
+        self.is_patient = self.has_cut = False
+
+    @property
+    def is_over(self) -> bool:
+        """Whether no time is left."""
+        return self.deadline is not None and time.monotonic() >= self.deadline
+
+    @property
+    def has_time_to_spare(self) -> bool:
+        """Whether a stage was cut short, and yet a good part of the time is left."""
+        left = (self.deadline or 0.0) - time.monotonic()
+        return self.has_cut and left > _EARLY * (self.limit or 0.0)
+
+    def end_of(self, share: float) -> float | None:
+        """Return when a stage must end that gets this `share` of what is left."""
+        if self.deadline is None or self.is_patient:
+            return self.deadline
+        return self.deadline - (1 - share) * max(self.deadline - time.monotonic(), 0.0)
+
+    def note_stop(self, began: float, end: float | None) -> None:
+        """Note that a stage which had the time from `began` to `end` has just met some limit."""
+        if end is not None and end != self.deadline:
+            self.has_cut |= time.monotonic() >= end - _EARLY * (end - began)

@@ -1,0 +1,77 @@
+"""What a solver that works on matrices takes and gives."""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.solvers.outcome import Status
+
+
+class MatrixRows(NamedTuple):
+    """``lower <= matrix @ x <= upper``, with a CSR matrix."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+
+
+class Hints(NamedTuple):
+    """What may shorten a solve. A solver is free to ignore each.
+
+    Attributes
+    ----------
+    is_far
+        Whether the last basis is no help, in an LP so large that interior point is quicker.
+    start
+        A solution to begin from.
+    is_start_good
+        Whether `start` is so near the optimum of a MIP that the time is best spent on the proof.
+    gap
+        A relative MIP gap at which the solution already serves.
+    cutoff
+        A MIP whose optimum is below this may be called infeasible, or return any solution.
+    """
+
+    is_far: bool = False
+    start: Floats | None = None
+    is_start_good: bool = False
+    gap: float = 0.0
+    cutoff: float = -math.inf
+
+
+class Vertex(NamedTuple):
+    """A solution. At an LP's optimum, `slopes` and `duals` price its columns and its rows.
+
+    No solution of a MIP is better than `bound`.
+    """
+
+    x: Floats
+    slopes: Floats
+    optimal: bool
+    activities: Floats
+    duals: Floats
+    bound: float = math.inf
+
+
+class NotSolved(Exception):
+    """The solver stopped without a solution."""
+
+    def __init__(self, status: Status, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class Warm(Protocol):
+    """Rows that stay in a solver, solved for one objective and set of bounds after another."""
+
+    def extend(self, width: int, rows: MatrixRows | None) -> None:
+        """Have `width` columns and these further rows, in place of any that were added before."""
+
+    def set_columns(self, lower: Floats, upper: Floats, integer: Flags) -> None:
+        """Set every column's bounds and integrality. With its integers fixed, a MIP is an LP."""
+
+    def set_rows(self, lower: Floats, upper: Floats) -> None:
+        """Set the bounds of the rows that stay."""
+
+    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> Vertex:
+        """Solve before `deadline` on `time.monotonic`, or raise `NotSolved`."""
