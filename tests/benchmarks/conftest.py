@@ -21,10 +21,10 @@ def tiny(request):
 def report():
     """Add a line to the table of ratios."""
 
-    def add(label, measured, baseline, target="", unit="s"):
+    def add(label, measured, baseline, unit="s"):
         LINES.append(
             f"{label:<58} {measured:>9.4g} {unit:<2} {baseline:>9.4g} {unit:<2} "
-            f"{measured / baseline:>7.3f}  {target}"
+            f"{measured / baseline:>7.3f}"
         )
 
     return add
@@ -34,22 +34,12 @@ def report():
 def compare(benchmark, report, tiny):
     """Time `measure` and `baseline` in turns, and report the best time of each.
 
-    Each is called with what `setup` returns, which is not timed. `target` is the largest ratio
-    wanted, as text. A baseline that does its work `repeats` times counts for the mean.
-    The last values that the two returned come back, for the test to check.
+    Each is called with what `setup` returns, which is not timed. A baseline that does its work
+    `repeats` times counts for the mean. The last values that the two returned come back, for
+    the test to check.
     """
 
-    def run(
-        label,
-        measure,
-        baseline,
-        *,
-        target="",
-        setup=tuple,
-        baseline_setup=None,
-        rounds=3,
-        repeats=1,
-    ):
+    def run(label, measure, baseline, *, setup=tuple, baseline_setup=None, rounds=3, repeats=1):
         times, answers = [], []
 
         def before():
@@ -63,7 +53,7 @@ def compare(benchmark, report, tiny):
             return arguments, {}
 
         answer = benchmark.pedantic(measure, setup=before, rounds=1 if tiny else rounds)
-        report(label, benchmark.stats.stats.min, min(times) / repeats, target)
+        report(label, benchmark.stats.stats.min, min(times) / repeats)
         return answer, answers[0]
 
     return run
@@ -71,6 +61,6 @@ def compare(benchmark, report, tiny):
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
-    terminalreporter.line(f"{'':<58} {'measure':>12} {'baseline':>12} {'ratio':>7}  target")
+    terminalreporter.line(f"{'':<58} {'measure':>12} {'baseline':>12} {'ratio':>7}")
     for line in LINES:
         terminalreporter.line(line)

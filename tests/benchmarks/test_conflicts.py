@@ -18,7 +18,6 @@ def test_the_short_plan(compare, tiny):
         f"find_conflict, {products} products / slacks and a crisp solve",
         lambda m, _: pf.find_conflict(m),
         slacks_and_a_crisp_solve,
-        target="3",
         setup=lambda: short_plan.build(products),
         baseline_setup=lambda: (short_plan.build(products)[0], planning.build(products)),
     )
@@ -30,5 +29,5 @@ def test_netlib(benchmark, report, tiny):
     names = mps.names("infeasible")[: 1 if tiny else None]
     models = [mps.to_pyomo(mps.read(name)) for name in names]
     conflicts = benchmark.pedantic(lambda: list(map(pf.find_conflict, models)), rounds=1)
-    report(f"find_conflict, {len(names)} Netlib models / 20 s", benchmark.stats.stats.min, 20, "1")
+    report(f"find_conflict, {len(names)} Netlib models / 20 s", benchmark.stats.stats.min, 20)
     assert all(conflict.is_minimal for conflict in conflicts)

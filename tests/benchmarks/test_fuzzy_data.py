@@ -35,7 +35,6 @@ def test_against_building_the_model(compare, tiny, domain):
         f"fuzzy.defuzzify, 100,000 on {domain} / building",
         defuzzify,
         lambda: build(100_000, tiny, domain),
-        target="<= 2",
         setup=lambda: (build(100_000, tiny, domain),),
         baseline_setup=tuple,
     )
@@ -51,7 +50,6 @@ def test_the_time_of_defuzzify_is_linear(compare, tiny):
         "fuzzy.defuzzify, 100,000 / 10,000",
         defuzzify,
         lambda *models: [defuzzify(m) for m in models],
-        target="<= 12",
         setup=lambda: (build(100_000, tiny),),
         baseline_setup=lambda: [build(10_000, tiny) for _ in range(10)],
         repeats=10,

@@ -25,7 +25,6 @@ def test_against_adding_slacks(compare, tiny):
         "apply_to, 100,000 / core.add_slack_variables",
         transform,
         add_slacks,
-        target="<= 0.5",
         setup=lambda: (soft_plan(100_000, tiny),),
     )
     assert ours.nvariables() == theirs.nvariables() + 2  # The objective's grade, and the level.
@@ -37,7 +36,6 @@ def test_the_time_of_apply_to_is_linear(compare, tiny):
         "apply_to, 100,000 / 10,000",
         transform,
         lambda *models: [transform(m) for m in models],
-        target="<= 12",
         setup=lambda: (soft_plan(100_000, tiny),),
         baseline_setup=lambda: [soft_plan(10_000, tiny) for _ in range(10)],
         rounds=5,
@@ -57,7 +55,7 @@ def test_the_memory_of_apply_to_is_linear(benchmark, report, tiny):
         return most / 1e6
 
     large = benchmark.pedantic(peak, (100_000,), rounds=1)
-    report("peak memory of apply_to, 100,000 / 10,000", large, peak(10_000), "<= 12", "MB")
+    report("peak memory of apply_to, 100,000 / 10,000", large, peak(10_000), "MB")
 
 
 def test_the_time_of_evaluate_is_linear(compare, tiny):
@@ -72,7 +70,6 @@ def test_the_time_of_evaluate_is_linear(compare, tiny):
         "evaluate, 100,000 / 10,000",
         pf.evaluate,
         pf.evaluate,
-        target="<= 12",
         setup=lambda: large,
         baseline_setup=lambda: small,
         rounds=5,
@@ -102,5 +99,5 @@ def test_declaring(compare, tiny, kind):
         return len(m.c)
 
     label = f"FuzzyConstraint with a {kind}, 100,000 / Constraint"
-    ours, theirs = compare(label, soft, plain, target="<= 1.15", setup=setup, rounds=7)
+    ours, theirs = compare(label, soft, plain, setup=setup, rounds=7)
     assert ours == theirs

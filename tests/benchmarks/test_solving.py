@@ -48,7 +48,6 @@ def test_against_three_solves_by_hand(compare, tiny):
         "solve, 5,000 / z0, z1 and (21) by hand",
         pf.solve,
         by_hand,
-        target="<= 0.167",
         setup=lambda: (soft_plan(5_000, tiny),),
         rounds=2,
     )
@@ -61,7 +60,6 @@ def test_against_one_crisp_solve(compare, tiny, method):
         f"solve {method}, 10,000 / crisp by interior point",
         lambda m: pf.solve(m, method),
         crisp_by_interior_point,
-        target="<= 3",
         setup=lambda: (soft_plan(10_000, tiny),),
     )
     assert result.z0 == approx(z0)
@@ -97,7 +95,6 @@ def test_a_sweep_against_separate_calls(compare, tiny):
             m, [{"importances": dict(zip(names, s, strict=True))} for s in settings]
         ),
         lambda m: list(separately(m)),
-        target="<= 0.5",
         setup=lambda: (soft_plan(5_000, tiny),),
         rounds=1,
     )
@@ -122,6 +119,6 @@ def test_netlib_against_the_model_route(benchmark, report, tiny):
     benchmark.pedantic(solve_all, rounds=1)
     best = {name: (min(own["auto"]), min(own["model"])) for name, own in times.items()}
     totals = map(sum, zip(*best.values(), strict=True))
-    report(f"solve, {len(best)} Netlib LPs in total / model route", *totals, "< 1")
+    report(f"solve, {len(best)} Netlib LPs in total / model route", *totals)
     worst = max(best, key=lambda name: best[name][0] / best[name][1])
-    report(f"solve, the worst of them ({worst}) / model route", *best[worst], "<= 1.5")
+    report(f"solve, the worst of them ({worst}) / model route", *best[worst])
