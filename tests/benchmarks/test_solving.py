@@ -54,13 +54,15 @@ def test_against_three_solves_by_hand(compare, tiny):
     assert result.nu == approx(nu, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["grades", "lexicographic"])
-def test_against_one_crisp_solve(compare, tiny, method):
+@pytest.mark.parametrize(
+    ("method", "rows"), [("grades", 10_000), ("lexicographic", 10_000), ("grades", 30_000)]
+)
+def test_against_one_crisp_solve(compare, tiny, method, rows):
     result, z0 = compare(
-        f"solve {method}, 10,000 / crisp by interior point",
+        f"solve {method}, {rows:,} / crisp by interior point",
         lambda m: pf.solve(m, method),
         crisp_by_interior_point,
-        setup=lambda: (soft_plan(10_000, tiny),),
+        setup=lambda: (soft_plan(rows, tiny),),
     )
     assert result.z0 == approx(z0)
 

@@ -1,6 +1,7 @@
-"""`find_conflict` beside Pyomo's own way to look into an infeasible model."""
+"""`repair` and `find_conflict` beside Pyomo's own way to look into an infeasible model."""
 
 import pyomo.environ as pyo
+import pytest
 
 import pyomo_fuzzy as pf
 from tests.support import mps, planning, short_plan
@@ -12,7 +13,30 @@ def slacks_and_a_crisp_solve(short, crisp):
     pyo.SolverFactory("highs").solve(crisp, options={"solver": "ipm"})
 
 
-def test_the_short_plan(compare, tiny):
+@pytest.mark.parametrize("is_soft", [True, False])
+def test_repairing_the_short_plan(compare, tiny, is_soft):
+    """Where every row may give, a unit of stock is a smaller amount than the hours that make it."""
+    products = 20 if tiny else 700
+
+    def setup():
+        m, _ = short_plan.build(products)
+        if is_soft:
+            pf.soften(m.capacity, m.overtime)
+            pf.soften(m.demand, m.extra_demand)
+        return (m,)
+
+    result, _ = compare(
+        f"repair of {'soft' if is_soft else 'all'} rows / slacks and a crisp solve",
+        pf.repair,
+        slacks_and_a_crisp_solve,
+        setup=setup,
+        baseline_setup=lambda: (short_plan.build(products)[0], planning.build(products)),
+    )
+    (row,) = result.violations
+    assert row.name.startswith(short_plan.build(products)[1].name if is_soft else "balance")
+
+
+def test_the_conflict_of_the_short_plan(compare, tiny):
     products = 20 if tiny else 700
     conflict, _ = compare(
         f"find_conflict, {products} products / slacks and a crisp solve",
