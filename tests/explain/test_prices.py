@@ -83,7 +83,7 @@ def small(sense=pyo.maximize):
 def test_every_solver_gives_the_same_signs(spec, sense):
     m = small(sense)
     notes = pf.solve(m, solver=spec.get()).notes
-    if spec.needs in ("pyscipopt", "cyipopt"):  # Their interfaces give no duals to rely on.
+    if spec.needs in ("scip", "pyscipopt", "cyipopt"):  # Their interfaces give no duals to rely on.
         assert (len(m.dual), "gave none" in notes[0]) == (0, True)
         return
     assert notes == ()

@@ -1,4 +1,4 @@
-"""Solvers with habits of their own. GAMS and the scip program have stand-ins."""
+"""Solvers with habits of their own. GAMS has a stand-in, and so have scip's rarer statuses."""
 
 import shutil
 from pathlib import Path

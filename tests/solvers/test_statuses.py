@@ -26,6 +26,7 @@ LIMITS = [
     ("glpk", {"mipgap": 0.2}),
     ("cbc", {"maxSolutions": 1}),
     ("cbc", {"maxNodes": 1}),
+    ("scip", {"limits/solutions": 2}),
     ("scip_direct", {"limits/solutions": 2}),
     ("contrib scip_persistent", {"limits/bestsol": 2}),
     ("gurobi_direct", {"SolutionLimit": 1}),

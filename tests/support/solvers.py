@@ -21,7 +21,7 @@ class Spec:
     kinds: str = "lp milp"
 
     def get(self):
-        if self.needs in ("glpk", "cbc"):
+        if self.needs in ("glpk", "cbc", "scip"):
             if not pyo.SolverFactory(self.needs).available(exception_flag=False):
                 pytest.skip(f"the program behind {self.needs} is not on the PATH")
         elif importlib.util.find_spec(self.needs) is None:
@@ -52,6 +52,7 @@ SPECS = [
     _contrib("glpk_direct", "swiglpk"),
     _legacy("glpk", "glpk"),
     _legacy("cbc", "cbc"),
+    _legacy("scip", "scip", "lp milp quadratic nonlinear"),
     _legacy("scip_direct", "pyscipopt", "lp milp quadratic nonlinear"),
     _contrib("scip_persistent", "pyscipopt", "lp milp quadratic nonlinear"),
     _legacy("gurobi_direct", "gurobipy", "lp milp quadratic"),
