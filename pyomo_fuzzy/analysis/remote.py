@@ -26,7 +26,7 @@ from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
-from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.parallel import on_one_core
 from pyomo_fuzzy.undo import Journal
 
@@ -109,7 +109,8 @@ def _prepare(model: Any, cases: Sequence[Case]) -> tuple[list[Any], bytes, list[
         CasePacker(stream := io.BytesIO()).dump(replace(case, options=options))
         return stream.getvalue()
 
-    with PYOMO_LOCK, Journal() as journal, journal:
+    with Journal() as journal, journal:
+        lock_pyomo(journal)
         for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
             if hasattr(solver, "__dict__"):
                 borrow_solver(solver, journal)  # An instance inside it could not travel.

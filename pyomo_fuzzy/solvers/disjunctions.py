@@ -10,8 +10,9 @@ from pyomo.gdp import GDP_Error
 
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.numerics import BROKEN
-from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
+from pyomo_fuzzy.undo import Journal
 
 
 class Reformulated:
@@ -22,7 +23,8 @@ class Reformulated:
 
     def __init__(self, model: Any, prepare: Callable[[Any], None] = lambda copy: None) -> None:
         root, copies = model.model(), dict[int, Any]()
-        with PYOMO_LOCK:
+        with Journal() as journal, journal:
+            lock_pyomo(journal)
             self._whole = root.clone(copies)
             self.copy = copies[id(model)]
             prepare(self.copy)

@@ -3,11 +3,9 @@
 import importlib
 import importlib.util
 import inspect
-import os
 import shutil
 import signal
 import subprocess
-import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -25,17 +23,12 @@ from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
 from pyomo_fuzzy.solvers.interfaces import interface_of
 from pyomo_fuzzy.solvers.internals import ctrl_c_kept_from_xpress, exit_code
+from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.solvers.settings import Request, gap_allowed, users_settings
 from pyomo_fuzzy.undo import Journal, interrupts_deferred, interrupts_insisted
 
 DEFAULT = "highs"
-
-# Pyomo's writers and interfaces share process-wide state: the stack of temporary files, the
-# redirection of standard output and the pausing of the collector.
-PYOMO_LOCK = threading.RLock()
-if hasattr(os, "register_at_fork"):  # The thread that holds it does not exist in the child.
-    os.register_at_fork(after_in_child=PYOMO_LOCK._at_fork_reinit)  # type: ignore[attr-defined]
 
 # How a scheduler, a shell's ulimit or the kernel ends a program that has used up its share.
 _KILLED = {-s.value: s.name for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGXCPU")}
@@ -86,7 +79,8 @@ class Driver:
             self._inner = Driver(*split_mpec_options(self.name, self._settings()), tee)
 
     def _settings(self) -> dict[str, Any]:
-        with PYOMO_LOCK:  # Another thread may have borrowed the same object.
+        with Journal() as journal, journal:
+            lock_pyomo(journal)  # Another thread may have borrowed the same object.
             return users_settings(self._solver, self.options)
 
     def gap_allowed(self, size: float) -> float:
@@ -138,7 +132,8 @@ class Driver:
         return outcome
 
     def _solve_mpec(self, model: Any, solve: Callable[[Any, bool], Outcome]) -> Outcome:
-        with PYOMO_LOCK:
+        with Journal() as journal, journal:
+            lock_pyomo(journal)
             return self._caught(solve_mpec, self.name, self._settings(), model, solve)
 
     def _caught(self, call: Callable[..., Outcome], *arguments: Any) -> Outcome:
@@ -162,7 +157,8 @@ class Driver:
         wants_duals: bool,
         has_start: bool = False,
     ) -> Outcome:
-        with PYOMO_LOCK, Journal() as journal, journal:
+        with Journal() as journal, journal:
+            lock_pyomo(journal)
             settings = users_settings(self._solver, options)
             wishes = self.tee, discrete, wants_duals, has_start
             request = Request(self.family, options, settings, time_limit, *wishes)
@@ -211,7 +207,8 @@ def _is_available(solver: Any) -> bool:
     if not hasattr(solver, "available"):
         return True
     # This may import the solver's library, which Pyomo gives up on for good if that is cut short.
-    with PYOMO_LOCK, interrupts_deferred(), Journal() as journal:
+    with Journal() as journal, journal, interrupts_deferred():
+        lock_pyomo(journal)
         borrow_solver(solver, journal)
         try:
             is_legacy = "exception_flag" in inspect.signature(solver.available).parameters

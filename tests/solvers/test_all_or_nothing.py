@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import signal
 import sys
+import threading
 import time
 
 import pyomo.environ as pyo
@@ -13,6 +14,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 from pytest import approx
 
 import pyomo_fuzzy as pf
+from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal
 from tests.support import models, planning, snapshot, solvers
 
@@ -125,6 +127,21 @@ def small():
     pf.soften(m.y, tolerance=1)
     m.z = pyo.Objective(expr=m.x + 2 * m.y, sense=pyo.maximize)
     return m
+
+
+def test_ctrl_c_on_any_line_of_a_solve_lets_other_threads_solve():
+    def solve():
+        Driver("highs", None, False).solve(m, None, False)
+
+    m = small()
+    for nth in itertools.count(1):
+        if not interrupted(solve, nth):
+            break
+        other = threading.Thread(target=Driver, args=("highs", None, False), daemon=True)
+        other.start()
+        other.join(60)
+        assert not other.is_alive()
+    assert nth > 100
 
 
 @pytest.mark.parametrize(

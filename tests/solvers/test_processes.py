@@ -115,13 +115,15 @@ def test_a_forked_pool_works_after_a_solve_and_during_one():
         from concurrent.futures import ProcessPoolExecutor
         from multiprocessing import get_context
         import pyomo.environ as pyo
-        from pyomo_fuzzy.solvers.driver import PYOMO_LOCK
+        from pyomo_fuzzy.solvers.lock import lock_pyomo
+        from pyomo_fuzzy.undo import Journal
 
         pyo.SolverFactory("highs").solve(knapsack(9, 2), options={"threads": 2})
         held, done = threading.Event(), threading.Event()
 
         def hold():
-            with PYOMO_LOCK:
+            with Journal() as journal:
+                lock_pyomo(journal)
                 held.set()
                 done.wait()
 
