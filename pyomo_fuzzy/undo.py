@@ -17,6 +17,9 @@ class Journal:
     without the change. Where changes are undone even on success, enter the journal twice, as in
     ``with Journal() as journal, journal``: Ctrl-C can strike just as an exit begins, and the other
     exit then does its work. So no moment exists at which an interrupt can leave a change behind.
+
+    Put a loop that ends in an ``if``, or a comprehension with one, into a function of its own. In
+    Python 3.12 and 3.13.0, Ctrl-C on its jump back skips every ``with`` of the same function.
     """
 
     def __init__(self) -> None:

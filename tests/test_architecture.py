@@ -1,7 +1,9 @@
 """A call flows one way through the folders, in the order of the manual's table."""
 
 import ast
+import dis
 import graphlib
+import inspect
 import re
 from pathlib import Path
 
@@ -52,3 +54,27 @@ def test_solve_and_sweep_learn_of_an_option_from_its_method(monkeypatch):
     assert seen == ["CALM", "GLAD"]
     with pytest.raises(pf.FuzzyOptionError, match="mood='calm' does not apply"):
         pf.solve(models.example_48(), mood="calm")
+
+
+def test_no_jump_inside_a_journal_escapes_it():
+    """See `Journal`. Python takes Ctrl-C at a jump back, so each must have a handler."""
+
+    def jumps_without_handler(code):
+        bytecode = dis.Bytecode(code)
+        if (handled := getattr(bytecode, "exception_entries", None)) is not None:  # From 3.11 on
+            for step in (step for step in bytecode if step.opname == "JUMP_BACKWARD"):
+                if not any(entry.start <= step.offset < entry.end for entry in handled):
+                    yield code.co_firstlineno, step.positions.lineno or 0
+        for inner in filter(inspect.iscode, code.co_consts):
+            yield from jumps_without_handler(inner)
+
+    journals = 0
+    for path in MODULES.values():
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        jumps = list(jumps_without_handler(compile(tree, path, "exec")))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.With) and "Journal()" in " ".join(map(ast.unparse, node.items)):
+                journals += 1
+                inside = [at for first, at in jumps if first < node.lineno < at <= node.end_lineno]
+                assert not inside, path
+    assert journals > 10

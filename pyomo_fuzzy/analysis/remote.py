@@ -109,11 +109,11 @@ def _prepare(model: Any, cases: Sequence[Case]) -> tuple[list[Any], bytes, list[
         CasePacker(stream := io.BytesIO()).dump(replace(case, options=options))
         return stream.getvalue()
 
+    solvers = {id(s): s for case in cases if hasattr(s := case.options.get("solver"), "__dict__")}
     with Journal() as journal, journal:
         lock_pyomo(journal)
-        for solver in {id(s): s for s in (case.options.get("solver") for case in cases)}.values():
-            if hasattr(solver, "__dict__"):
-                borrow_solver(solver, journal)  # An instance inside it could not travel.
+        for solver in solvers.values():
+            borrow_solver(solver, journal)  # An instance inside it could not travel.
         try:
             sent = list(map(pack, cases))
             return shared, cloudpickle.dumps((root, model, shared)), sent

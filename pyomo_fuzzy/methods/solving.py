@@ -80,8 +80,8 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     targets
         Anything that `soften` takes. Soft rows outside the targets stay hard.
     route : {"auto", "model"}
-        ``"model"`` hands the rewritten Pyomo model to the solver even where the quicker, tuned
-        route applies.
+        ``"model"`` hands the rewritten Pyomo model to the solver at every stage, even where a
+        quicker route applies.
     uncertainty : str or function, default "expected"
         How to read each `FuzzyParam`: ``"expected"``, ``"necessity"``, ``"possibility"``,
         ``"credibility"``, ``"jimenez"``, or a function from a fuzzy number to a plain one.

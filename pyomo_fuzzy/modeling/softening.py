@@ -79,15 +79,11 @@ def soften(
         )
     given = {"weight": weight, "importance": importance, "priority": priority, "penalty": penalty}
     given["tolerance"] = None if tolerance is NOTSET else tolerance
+    members = [entry for entry in selected if isinstance(entry, Member)]
     with Journal() as journal:
         for whole in (entry for entry in selected if isinstance(entry, Whole)):
-            values = checks.declaration(whole.component, **given)
-            if whole.inequalities_only:
-                values["inequalities_only"] = True
-            store.set_default(whole.component, values, journal)
-            if whole.component.is_constructed():
-                checks.check_component(whole.component)
-        if members := [entry for entry in selected if isinstance(entry, Member)]:
+            _declare_whole(whole, given, journal)
+        if members:
             values = checks.declaration(members[0].member, **given)
             store.set_members(_shares(members, values), journal)
         _check_variables(selected)
@@ -95,6 +91,15 @@ def soften(
         if any(given[name] is not None for name in checks.RANKING):
             checks.warn_if_idle(first, _declarations(selected))
         journal.keep()
+
+
+def _declare_whole(whole: Whole, given: dict[str, Any], journal: Journal) -> None:
+    values = checks.declaration(whole.component, **given)
+    if whole.inequalities_only:
+        values["inequalities_only"] = True
+    store.set_default(whole.component, values, journal)
+    if whole.component.is_constructed():
+        checks.check_component(whole.component)
 
 
 def _declarations(selected: list[Whole | Member]) -> Iterator[store.Declaration | None]:

@@ -99,19 +99,24 @@ def load_values(
     variables: Sequence[Any], values: Sequence[float], prices: Mapping[str, Any] | None = None
 ) -> None:
     """Load a plan as Pyomo loads a solution, all of it or none, with its `prices` or none."""
+    owners = {id(owner := variable.parent_component()): owner for variable in variables}
+    models = {owner.model() for owner in owners.values() if owner is not None} - {None}
     with Journal() as journal:
-        owners = {id(owner := variable.parent_component()): owner for variable in variables}
-        for model in {owner.model() for owner in owners.values() if owner is not None} - {None}:
-            for suffix in price_suffixes(model):
-                journal.record(suffix.update, list(suffix.items()))
-                journal.record(suffix.clear)
-                suffix.clear()
-                own, block = (prices or {}).get(suffix.local_name, {}), suffix.parent_block()
-                for component, price in zip(own, own.values(), strict=True):
-                    if block is model or any(b is block for b in lineage(component.parent_block())):
-                        suffix[component] = price
+        for model in models:
+            _load_prices(model, prices or {}, journal)
         remember_values(variables, journal)
         StaleFlagManager.mark_all_as_stale()
         set_values(variables, values)
         StaleFlagManager.mark_all_as_stale(delayed=True)
         journal.keep()
+
+
+def _load_prices(model: Any, prices: Mapping[str, Any], journal: Journal) -> None:
+    for suffix in price_suffixes(model):
+        journal.record(suffix.update, list(suffix.items()))
+        journal.record(suffix.clear)
+        suffix.clear()
+        own, block = prices.get(suffix.local_name, {}), suffix.parent_block()
+        for component, price in zip(own, own.values(), strict=True):
+            if block is model or any(b is block for b in lineage(component.parent_block())):
+                suffix[component] = price

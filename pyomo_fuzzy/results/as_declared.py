@@ -23,13 +23,15 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
     if not (records := fuzzy_record.records_around(problem.model)):
         return problem, answer
     plan, facts = answer.plan, dict(answer.facts)
+    sizes = listed(records, "sizes")
+    hidden = {id(size) for size, _ in sizes}
+    shown = [v for v in plan.variables if id(v) not in hidden]
     with Journal() as journal, journal:
         remember_values(plan.variables, journal)
         set_values(plan.variables, plan.values)
-        if sizes := listed(records, "sizes"):
+        if sizes:
             fuzzy_record.tighten(sizes, journal)
-            hidden = {id(size) for size, _ in sizes}
-            exact = problem.current_plan([v for v in plan.variables if id(v) not in hidden])
+            exact = problem.current_plan(shown)
             plan = replace(
                 plan, variables=exact.variables, values=exact.values, bodies=exact.bodies
             )

@@ -61,10 +61,7 @@ class ModelRoute:
             else:
                 outcome = solve(problem.model)
             found = outcome.values
-            own = {
-                id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()
-            }
-            if any(id(v) in own and abs(x - round(x)) > BROKEN for v, x in found or ()):
+            if _has_fractions(found or [], layout, block):
                 return StageOutcome(Status.FAILED, None, "it ignores integrality")
             plan = None if found is None else self._read(found, layout, block, journal)
         if plan is not None:
@@ -143,6 +140,12 @@ class ModelRoute:
             return None
         nu = block.component(NU.name)
         return replace(plan, nu=0.0 if nu is None else nu[0].value or 0.0)
+
+
+def _has_fractions(values: list[tuple[Any, float]], layout: Layout, block: Any) -> bool:
+    """Tell whether an integer variable that the stage added is not whole."""
+    own = {id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()}
+    return any(id(v) in own and abs(x - round(x)) > BROKEN for v, x in values)
 
 
 def _set_start(layout: Layout, block: Any) -> bool:

@@ -47,11 +47,12 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
     of rows; the constraint of each of the layout's lines; and the new blocks in disjuncts.
     """
     problem, model = layout.problem, layout.problem.model
+    replaced = [r.component for r in problem.rows if r.component is not r.body]
     with collector_paused():
         name = unique_component_name(model, "_fuzzy")
         journal.record(model.del_component, name)
         model.add_component(name, block := Block(concrete=True))
-        deactivate([r.component for r in problem.rows if r.component is not r.body], journal)
+        deactivate(replaced, journal)
         reach = 1.0
         if layout.stage.beyond_tolerance:
             reach = FAR_BEYOND if problem.has_disjunctions else math.inf
@@ -62,8 +63,8 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
         columns += [] if layout.symbolic else problem.algebra.variables
         new = len(columns)
         for quantity, numbers in layout.numbers.items():
-            if len(columns) < layout.span(quantity).stop:
-                columns += _variables(block, layout, quantity, numbers.tolist())
+            is_new = len(columns) < layout.span(quantity).stop
+            columns += _variables(block, layout, quantity, numbers.tolist()) if is_new else []
         block.numbers = RangeSet(0, len(columns))
         lines: list[Any]
         lines, inner = [], Inner(problem, journal)

@@ -29,10 +29,10 @@ def solve_algorithm(solver: Any, model: Any, request: Request) -> Outcome:
         setattr(solver, name, getattr(used, name))
     with Journal() as journal, journal:
         # When maximising, GDPopt's LOA in Pyomo 6.10.1 calls its first plan optimal.
-        for objective in model.component_data_objects(Objective, active=True):
-            if not objective.is_minimizing():
-                journal.assign(objective, "expr", -objective.expr)
-                journal.assign(objective, "sense", minimize)
+        objectives = model.component_data_objects(Objective, active=True)
+        for objective in (o for o in objectives if not o.is_minimizing()):
+            journal.assign(objective, "expr", -objective.expr)
+            journal.assign(objective, "sense", minimize)
         if request.family.needs_start:
             _give_start_values(model)
         results = solver.solve(model, **_keywords(solver, request))

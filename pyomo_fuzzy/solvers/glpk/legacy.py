@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
-from pyomo.core import Suffix
+from pyomo.core import Model, Suffix
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolverStatus
 
@@ -132,7 +132,8 @@ def _fill_solution(solution: Any, model: Any, loader: Any, suffixes: Sequence[st
 
 
 def _load(model: Any, legacy: Any, loader: Any) -> None:
-    history = getattr(model, "solutions", None)  # a Block has none
+    # A Block has none of its own, even if it took over the attributes of a model.
+    history = model.solutions if isinstance(model, Model) else None
     if not loader.get_number_of_solutions():
         logger.warning(
             "glpk_direct found no solution to load into '%s': %s (%s)",

@@ -1,5 +1,6 @@
 """glpk_direct through `pyo.SolverFactory` and the `pyomo` command."""
 
+import gc
 import json
 import pickle
 import subprocess
@@ -75,6 +76,7 @@ def test_a_block_can_be_solved(solver):
     m = pyo.ConcreteModel()
     m.b = pyo.Block()
     m.b.transfer_attributes_from(example())
+    gc.collect()  # The model that the block's `solutions` belonged to is now gone.
     solver.solve(m.b)
     assert pyo.value(m.b.profit) == pytest.approx(EXAMPLE_OPTIMUM)
 
