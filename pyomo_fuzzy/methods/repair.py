@@ -32,7 +32,9 @@ OPTIONS = (
 
 
 def _least_sum(session: Session, runner: Runner, costs: Merits) -> Reached:
-    stage = Stage("the least violation", costs.terms(costs.cost_scale), time_share=0.5)
+    stage = Stage(
+        "the least violation", costs.terms(costs.cost_scale), time_share=0.5, is_flat=True
+    )
     plan = runner.find_sure(stage) or explain_no_plan(session.problem, runner)
     if not _gives(session, plan)[costs.numbers].any():
         return Reached(plan, costs.floors(costs.tops))

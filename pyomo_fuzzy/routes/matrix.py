@@ -63,7 +63,7 @@ class MatrixRoute:
             stage, start = layout.stage, layout.start()
             is_far = is_large(self._problem) and not stage.is_near
             start = None if start is None else start[first:]
-            hints = Hints(is_far, start, stage.is_near, stage.gap, stage.cutoff)
+            hints = Hints(is_far, start, stage.is_near, stage.gap, stage.cutoff, stage.is_flat)
             vertex = solver.maximise(costs[first:], hints, deadline)
         except NotSolved as stop:
             return StageOutcome(stop.status, None, str(stop))

@@ -30,6 +30,8 @@ class Hints(NamedTuple):
         A relative MIP gap at which the solution already serves.
     cutoff
         A MIP whose optimum is below this may be called infeasible, or return any solution.
+    is_flat
+        Whether simplex deserves a brief try even if `is_far`.
     """
 
     is_far: bool = False
@@ -37,6 +39,7 @@ class Hints(NamedTuple):
     is_start_good: bool = False
     gap: float = 0.0
     cutoff: float = -math.inf
+    is_flat: bool = False
 
 
 class Vertex(NamedTuple):

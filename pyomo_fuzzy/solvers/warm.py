@@ -19,6 +19,10 @@ from pyomo_fuzzy.undo import interrupts_deferred
 
 _FEASIBLE = 2  # HiGHS's status for a solution
 
+#: Simplex iterations for each row. A model that is nearly feasible needs fewer, and is then done
+#: long before interior point would be. On any other, the try is wasted.
+_BRIEF = 0.9
+
 #: Sub-MIPs and restarts take most of the time of a proof, and find nothing beside a good start.
 _ONLY_PROVE = dict.fromkeys(
     [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
@@ -107,9 +111,11 @@ class WarmHighs:
                 highs.setSolution(len(costs), columns, hints.start)
                 usual |= _ONLY_PROVE if hints.is_start_good else {}
             usual |= {"mip_rel_gap": hints.gap} if hints.gap else {}
-        for other in (first, *again, *others):
+        brief = {"simplex_iteration_limit": int(_BRIEF * self._shape[0])}
+        for other in (*[brief] * bool(first and hints.is_flat), first, *again, *others):
             status, said = self._run({**usual, **other, **self._options}, deadline)
-            if status is not Status.UNKNOWN:
+            is_cut_short = other is brief and said.endswith("IterationLimit")
+            if status is not Status.UNKNOWN and not is_cut_short:
                 break
             self._forget()
         self._is_warm, info = status is Status.OPTIMAL, highs.getInfo()

@@ -141,6 +141,8 @@ class Stage:
         A relative MIP gap at which a route may stop, if its plan then has a `bound`.
     cutoff
         If the optimum is below this, a route may return any plan, or call the stage infeasible.
+    is_flat
+        Whether the objective leaves most variables free, so that simplex may be done at once.
     """
 
     label: str
@@ -154,6 +156,7 @@ class Stage:
     start: Plan | None = None
     gap: float = 0.0
     cutoff: float = -math.inf
+    is_flat: bool = False
 
     def terms(self) -> list[Term]:
         """Return the terms of the holds and then of the objective."""

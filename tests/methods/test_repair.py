@@ -300,3 +300,12 @@ def test_a_sweep_mixes_repairs_with_graded_methods():
     first, plain, ordered, last = pf.sweep(m, given)
     assert [plain.objective, ordered.objective] == approx([1048, 1116])
     assert first.nu == approx(last.nu) == approx(pf.solve(m).nu)
+
+
+@pytest.mark.parametrize("iterations_per_row", [0.0, 0.1, 100.0])
+def test_a_brief_simplex_try_changes_no_repair(iterations_per_row, monkeypatch):
+    monkeypatch.setattr("pyomo_fuzzy.routes.matrix.LARGE", 1)
+    monkeypatch.setattr("pyomo_fuzzy.solvers.warm._BRIEF", iterations_per_row)
+    result = pf.repair(m := shipping(), rows=m.supply, solver_options={"presolve": "off"})
+    assert result.status == "optimal"
+    assert (sum(result.violations.values()), m.cost()) == approx((20, 1100))
