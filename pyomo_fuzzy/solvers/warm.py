@@ -112,7 +112,8 @@ class WarmHighs:
                 usual |= _ONLY_PROVE if hints.is_start_good else {}
             usual |= {"mip_rel_gap": hints.gap} if hints.gap else {}
         brief = {"simplex_iteration_limit": int(_BRIEF * self._shape[0])}
-        for other in (*[brief] * bool(first and hints.is_flat), first, *again, *others):
+        before: list[Mapping[str, Any]] = [brief] if first and hints.is_flat else []
+        for other in [*before, first, *again, *others]:
             status, said = self._run({**usual, **other, **self._options}, deadline)
             is_cut_short = other is brief and said.endswith("IterationLimit")
             if status is not Status.UNKNOWN and not is_cut_short:
