@@ -29,9 +29,10 @@ def formulate(session: Session, options: Options) -> Formulation:
 
 
 def run(session: Session, options: Options) -> Answer:
-    """Solve (2)."""
-    if (plan := session.runner.find(formulate(session, options)[0])) is not None:
-        return Answer(plan)
+    """Solve (2), whose duals are the prices: a row that could give further has none."""
+    stage = formulate(session, options)[0]
+    if (plan := session.runner.find(stage)) is not None:
+        return Answer(plan, priced_by=stage if stage.objective else None)
     best = highest_level(session.scope, "the highest level")
     found = "is" if best.optimal else "found before a limit is"
     raise FuzzyInfeasibleError(

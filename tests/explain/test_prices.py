@@ -119,6 +119,21 @@ def test_the_price_of_a_soft_bound_is_a_reduced_cost(route):
     assert (m.rc[m.x], len(m.dual)) == (approx(7), 0)
 
 
+@both_routes
+@pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
+@pytest.mark.parametrize(("load", "prices"), [(101, (10, 0)), (107, (50, -40))])
+def test_at_a_level_only_a_row_that_can_give_no_further_has_a_price(route, domain, load, prices):
+    m = with_suffixes(pyo.ConcreteModel())
+    m.cheap, m.dear, m.idle = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None)), pyo.Var()
+    m.idle.domain = domain
+    m.limit = pf.FuzzyConstraint(expr=m.cheap <= 100, tolerance=10)
+    m.balance = pyo.Constraint(expr=m.cheap + m.dear == load)
+    m.cost = pyo.Objective(expr=10 * m.cheap + 50 * m.dear + m.idle)
+    m.dual[m.balance] = 77
+    pf.solve(m, "verdegay", level=0.5, route=route)
+    assert (m.dual[m.balance], m.dual[m.limit]) == approx(prices)
+
+
 def test_a_nonlinear_model():
     m = with_suffixes(with_variables())
     m.c = pf.FuzzyConstraint(expr=m.x**2 + m.y <= 3, tolerance=2)
