@@ -3,74 +3,39 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo.common.config import ConfigDict, ConfigValue
-from pyomo.common.timing import TransformationTimer
-from pyomo.core.base import Transformation, TransformationFactory
+from pyomo.core.base import TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
-from pyomo_fuzzy.methods.options import READING, Options, overridden, parse
+from pyomo_fuzzy.methods.options import READING, Options, parse
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.fuzzy_data import defuzzified
+from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of
 from pyomo_fuzzy.undo import Journal
 
 
 @TransformationFactory.register("fuzzy.defuzzify", doc="Replace fuzzy data by a crisp reading.")
-class DefuzzifyTransformation(Transformation):
-    """``fuzzy.defuzzify``, which leaves a model that any solver takes. Soft rows stay soft."""
+class DefuzzifyTransformation(ReversibleTransformation):
+    """``fuzzy.defuzzify``, which leaves a model that any solver takes. Soft rows stay soft.
 
-    CONFIG = ConfigDict("fuzzy.defuzzify")
-    for _option in READING:
-        CONFIG.declare(_option.name, ConfigValue(None, _option.check, _option.description))
-    CONFIG.declare("reverse", ConfigValue(description="The token that apply_to returned"))
+    Its options are `uncertainty` and `confidence`.
+    """
 
-    def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
-        """Read the fuzzy data of `model` in place, and return a token that undoes it, once.
-
-        After an error or Ctrl-C the model is as it was.
-
-        Parameters
-        ----------
-        model
-            A constructed model or block.
-        **options
-            `uncertainty` and `confidence`, as for `solve`. Or ``reverse=token``, alone.
-        """
-        timer = TransformationTimer(self, "in-place")
-        token = self._apply_to(model, **options)
-        timer.report()
-        return token
+    CONFIG = config_of("fuzzy.defuzzify", READING)
+    _METHOD = "defuzzify"
 
     def create_using(self, model: Any, **options: Any) -> Any:
         """Return a copy of `model` with its fuzzy data read."""
         checked = self._parse(options)
         guards.check_is_model(model)
-        self._read(twin := model.clone(), checked, is_copy=True)
+        self._rewrite(twin := model.clone(), checked, is_copy=True)
         return twin
 
-    def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
-        if (token := options.pop("reverse", None)) is None:
-            return self._read(model, self._parse(options))
-        if others := [name for name, setting in options.items() if setting is not None]:
-            raise FuzzyOptionError(f"{others[0]} was given with reverse. Give reverse alone.")
-        is_token = isinstance(token, ReverseTransformationToken)
-        if not (is_token and isinstance(self, token.transformation)):
-            raise FuzzyOptionError(
-                f"reverse={token!r} is not a token of fuzzy.defuzzify. Pass what its apply_to "
-                "returned."
-            )
-        with Journal() as journal, journal:
-            reverse_on_exit(model, token, journal)
-        return None
-
-    def _parse(self, options: dict[str, Any]) -> Options:
-        options = {**options.pop("options", {}), **options}  # Pyomo's other way to pass them.
-        given = {name: x for name, x in options.items() if x is not None or name not in self.CONFIG}
-        options = overridden({o.name: self.CONFIG[o.name] for o in READING}, given, READING)
+    def _check(self, options: Options) -> Options:
         return parse(options, READING, "fuzzy.defuzzify", all_options())
 
-    def _read(
+    def _rewrite(
         self, model: Any, options: Options, is_copy: bool = False
     ) -> ReverseTransformationToken:
         with Journal() as journal, defuzzified(model, options, journal) as entry:
@@ -79,6 +44,10 @@ class DefuzzifyTransformation(Transformation):
             token = ReverseTransformationToken(type(self), model, [], {"reading": entry})
             journal.keep()
         return token
+
+    def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
+        with Journal() as journal, journal:
+            reverse_on_exit(model, token, journal)
 
 
 def check_is_copied(copy: Any, entry: fuzzy_record.Record | None) -> None:

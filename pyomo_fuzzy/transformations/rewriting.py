@@ -2,19 +2,17 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
-from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.timing import TransformationTimer
-from pyomo.core.base import Constraint, Suffix, Transformation, TransformationFactory
+from pyomo.core.base import Constraint, Suffix, TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
-from pyomo_fuzzy.methods.options import SOLVING, Options, overridden
+from pyomo_fuzzy.methods.options import SOLVING, Options
 from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import (
     METHODS,
-    all_options,
     open_session,
     parse_for,
     warn_nothing_soft,
@@ -33,31 +31,12 @@ from pyomo_fuzzy.transformations.defuzzify import (
     check_not_reformulated,
     reverse_on_exit,
 )
+from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-class FuzzyTransformation(Transformation):
+class FuzzyTransformation(ReversibleTransformation):
     """Base class of ``fuzzy.grades`` and the transformations of the other methods."""
-
-    _METHOD: ClassVar[str]
-
-    def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
-        """Rewrite `model` in place, and return a token that undoes it.
-
-        After an error or Ctrl-C the model is as it was.
-
-        Parameters
-        ----------
-        model
-            A constructed model or block.
-        **options
-            The method's options, as for `solve`. Or ``reverse=token``, alone, to restore the
-            model that the token came from.
-        """
-        timer = TransformationTimer(self, "in-place")
-        token = self._apply_to(model, **options)
-        timer.report()
-        return token
 
     def create_using(self, model: Any, **options: Any) -> Any:
         """Return a rewritten copy of `model`, which is left untouched."""
@@ -75,19 +54,7 @@ class FuzzyTransformation(Transformation):
         timer.report()
         return twin
 
-    def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
-        if (token := options.pop("reverse", None)) is None:
-            return self._rewrite(model, self._parse(options))
-        if others := [name for name, setting in options.items() if setting is not None]:
-            raise FuzzyOptionError(f"{others[0]} was given with reverse. Give reverse alone.")
-        self._reverse(model, token)
-        return None
-
-    def _parse(self, options: dict[str, Any]) -> Options:
-        options = {**options.pop("options", {}), **options}  # Pyomo's other way to pass them.
-        given = {name: x for name, x in options.items() if x is not None or name not in self.CONFIG}
-        defaults = {name: x for name, x in self.CONFIG.items() if name != "reverse"}
-        options = overridden(defaults, given, all_options())
+    def _check(self, options: Options) -> Options:
         return parse_for(self._METHOD, options, f"fuzzy.{self._METHOD}")
 
     def _rewrite(
@@ -153,13 +120,7 @@ class FuzzyTransformation(Transformation):
             "notes": session.ranges.notes if stage.ranges else (),
         }
 
-    def _reverse(self, model: Any, token: Any) -> None:
-        is_token = isinstance(token, ReverseTransformationToken)
-        if not (is_token and isinstance(self, token.transformation)):
-            raise FuzzyOptionError(
-                f"reverse={token!r} is not a token of fuzzy.{self._METHOD}. Pass what its "
-                "apply_to returned."
-            )
+    def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
         block = token.reverse_dict["block"]
         entry = None if block is None else record.record_on(model)
         if block is not None and (entry is None or entry["block"] is not block):
@@ -244,10 +205,7 @@ def _restore(model: Any, entry: record.Record) -> None:
 def _register(name: str) -> None:
     """Make the transformation of a method. Tokens name its class in the method's own module."""
     method, title = METHODS[name], name.title().replace("_", "") + "Transformation"
-    config = ConfigDict(f"fuzzy.{name}")
-    for option in (*method.options, *SOLVING):
-        config.declare(option.name, ConfigValue(None, option.check, option.description))
-    config.declare("reverse", ConfigValue(description="The token that apply_to returned"))
+    config = config_of(f"fuzzy.{name}", (*method.options, *SOLVING))
     module, doc = method.run.__module__, method.formulate.__doc__
     members = {"_METHOD": name, "CONFIG": config, "__module__": module, "__doc__": doc}
     setattr(sys.modules[module], title, kind := type(title, (FuzzyTransformation,), members))
