@@ -220,10 +220,12 @@ def plot_tradeoff(
     if failed := [level for level, value in zip(x, y, strict=True) if math.isnan(value)]:
         # Shaded from top to bottom, so that no one takes it for a value.
         style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
+        heights = ax.dataLim.intervaly.copy()
         ax.fill_between(
             x, 0, 1, where=np.isnan(y).tolist(), color=GREY, lw=4, label="no plan", **style
         )
         ax.vlines(failed, 0, 1, color="0.6", linestyle=":", linewidth=0.8, **style)
+        ax.dataLim.intervaly = heights  # Matplotlib 3.7 takes the 0 and the 1 for data.
         legend(ax)
     if len(failed) == len(x):
         ax.set_yticks([])

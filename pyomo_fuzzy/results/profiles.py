@@ -201,7 +201,8 @@ def _heat_map(keys: list[Key], used: Floats, ax: Axes | None) -> Axes:
         extent=(-0.5, len(across) - 0.5, len(down) - 0.5, -0.5),
     )
     ax.figure.colorbar(image, ax=ax, label="violation, in the row's units")
-    ax.spines[:].set(visible=True, color="0.6", position=("outward", 1.5))
+    for spine in ax.spines.values():
+        spine.set(visible=True, color="0.6", position=("outward", 1.5))
     _ticks(ax.xaxis, across, 12)
     _ticks(ax.yaxis, down, 20)
     notes = ["white: held", *["grey: not soft"] * bool(np.isnan(cells).any())]
