@@ -3,9 +3,11 @@
 import importlib
 import importlib.util
 import inspect
+import logging
 import shutil
 import signal
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -21,7 +23,7 @@ from pyomo_fuzzy.solvers.borrowing import borrow_model, borrow_solver, owner_of
 from pyomo_fuzzy.solvers.direct_access import matrix_loader
 from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
-from pyomo_fuzzy.solvers.interfaces import interface_of
+from pyomo_fuzzy.solvers.interfaces import CBC_GIVES_UP, interface_of
 from pyomo_fuzzy.solvers.internals import ctrl_c_kept_from_xpress, exit_code
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
@@ -32,6 +34,8 @@ DEFAULT = "highs"
 
 # How a scheduler, a shell's ulimit or the kernel ends a program that has used up its share.
 _KILLED = {-s.value: s.name for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGXCPU")}
+
+_CRASHED = "it crashed with a segmentation fault"
 
 _WELL_KNOWN = ["highs", "glpk_direct", "glpk", "cbc", "scip_direct", "gurobi_direct"]
 _WELL_KNOWN += ["cplex_direct", "xpress_direct", "ipopt", "pounce"]
@@ -122,14 +126,27 @@ class Driver:
             # Some versions of HiGHS drop integrality when they are told which LP solver to use.
             if other.keys() & self._settings().keys() or (discrete and "solver" in other):
                 continue
-            again = self._solve_once(
-                model, {**self.options, **other}, left(), discrete, wants_duals
-            )
-            if again.status in (Status.UNKNOWN, Status.LIMIT):
+            again = self._try_again(model, {**self.options, **other}, left(), discrete, wants_duals)
+            # Without preprocessing, CBC 2.10 crashes in writing that the bounds leave no integers.
+            if (outcome.detail, again.detail) == (CBC_GIVES_UP, _CRASHED):
+                outcome = replace(outcome, status=Status.INFEASIBLE)
+            elif again.status in (Status.UNKNOWN, Status.LIMIT):
                 outcome = replace(again, values=again.values or outcome.values)
             elif again.status is not Status.FAILED:
                 outcome = again
         return outcome
+
+    def _try_again(self, *arguments: Any) -> Outcome:
+        """Solve with options of our own, whose failure Pyomo should not log to the user."""
+        log, thread = logging.getLogger("pyomo.opt"), threading.get_ident()
+
+        def is_from_elsewhere(record: logging.LogRecord) -> bool:
+            return record.thread != thread
+
+        with Journal() as journal, journal:
+            journal.record(log.removeFilter, is_from_elsewhere)
+            log.addFilter(is_from_elsewhere)
+            return self._solve_once(*arguments)
 
     def _solve_mpec(self, model: Any, solve: Callable[[Any, bool], Outcome]) -> Outcome:
         with Journal() as journal, journal:
@@ -183,6 +200,8 @@ class Driver:
             return Outcome(Status.LIMIT, detail="out of memory")
         if (code := exit_code(self._solver)) in _KILLED:
             return Outcome(Status.LIMIT, detail=f"it was killed by {_KILLED[code]}")
+        if code == -signal.SIGSEGV:
+            return Outcome(Status.FAILED, detail=_CRASHED)
         if code == -signal.SIGINT:
             raise KeyboardInterrupt from None
         raise FuzzySolverError(

@@ -34,7 +34,7 @@ from pyomo_fuzzy.solvers.words import gams_words, glpsol_words, library_words, m
 from pyomo_fuzzy.undo import Journal
 
 #: CBC says this of some models that have a plan.
-_CBC_GIVES_UP = "Pre-processing says infeasible"
+CBC_GIVES_UP = "Pre-processing says infeasible"
 
 
 def interface_of(solver: Any) -> Callable[[Any, Any, Request], Outcome]:
@@ -142,8 +142,8 @@ def _solve_legacy(solver: Any, model: Any, request: Request) -> Outcome:
     is_late = "timelimit" in keywords and time.perf_counter() - began >= keywords["timelimit"]
     if outcome.status is Status.INFEASIBLE and is_late and isinstance(owner, SystemCallSolver):
         return Outcome(Status.LIMIT, detail="it said infeasible only after its time had run out")
-    if outcome.values is None and _CBC_GIVES_UP in program_log(solver):
-        return outcome if "preprocess" in options else Outcome(Status.UNKNOWN, detail=_CBC_GIVES_UP)
+    if outcome.values is None and CBC_GIVES_UP in program_log(solver):
+        return outcome if "preprocess" in options else Outcome(Status.UNKNOWN, detail=CBC_GIVES_UP)
     if wrapped:
         return _with_duals(outcome, request, lambda: wrapped[-1].solution_loader.get_duals())
     if is_wrapper:

@@ -113,6 +113,21 @@ def test_a_program_that_crashes_has_failed(tmp_path):
         cbc_that("exit 3", tmp_path).solve(one_row(), 1, False)
 
 
+def test_a_segmentation_fault_alone_shows_nothing(tmp_path):
+    outcome = cbc_that("kill -SEGV $$", tmp_path).solve(one_row(), 1, True)
+    assert (outcome.status, "segmentation fault" in outcome.detail) == (Status.FAILED, True)
+
+
+def test_bounds_that_leave_no_integer_are_infeasible_although_cbc_crashes(caplog):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(domain=pyo.Integers, bounds=(0, 12)), pyo.Var(bounds=(1, 1))
+    m.above = pyo.Constraint(expr=3.8 * m.x - 6.2 * m.y >= 15.6)  # x >= 5.7
+    m.below = pyo.Constraint(expr=3.8 * m.x + 3.4 * m.y <= 25.8)  # x <= 5.9
+    m.cost = pyo.Objective(expr=m.x)
+    outcome = Driver(solvers.named("cbc"), None, False).solve(m, None, True)
+    assert (outcome.status, caplog.text) == (Status.INFEASIBLE, "")
+
+
 def test_a_program_that_ctrl_c_ended_is_a_keyboard_interrupt(tmp_path):
     code = "import os, signal; signal.signal(2, signal.SIG_DFL); os.kill(os.getpid(), 2)"
     with pytest.raises(KeyboardInterrupt):
