@@ -109,8 +109,10 @@ class MatrixRoute:
             np.fmax(lower[:width], columns),
             np.fmin(upper[:width], columns),
         )
+        whole = layout.integer[first:]  # GLPK refuses a fractional bound on an integer.
+        lower[whole], upper[whole] = np.ceil(lower[whole] - NOISE), np.floor(upper[whole] + NOISE)
         if (lower > upper + ROUGH_ACCURACY).any():
-            raise NotSolved(Status.INFEASIBLE, "an earlier optimum rules it out")
+            raise NotSolved(Status.INFEASIBLE, "the bounds of a column cross")
         return np.minimum(lower, upper), upper
 
     def _face_of(self, vertex: Vertex, costs: Floats) -> tuple[Any, Floats]:

@@ -106,3 +106,14 @@ def test_a_gain_counts_beside_a_held_nu(route):
     session = Session(m, {"route": route})
     stage = session.graded("x", [GAIN(0)], session.balance, bounded(NU(0), 0.2))
     assert session.runner.find(stage).gains == approx([8020])
+
+
+@pytest.mark.parametrize("solver", [None, "glpk_direct"])
+def test_matrices_take_a_fractional_hold_on_an_integer(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(domain=pyo.Integers, bounds=(0, 12))
+    m.most = pf.FuzzyConstraint(expr=m.x <= 9, tolerance=2)
+    m.cost = pyo.Objective(expr=m.x)
+    session = Session(m, {"solver": solver})
+    layout = Layout(session.problem, Stage("", [GAIN(0)], [bounded(VARIABLE(0), 4.85)]))
+    assert session.runner.routes[-2].solve(layout, None).plan.x == approx([5])
