@@ -21,7 +21,16 @@ from pyomo_fuzzy.problem.survey import ANY_ROW
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.merits import Merits
-from pyomo_fuzzy.stages.stage import GRADE, Hold, Quantity, Stage, bounded, gain, gain_held
+from pyomo_fuzzy.stages.stage import (
+    GRADE,
+    VARIABLE,
+    Hold,
+    Quantity,
+    Stage,
+    bounded,
+    gain,
+    gain_held,
+)
 
 OPTIONS = (
     Option("rows", "The rows that may give", lasting, default=ANY_ROW),
@@ -94,6 +103,19 @@ def _best_objectives(problem: Problem, runner: Runner) -> Answer:
     return Answer(plan or runner.find(Stage("a plan")) or explain_no_plan(problem, runner))
 
 
+def _at_a_vertex(session: Session, runner: Runner, answer: Answer) -> Answer:
+    """Solve again with the integers fixed if a further row gave: a MIP spends its tolerances."""
+    problem, plan = session.problem, answer.plan
+    whole = np.flatnonzero(problem.algebra.integer)
+    assert runner.known is not None
+    is_new = _gives(session, plan) & ~_gives(session, runner.known)
+    if answer.doubt or not (plan.optimal and is_new.any() and 0 < len(whole) < len(plan.x)):
+        return answer
+    x = np.round(plan.x[whole])
+    again = _best_objectives(problem, runner.within([bounded(VARIABLE(whole), x, x)], {}, plan))
+    return again if again.plan.optimal else answer
+
+
 def run(session: Session, options: Options) -> Answer:
     """Settle the rows of each priority, and then the objectives."""
     problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
@@ -104,6 +126,7 @@ def run(session: Session, options: Options) -> Answer:
     answer = _best_objectives(problem, runner)
     if runner.known is None:
         return answer
+    answer = _at_a_vertex(session, runner, answer)
     # A hold that was eased for rounding has been spent, and must not show as a violation.
     costs = Merits.of_costs(problem, rows)
     spent = -costs.at(Stage("").values_at(problem, answer.plan))

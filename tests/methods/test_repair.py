@@ -99,6 +99,20 @@ def test_the_least_total_of_the_infeasible_netlib_models(name):
     assert ["unbounded" in note for note in result.notes] == [True] * (name == "cplex1")
 
 
+def test_no_row_gives_by_the_tolerance_of_a_mip():
+    """HiGHS leaves `need` short by 1.2e-6, although the model is feasible."""
+    m = pyo.ConcreteModel()
+    m.n, m.x = pyo.Var([0, 1], domain=pyo.Integers, bounds=(0, 12)), pyo.Var(bounds=(0, 12))
+    m.mix = pyo.Constraint(expr=-1.29121 * m.n[0] - 2.24296 * m.n[1] + 1.71036 * m.x >= -11.9377)
+    m.need = pyo.Constraint(expr=8.89055 * m.n[0] + 7.45651 * m.x >= 113.419)
+    m.cost = pyo.Objective(expr=4.39329 * m.n[0] - 3.12134 * m.n[1] + 6.2465 * m.x)
+    pf.soften(m.mix, 4.43112, weight=0.28)
+    pf.soften(m.need, 4.33706, weight=0.66)
+    result = pf.repair(m)
+    assert (result.status, len(result.violations)) == ("optimal", 0)
+    assert m.x.value == approx((113.419 - 3 * 8.89055) / 7.45651, abs=1e-9)
+
+
 SOLVERS = pytest.mark.parametrize("solver", ["default", "cbc"])
 
 
