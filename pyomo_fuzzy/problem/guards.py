@@ -60,7 +60,7 @@ def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool
                     "GDP transformation has taken as hard. Call solve or repair on the model as "
                     "it was before, or apply the fuzzy transformation ahead of the GDP one."
                 )
-    softened = {id(row.component) for row in rows if row.component.ctype is Var}
+    softened = {id(row.body) for row in rows if row.component is row.body}
     for disjunct in copied if softened else ():
         for constraint in disjunct.component_data_objects(Constraint):
             for variable in identify_variables(constraint.expr):

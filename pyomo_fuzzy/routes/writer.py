@@ -6,6 +6,8 @@ no user's name reaches them.
 """
 
 import math
+from collections.abc import Iterable
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,7 @@ from pyomo_fuzzy.modeling.internals import (
     members_by_index,
     set_declared_bounds,
 )
+from pyomo_fuzzy.numerics import Ints
 from pyomo_fuzzy.problem.goals import Goal
 from pyomo_fuzzy.problem.rows import Row, may_count, present
 from pyomo_fuzzy.routes.inner import FAR_BEYOND, Inner
@@ -69,20 +72,21 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
         lines: list[Any]
         lines, inner = [], Inner(problem, journal)
         inner.bound(block)
+        in_array = np.fromiter(columns, object, len(columns))
         for rows in (*layout.soft_rows, *layout.other_rows):
-            own = _write_rows(block, rows, columns, new)
+            own = _write_rows(block, rows, in_array, new)
             lines += inner.moved(own) if problem.disjuncts and rows.name in SIDES else own
-        _write_objective(block, layout, columns, new, journal)
+        _write_objective(block, layout, in_array, new, journal)
     return block, lines, list(inner.blocks.values())
 
 
-def _write_objective(
-    block: Any, layout: Layout, columns: list[Any], new: int, journal: Journal
-) -> None:
+def _write_objective(block: Any, layout: Layout, columns: Any, new: int, journal: Journal) -> None:
     """Write the objective. A transformation keeps the sense and the units of the user's own."""
     goals, chosen = layout.problem.goals, np.flatnonzero(may_count(layout.costs))
     costs, gains = layout.costs, layout.span(GAIN)
-    own = [j for j in chosen.tolist() if gains.start <= j < gains.stop] if layout.symbolic else []
+    own = (
+        chosen[(gains.start <= chosen) & (chosen < gains.stop)].tolist() if layout.symbolic else []
+    )
     # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start rightly.
     sign, terms = 1.0 if layout.symbolic else -1.0, []
     if own and len(chosen) == 1:
@@ -93,7 +97,7 @@ def _write_objective(
         goal, chosen = goals[own[0] - gains.start], chosen[chosen != own[0]]
         sign, costs, terms = goal.sign, costs / costs[own[0]], [goal.objective.expr]
     deactivate([goal.objective for goal in goals], journal)
-    terms += map(_times, (sign * costs[chosen]).tolist(), (columns[j] for j in chosen))
+    terms += _terms(sign * costs[chosen], chosen, columns)
     terms += [] if (chosen >= new).any() else [_anchor(block)]
     block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
 
@@ -155,20 +159,15 @@ def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) ->
     return members
 
 
-def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> list[Any]:
+def _write_rows(block: Any, rows: Rows, columns: Any, new: int) -> list[Any]:
     family = block.component(rows.name)
     if family is None or rows.name != "lower" or any(n in family for n in rows.numbers.tolist()):
         family = Constraint(block.numbers)
         block.add_component(unique_component_name(block, rows.name), family)
     anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
-    lines = zip(*(part.tolist() for part in rows[1:]), strict=True)
-    for number, places, factors, lower, upper, scale in lines:
-        terms = [
-            _times(factor, columns[j])
-            for factor, j in zip(factors, places, strict=True)
-            if factor.__class__ is not float or factor
-        ]
-        side = SumExpression(terms + anchor)
+    numbers = rows.numbers.tolist()
+    lines = numbers, _sums(rows, columns, anchor), *map(_each, rows[4:])
+    for number, side, lower, upper, scale in zip(*lines, strict=True):
         has_lower = lower.__class__ is not float or lower > -math.inf
         has_upper = upper.__class__ is not float or upper < math.inf
         if scale != 1:
@@ -178,7 +177,40 @@ def _write_rows(block: Any, rows: Rows, columns: list[Any], new: int) -> list[An
         elif has_lower or has_upper:
             pair = (lower, side) if has_lower else (side, upper)
             add_member(family, number, InequalityExpression(pair, False))
-    return list(map(members_by_index(family).get, rows.numbers.tolist()))
+    return list(map(members_by_index(family).get, numbers))
+
+
+def _is_uniform(array: Any) -> bool:
+    return array.dtype != object and len(array) > 0 and bool((array == array[0]).all())
+
+
+def _each(array: Any) -> Iterable[Any]:
+    """Return the entries as Python's own numbers, which are one object if they are all alike."""
+    return repeat(array[0].item(), len(array)) if _is_uniform(array) else list(array.tolist())
+
+
+def _terms(factors: Any, places: Ints, columns: Any) -> Iterable[Any]:
+    """Return each factor times its column. A term that is always the same is made once."""
+    if _is_uniform(factors) and _is_uniform(places):
+        return repeat(_times(factors[0].item(), columns[places[0]]), len(places))
+    if _is_uniform(factors) and factors[0] == 1:
+        return list(columns[places])
+    return map(_times, _each(factors), columns[places])
+
+
+def _sums(rows: Rows, columns: Any, anchor: list[Any]) -> Iterable[Any]:
+    """Return the sum of each line, without the terms whose factor is 0."""
+    lines: Iterable[Iterable[Any]]
+    if len(rows.numbers) == 1:
+        lines = [_terms(rows.factors[0], rows.columns[0], columns)]
+    else:
+        lines = zip(*map(_terms, rows.factors.T, rows.columns.T, repeat(columns)), strict=True)
+    counts = may_count(rows.factors.ravel()).reshape(rows.factors.shape)
+    if not counts.all():
+        lines = map(compress, lines, counts.tolist())
+    if anchor:
+        lines = ([*terms, *anchor] for terms in lines)
+    return map(SumExpression, map(list, lines))
 
 
 def _widen(row: Row, reach: float, journal: Journal) -> None:

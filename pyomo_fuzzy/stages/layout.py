@@ -85,8 +85,8 @@ class Layout:
         limits = problem.limits
         named: dict[Quantity, Ints] = {}
         for quantity, members, factors in stage.terms():
-            numbers = members[may_count(factors)]
-            named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
+            numbers = np.r_[named.get(quantity, members[:0]), members[may_count(factors)]]
+            named[quantity] = np.flatnonzero(np.bincount(numbers))
         flagged = {q: np.isin(problem.row_numbers, named.pop(q, [])) for q in (BELOW, ABOVE, GRADE)}
         flagged[BELOW] |= np.isinf(limits.below)
         flagged[ABOVE] |= np.isinf(limits.above)
