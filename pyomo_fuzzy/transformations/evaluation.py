@@ -26,6 +26,7 @@ from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.stages.layout import SIDES
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -120,8 +121,12 @@ def _fill_duals(problem: Problem, entry: record.Record) -> None:
         entry.get("scales")
         or soft_scales(problem.limits, np.ones(len(problem.rows)), None).tolist()
     )
-    names = ("lower", "upper", "elastic", "crossed")
-    families = [rows for rows in map(entry["block"].component, names) if rows is not None]
+    # Each further piece of a curve has a family of its own, with a number after the side's name.
+    families = [
+        rows
+        for rows in entry["block"].component_objects(Constraint)
+        if rows.local_name.partition("_")[0] in SIDES
+    ]
     suffixes = {suffix.local_name: suffix for suffix in price_suffixes(problem.model.model())}
     duals = suffixes.get("dual", {})
     for i, row in enumerate(problem.rows):

@@ -99,6 +99,20 @@ def test_evaluate_gives_the_dual_in_the_units_of_the_row(sense):
     assert m.dual[m.c] == approx(-3 * sense)
 
 
+@pytest.mark.parametrize("push", [3, -3], ids=["up", "down"])
+@pytest.mark.parametrize("level", [0.95, 0.7, 0.2])
+def test_evaluate_prices_a_curved_row_on_each_of_its_pieces(level, push):
+    """Moving the bound that binds by 1 moves x by 1, wherever on the curve the level lies."""
+    m = with_suffixes(with_variables("x"))
+    m.c = pyo.Constraint(expr=(20, m.x, 30))
+    m.z = pyo.Objective(expr=push * m.x, sense=pyo.maximize)
+    pf.soften(m.c, pf.Curve({4: 0.9, 8: 0.5, 10: 0}))
+    pyo.TransformationFactory("fuzzy.verdegay").apply_to(m, level=level)
+    pyo.SolverFactory("highs").solve(m)
+    pf.evaluate(m)
+    assert m.dual[m.c] == approx(push)
+
+
 @both_routes
 @pytest.mark.parametrize(("method", "options"), [("grades", {}), ("penalty", {"penalty": 2})])
 def test_integers_are_fixed(route, method, options):
