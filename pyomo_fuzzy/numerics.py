@@ -20,6 +20,9 @@ NOISE = 1e-6
 #: What is off by more than this is wrong, whichever solver found it.
 BROKEN = 1e-5
 
+#: Beside `BROKEN`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
+BROKEN_PART = 2e-6
+
 #: A difference this many times a solver's accuracy is real.
 CLEAR = 100
 

@@ -9,11 +9,13 @@ import numpy as np
 from pyomo_fuzzy.errors import FuzzySolverError
 from pyomo_fuzzy.explain.on_matrices import solve_on_matrices
 from pyomo_fuzzy.explain.on_scratch import solve_on_scratch
-from pyomo_fuzzy.explain.parts import Parts, are_crossed
+from pyomo_fuzzy.explain.parts import Parts
 from pyomo_fuzzy.explain.trial import Reply, Trial, elastic, fenced, firm_rows, trial_of
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, ROUGH_ACCURACY, Flags, Floats
 from pyomo_fuzzy.progress import Progress
+from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.linear_form import are_crossed
 from pyomo_fuzzy.solvers.outcome import Status
 
 #: Branching on integers without bounds may never end. Such a trial gets this many seconds, or this
@@ -52,7 +54,7 @@ class Judge:
     @property
     def is_late(self) -> bool:
         """Whether the time is up."""
-        return self.deadline is not None and time.monotonic() >= self.deadline
+        return is_past(self.deadline)
 
     def integers(self, chosen: Flags, whole: bool) -> Flags:
         """Return the integer variables. Unless `whole`, only the logic among `chosen` has any."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Var
+from pyomo.core.base import Constraint, Var
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.gdp import Disjunct
 
@@ -20,8 +20,7 @@ def disjunct_of(row: Any) -> Any:
 
 def all_constraints(model: Any) -> list[Any]:
     """Return the active constraints, with those in disjuncts."""
-    inside = (Block, Disjunct)
-    return list(model.component_data_objects(Constraint, active=True, descend_into=inside))
+    return list(model.component_data_objects(Constraint, active=True, descend_into=guards.ANYWHERE))
 
 
 def hard_row(constraint: Any) -> Row:

@@ -9,10 +9,10 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo_fuzzy.explain.logic import all_constraints, disjunct_of, hard_row, structure_of
 from pyomo_fuzzy.numerics import (
     BROKEN,
+    BROKEN_PART,
     FULL_ACCURACY,
     NO_LIMIT,
     ROUGH_ACCURACY,
-    SUMMED,
     Flags,
     Floats,
     Ints,
@@ -23,9 +23,7 @@ from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.goals import blamed_on_the_model
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import DROPPED, Scaling
-
-#: Beside `BROKEN`, a row may miss by this part of its terms' size, as in the check of a plan.
-_RELATIVE = 2e-6
+from pyomo_fuzzy.solvers.linear_form import are_crossed
 
 #: Whole numbers up to this size are exact in a double.
 _EXACT = 2.0**53
@@ -210,15 +208,9 @@ class Parts:
     def broken(self, rows: Ints, x: Floats) -> Ints:
         """Return those of the linear `rows` that `x` breaks by more than rounding."""
         matrix = self.matrix[rows]
-        values, allowance = matrix @ x, BROKEN + _RELATIVE * (abs(matrix) @ np.abs(x))
+        values, allowance = matrix @ x, BROKEN + BROKEN_PART * (abs(matrix) @ np.abs(x))
         excess = np.maximum(self.lower[rows] - values, values - self.upper[rows])
         return np.compress(~(excess <= allowance), rows)
-
-
-def are_crossed(lower: Floats, upper: Floats) -> Flags:
-    """Tell which pairs of limits leave no value."""
-    crossed: Flags = lower - upper > FULL_ACCURACY + SUMMED * np.abs(upper)
-    return crossed
 
 
 def _steps(matrix: Any, integer: Flags) -> Floats:

@@ -148,13 +148,13 @@ class Fairness:
 
     def _is_priced(self, tight: Flags, is_capped: Flags) -> Flags:
         """Return those of the `tight` whose rows have a dual, and never none."""
+        if is_capped.any():  # The cap may bear the whole price, and leave only noise to the rest.
+            return is_capped
         merits, duals = self._merits, self._plan.duals or {}
         parts = np.zeros(len(merits))
         for quantity, own in merits.by_kind():
             if (found := duals.get(f"worst_{quantity.name}", duals.get("balance"))) is not None:
                 parts[own] = np.abs(found[merits.numbers[own]] / merits.factors[own])
-        if is_capped.any():  # The cap may bear the whole price, and leave only noise to the rest.
-            return is_capped
         priced: Flags = tight & (parts > self._noise * parts.sum())
         return priced if priced.any() else tight
 

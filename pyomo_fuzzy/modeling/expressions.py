@@ -6,7 +6,8 @@ from functools import cached_property
 from itertools import chain
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Var
+from pyomo.core.base import Block, BooleanVar, Constraint, Objective, SOSConstraint, Var
+from pyomo.core.base.block import SubclassOf
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -27,6 +28,11 @@ from pyomo_fuzzy.undo import collector_paused
 
 #: Nodes that cannot nest, so that walking a shared one twice costs little.
 _SHALLOW = frozenset((LinearExpression, InequalityExpression, EqualityExpression))
+
+
+def variables_of(model: Any) -> list[Any]:
+    """Return the variables that `model` and its blocks declare, Boolean ones too."""
+    return list(model.component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block)))
 
 
 def used_variables(model: Any) -> list[Any]:

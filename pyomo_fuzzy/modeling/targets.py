@@ -41,7 +41,12 @@ class Member(NamedTuple):
 
 def members_of(target: Any) -> Iterator[Any]:
     """Yield every constraint and variable that `target` stands for, as `harden` reads it."""
-    for entry in select(target, everything=True):
+    return members_in(select(target, everything=True))
+
+
+def members_in(selected: Iterable[Whole | Member]) -> Iterator[Any]:
+    """Yield every constraint and variable among what `select` yielded."""
+    for entry in selected:
         yield from entry.component.values() if isinstance(entry, Whole) else [entry.member]
 
 

@@ -7,9 +7,8 @@ from enum import Enum
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base import Block, Constraint, Var
+from pyomo.core.base import Constraint, Var
 from pyomo.core.expr.relational_expr import TrivialRelationalExpression
-from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import Ties, used_variables
@@ -19,10 +18,9 @@ from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import NO_LIMIT
 from pyomo_fuzzy.problem import fuzzy_record, record
+from pyomo_fuzzy.problem.guards import ANYWHERE
 from pyomo_fuzzy.problem.rows import Row, present, read_row
 from pyomo_fuzzy.undo import collector_paused
-
-_ANYWHERE = (Block, Disjunct)
 
 
 class Reason(Enum):
@@ -111,10 +109,10 @@ class Census:
         self._sides = fuzzy_record.sides_in(readings)
 
         used = used_variables(model)
-        active = model.component_data_objects((Constraint, Var), True, descend_into=_ANYWHERE)
+        active = model.component_data_objects((Constraint, Var), True, descend_into=ANYWHERE)
         self._live = {*map(id, active), *map(id, used)}
-        rows = model.component_data_objects(Constraint, descend_into=_ANYWHERE)
-        own = model.component_data_objects(Var, descend_into=_ANYWHERE)
+        rows = model.component_data_objects(Constraint, descend_into=ANYWHERE)
+        own = model.component_data_objects(Var, descend_into=ANYWHERE)
         written = {id(entry["block"]) for entry in records}
         written |= {id(block) for _, block in fuzzy_record.listed(readings, "blocks")}
         for component, members in _by_component(rows, own, used):

@@ -9,16 +9,13 @@ from pyomo.core.base import Constraint, LogicalConstraint
 from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.gdp import Disjunct, Disjunction
 
-from pyomo_fuzzy.numerics import BROKEN, Floats
+from pyomo_fuzzy.numerics import BROKEN, BROKEN_PART, Floats
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import SMALL_ROW
 from pyomo_fuzzy.undo import Journal
-
-#: Beside `BROKEN`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
-_RELATIVE = 2e-6
 
 #: The multiple of its allowance by which a row may miss once its variables are within bounds.
 _LEANING = 1e3
@@ -48,7 +45,7 @@ def activities(algebra: Algebra, x: Floats) -> tuple[Floats, Floats]:
         total, size = _evaluate(expression)
         values[number] += total
         sizes[number], units[number] = sizes[number] + size, 1
-    return values, BROKEN * units + _RELATIVE * sizes
+    return values, BROKEN * units + BROKEN_PART * sizes
 
 
 def _evaluate(expression: Any) -> tuple[float, float]:
@@ -84,7 +81,7 @@ def breaches(problem: Problem, x: Floats, least: float | Floats = 0.0) -> Iterat
         what = "the tolerance of " if i < count else ""
         yield Breach(algebra.components[i], excess[i], what, values[i])
     excess = np.maximum(algebra.least - x, x - algebra.most)
-    for j in np.flatnonzero(~(excess <= BROKEN + _RELATIVE * np.abs(x))):
+    for j in np.flatnonzero(~(excess <= BROKEN + BROKEN_PART * np.abs(x))):
         yield Breach(algebra.variables[j], excess[j], "the bounds of ", x[j])
     excess = np.abs(x - np.round(x))
     for j in np.flatnonzero(algebra.integer & (excess > BROKEN)):
@@ -109,7 +106,7 @@ def _in_set(sos: Any) -> Iterator[Breach]:
     sizes = np.abs([variable.value or 0.0 for variable, _ in members])
     if len(sizes) > sos.level:
         outside = sizes.sum() - np.convolve(sizes, np.ones(sos.level), "valid").max()
-        if outside > BROKEN * len(sizes) + _RELATIVE * sizes.sum():
+        if outside > BROKEN * len(sizes) + BROKEN_PART * sizes.sum():
             yield Breach(sos, outside, "the SOS set ")
 
 
@@ -128,6 +125,6 @@ def _in_logic(block: Any, soft: set[int]) -> Iterator[Breach]:
                 total, size = _evaluate(row.body)
                 ends = ((-1, row.lb), (1, row.ub))
                 excess = max((s * (total - end) for s, end in ends if end is not None), default=0)
-                if excess > BROKEN + _RELATIVE * size and id(row) not in soft:
+                if excess > BROKEN + BROKEN_PART * size and id(row) not in soft:
                     yield Breach(row, excess)
             yield from _in_logic(disjunct, soft)

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from pyomo.core.base import (
-    Block,
     Constraint,
     LogicalConstraint,
     Objective,
@@ -33,7 +32,7 @@ from pyomo_fuzzy.modeling.fuzzy_params import (
 from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.modeling.tables import PLAIN
-from pyomo_fuzzy.modeling.targets import Whole, select
+from pyomo_fuzzy.modeling.targets import members_in, select
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.crisp_rows import CrispWriter
 from pyomo_fuzzy.problem.fuzzy_record import Record, listed
@@ -41,7 +40,6 @@ from pyomo_fuzzy.problem.readings import reading_of
 from pyomo_fuzzy.problem.survey import ANY_ROW
 from pyomo_fuzzy.undo import Journal, collector_paused
 
-_ANYWHERE = (Block, Disjunct)
 _OTHER_PLACES = (LogicalConstraint, SOSConstraint, Complementarity, Disjunct)
 
 
@@ -124,11 +122,11 @@ def read(model: Any, options: Mapping[str, Any], only: Any = None) -> Record | N
 
 
 def _active(model: Any, ctype: Any) -> Any:
-    return model.component_data_objects(ctype, active=True, descend_into=_ANYWHERE)
+    return model.component_data_objects(ctype, active=True, descend_into=guards.ANYWHERE)
 
 
 def _declares_fuzzy_data(model: Any) -> bool:
-    params = model.component_objects(Param, descend_into=_ANYWHERE)
+    params = model.component_objects(Param, descend_into=guards.ANYWHERE)
     return any(isinstance(param, FuzzyParam) for param in params)
 
 
@@ -136,7 +134,7 @@ def _may_hold_fuzzy_data(model: Any) -> bool:
     """Tell quickly whether `model` needs reading. Its parts may use another model's FuzzyParam."""
     if _declares_fuzzy_data(model):
         return True
-    if next(model.component_objects(_OTHER_PLACES, descend_into=_ANYWHERE), None) is not None:
+    if next(model.component_objects(_OTHER_PLACES, descend_into=guards.ANYWHERE), None) is not None:
         return True
     variables, walked = {id(variable): variable for variable in _active(model, Var)}, set()
     pending = [[member.expr for member in _active(model, (Constraint, Objective))]]
@@ -173,8 +171,7 @@ def _loose(options: Mapping[str, Any]) -> set[int]:
     """Return the variables whose bounds a repair may break."""
     rows = options.get("rows", ANY_ROW)
     parts = () if rows is ANY_ROW else select(rows)
-    chosen = (m for p in parts for m in (p[0].values() if isinstance(p, Whole) else [p[0]]))
-    return {id(member) for member in chosen if member.is_variable_type()}
+    return {id(member) for member in members_in(parts) if member.is_variable_type()}
 
 
 def _check_bounds(variable: Any) -> None:
@@ -195,7 +192,7 @@ def _check_other_places(model: Any) -> None:
     for pair in _active(model, Complementarity):
         remedy = "Give it an ordinary Param, or a variable that a Constraint ties to the data."
         refuse_fuzzy(vars(pair).get("_args"), "The complementarity condition", pair, remedy)
-    for disjunct in model.component_data_objects(Disjunct, descend_into=_ANYWHERE):
+    for disjunct in model.component_data_objects(Disjunct, descend_into=guards.ANYWHERE):
         if disjunct.transformation_block is not None and disjunct.transformation_block.active:
             for row in disjunct.component_data_objects(Constraint):
                 if (param := first_fuzzy(row.expr)) is not None:

@@ -29,13 +29,12 @@ from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import value
-from pyomo.core.base import Block, Suffix
-from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.fuzzy_params import any_exists
 from pyomo_fuzzy.modeling.tolerances import Band
-from pyomo_fuzzy.problem.guards import lineage
+from pyomo_fuzzy.problem.guards import ANYWHERE, lineage
+from pyomo_fuzzy.problem.plan import drop_from_suffixes
 from pyomo_fuzzy.undo import Journal
 
 _ATTRIBUTE = "_pyomo_fuzzy_reading"
@@ -60,10 +59,7 @@ def take_out(model: Any, record: Record) -> None:
     """Give `model` its rows as declared."""
     for member, expression, _ in record["edits"]:
         member.set_value(expression)
-    ours = {id(block) for _, block in record["blocks"]}
-    for suffix in model.model().component_objects(Suffix) if ours else ():
-        for key in [key for key in suffix if key is not None and id(key.parent_block()) in ours]:
-            del suffix[key]
+    drop_from_suffixes(model, {id(block) for _, block in record["blocks"]})
     for holder, block in record["blocks"]:
         if block.parent_block() is holder:
             holder.del_component(block)
@@ -82,7 +78,7 @@ def records_around(model: Any, inside: bool = True) -> list[Record]:
     """Return the records of `model`, of the blocks that hold it, and of those `inside` it."""
     if model is None or not any_exists():
         return []
-    own = model.block_data_objects(True, descend_into=(Block, Disjunct)) if inside else [model]
+    own = model.block_data_objects(True, descend_into=ANYWHERE) if inside else [model]
     return list(filter(None, map(record_on, (*lineage(model.parent_block()), *own))))
 
 

@@ -1,14 +1,14 @@
 """A plan, and moving plans into and out of a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core.base import Block, BooleanVar, Suffix, Var
-from pyomo.core.base.block import SubclassOf
+from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.guards import lineage
 from pyomo_fuzzy.undo import Journal
@@ -62,8 +62,7 @@ class Plan:
 
 def all_variables(model: Any) -> list[Any]:
     """Return every variable of the whole model to which `model` belongs."""
-    found = model.model().component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block))
-    return list(found)
+    return variables_of(model.model())
 
 
 def remember_values(variables: Sequence[Any], journal: Journal) -> None:
@@ -93,6 +92,13 @@ def price_suffixes(model: Any) -> list[Any]:
         for suffix in found
         if suffix.local_name in ("dual", "rc") and suffix.import_enabled()
     ]
+
+
+def drop_from_suffixes(model: Any, blocks: Collection[int]) -> None:
+    """Take the parts of some `blocks`, by identity, out of every Suffix of the whole model."""
+    for suffix in model.model().component_objects(Suffix) if blocks else ():
+        for key in [key for key in suffix if key is not None and id(key.parent_block()) in blocks]:
+            del suffix[key]
 
 
 def load_values(

@@ -11,7 +11,7 @@ from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import Ties, used_variables
-from pyomo_fuzzy.modeling.targets import Whole, members_of, select, select_or_warn
+from pyomo_fuzzy.modeling.targets import members_in, members_of, select, select_or_warn
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
 from pyomo_fuzzy.problem.rows import Row, present, read_row
 
@@ -52,7 +52,7 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     parts = (
         select_or_warn(chosen, equalities=True) if not is_open else select(model, equalities=True)
     )
-    members = [m for p in parts for m in (p[0].values() if isinstance(p, Whole) else [p[0]])]
+    members = list(members_in(parts))
     if not is_open:
         resolve_targets(model, members)
     known, rows, readers = {id(row.component): row for row in soft}, {}, {}

@@ -22,14 +22,11 @@ from pyomo_fuzzy.results.drawing import (
     short,
 )
 from pyomo_fuzzy.results.report import amount, printable
-from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Table
+from pyomo_fuzzy.results.table import BY_AMOUNT, GROUPS, IN_FULL, WORST, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-#: The methods whose results are about amounts of violation, not grades.
-BY_AMOUNT = ("repair", "penalty")
 
 _GRADE = "grade of satisfaction (1 = fully met)"
 

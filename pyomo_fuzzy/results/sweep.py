@@ -12,6 +12,7 @@ from pyomo_fuzzy.results import plots, rendering
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.report import Grid, Report, amount, printable
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.table import BY_AMOUNT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +76,7 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
     def _amounts(self) -> list[str]:
         """Return the further columns that the methods of these cases call for."""
         methods = {o.method for o in self if isinstance(o, FuzzyResult)}
-        if methods.isdisjoint(plots.BY_AMOUNT):
+        if methods.isdisjoint(BY_AMOUNT):
             return []
         return ["total_violation", *["penalty_cost"] * ("penalty" in methods)]
 

@@ -24,7 +24,7 @@ class Clock:
     @property
     def is_over(self) -> bool:
         """Whether no time is left."""
-        return self.deadline is not None and time.monotonic() >= self.deadline
+        return is_past(self.deadline)
 
     @property
     def has_time_to_spare(self) -> bool:
@@ -42,3 +42,8 @@ class Clock:
         """Note that a stage which had the time from `began` to `end` has just met some limit."""
         if end is not None and end != self.deadline:
             self.has_cut |= time.monotonic() >= end - _EARLY * (end - began)
+
+
+def is_past(deadline: float | None) -> bool:
+    """Tell whether there is a `deadline` on `time.monotonic`, and it has come."""
+    return deadline is not None and time.monotonic() >= deadline

@@ -22,6 +22,7 @@ from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import pulse
 from pyomo_fuzzy.routes.balanced import FIRST_GAP, FIRST_TRIAL, Balanced, is_at_fixed_grades
+from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
@@ -119,14 +120,14 @@ class SearchRoute:
             t = least if strict else least + _STEP
             with self._meanwhile(self._confined(t)) as last:
                 has_risen = self._try(t, *strict)
-                if not has_risen and (self._most <= t or _is_past(self._deadline)):
+                if not has_risen and (self._most <= t or is_past(self._deadline)):
                     return self._finish(last())
             if not has_risen:  # The trial met a limit, or held only within the tolerances.
                 return self._finish(self._solved(self._confined(self._most)))
 
     def _solved(self, stage: Stage, deadline: float | None = None) -> StageOutcome:
         outcome = StageOutcome(Status.LIMIT)
-        if not _is_past(deadline := deadline or self._deadline):
+        if not is_past(deadline := deadline or self._deadline):
             outcome = self._inner.solve(Layout(self._problem, stage), deadline)
         if outcome.status is Status.FAILED:
             raise _GivenUp(outcome)
@@ -234,7 +235,3 @@ class SearchRoute:
         is_best = bound - stage.value_at(problem, plan) <= _SUM_NOISE * self._shape.goal_cost
         plan = replace(plan, optimal=is_done, is_sum_best=is_done and is_best)
         return StageOutcome(Status.OPTIMAL if is_done else Status.LIMIT, plan)
-
-
-def _is_past(deadline: float | None) -> bool:
-    return deadline is not None and time.monotonic() >= deadline

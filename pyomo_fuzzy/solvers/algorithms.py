@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core.base import BooleanVar, Constraint, Objective, TransformationFactory, Var, minimize
-from pyomo.core.base.block import Block, SubclassOf
+from pyomo.core.base import Constraint, Objective, TransformationFactory, minimize
 from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.solvers.borrowing import owner_of
 from pyomo_fuzzy.solvers.outcome import Outcome, Status, outcome_of
 from pyomo_fuzzy.solvers.settings import Request
@@ -39,7 +39,7 @@ def solve_algorithm(solver: Any, model: Any, request: Request) -> Outcome:
     return outcome_of(
         results.solver.termination_condition,
         message_of(results),
-        lambda: [(v, v.value) for v in _variables(model) if v.value is not None],
+        lambda: [(v, v.value) for v in variables_of(model) if v.value is not None],
     )
 
 
@@ -56,10 +56,6 @@ def _keywords(solver: Any, request: Request) -> dict[str, Any]:
     if request.tee:
         keywords["tee"] = True
     return keywords
-
-
-def _variables(model: Any) -> list[Any]:
-    return list(model.component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block)))
 
 
 def _give_start_values(model: Any) -> None:
@@ -87,7 +83,7 @@ def solve_mpec(
     """
     options, copies = {**_MPEC_DEFAULTS, **options}, dict[int, Any]()
     copy = model.clone(copies)
-    originals = {id(copies[id(v)]): v for v in _variables(model)}
+    originals = {id(copies[id(v)]): v for v in variables_of(model)}
     if name == "mpec_minlp":
         TransformationFactory("mpec.simple_disjunction").apply_to(copy)
         TransformationFactory("gdp.bigm").apply_to(copy, bigM=options["bigM"])
@@ -107,6 +103,6 @@ def solve_mpec(
                 variable.set_value(value, skip_validation=True)
     if outcome.values is None:
         return outcome
-    added = {id(v) for v in _variables(copy)} - originals.keys()
+    added = {id(v) for v in variables_of(copy)} - originals.keys()
     values = [(originals.get(id(v), v), x) for v, x in outcome.values if id(v) not in added]
     return replace(outcome, values=values)

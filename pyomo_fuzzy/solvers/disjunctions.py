@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core.base import Block, BooleanVar, TransformationFactory, Var
-from pyomo.core.base.block import SubclassOf
+from pyomo.core.base import BooleanVar, TransformationFactory
 from pyomo.gdp import GDP_Error
 
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
+from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.numerics import BROKEN
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
@@ -37,7 +37,7 @@ class Reformulated:
                     f"{error} Give bounds to the variables that the disjuncts use, or a BigM "
                     "Suffix, or use GDPopt as the solver."
                 ) from error
-        own = [v for v in _variables(root) if id(v) in copies]
+        own = [v for v in variables_of(root) if id(v) in copies]
         self.originals = {id(copies[id(v)]): v for v in own}
         self._booleans = [(v, copies[id(v)]) for v in own if v.ctype is BooleanVar]
 
@@ -55,14 +55,10 @@ class Reformulated:
         if outcome.values is None:
             return outcome
         found = {id(v): round(x) if v.is_integer() else x for v, x in outcome.values}
-        added = set(map(id, _variables(self._whole))) - self.originals.keys()
+        added = set(map(id, variables_of(self._whole))) - self.originals.keys()
         own = (v for v, _ in outcome.values if id(v) not in added)
         values = [(self.originals.get(id(v), v), found[id(v)]) for v in own]
         for boolean, twin in self._booleans:
             if (key := id(twin.get_associated_binary())) in found:
                 values.append((boolean, bool(found[key])))
         return replace(outcome, values=values)
-
-
-def _variables(model: Any) -> list[Any]:
-    return list(model.component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block)))

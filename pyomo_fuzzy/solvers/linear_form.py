@@ -13,7 +13,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 from pyomo.repn import generate_standard_repn
 
-from pyomo_fuzzy.numerics import FULL_ACCURACY, NO_LIMIT, ROUGH_ACCURACY, SUMMED, Floats
+from pyomo_fuzzy.numerics import FULL_ACCURACY, NO_LIMIT, ROUGH_ACCURACY, SUMMED, Flags, Floats
 
 _REMEDY = "Give it a finite value"
 
@@ -123,7 +123,7 @@ class LinearForm:
                 f"{self.constants[i]} is outside its bounds ({self.lower[i]}, {self.upper[i]})."
             )
         lower, upper = np.r_[lower[first:], self.least], np.r_[upper[first:], self.most]
-        for i in np.flatnonzero(lower - upper > FULL_ACCURACY + SUMMED * np.abs(upper)):
+        for i in np.flatnonzero(are_crossed(lower, upper)):
             part = [*self.components[first:], *self.variables][i]
             return f"No value of '{part.name}' lies between its bounds ({part.lb}, {part.ub})."
         return ""
@@ -162,3 +162,9 @@ def _bounds(variable: Any) -> tuple[float, float]:
 
 def _without_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return np.where(lower <= -NO_LIMIT, -np.inf, lower), np.where(upper >= NO_LIMIT, np.inf, upper)
+
+
+def are_crossed(lower: Floats, upper: Floats) -> Flags:
+    """Tell which pairs of limits leave no value."""
+    crossed: Flags = lower - upper > FULL_ACCURACY + SUMMED * np.abs(upper)
+    return crossed

@@ -6,12 +6,11 @@ from typing import Any
 from pyomo.core.base import TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
+from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.methods.options import READING, Options, parse
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of
+from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
 from pyomo_fuzzy.undo import Journal
 
 
@@ -35,29 +34,9 @@ class DefuzzifyTransformation(ReversibleTransformation):
     def _check(self, options: Options) -> Options:
         return parse(options, READING, "fuzzy.defuzzify", all_options())
 
-    def _rewrite(
-        self, model: Any, options: Options, is_copy: bool = False
-    ) -> ReverseTransformationToken:
-        with Journal() as journal, defuzzified(model, options, journal) as entry:
-            if is_copy:
-                check_is_copied(model, entry)
-            token = ReverseTransformationToken(type(self), model, [], {"reading": entry})
-            journal.keep()
-        return token
-
     def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
         with Journal() as journal, journal:
             reverse_on_exit(model, token, journal)
-
-
-def check_is_copied(copy: Any, entry: fuzzy_record.Record | None) -> None:
-    """Refuse a reading of `copy` that reaches a row of the original through a Reference."""
-    for member, _, _ in entry["edits"] if entry else ():
-        if not any(block is copy for block in guards.lineage(member.parent_block())):
-            raise FuzzyModelError(
-                f"'{member.name}' has fuzzy data and lies outside what was copied, and the "
-                "original must not change. Copy a block that holds it, or use apply_to."
-            )
 
 
 def check_not_reformulated(model: Any, parts: Iterable[Any]) -> None:
@@ -76,10 +55,7 @@ def reverse_on_exit(model: Any, token: ReverseTransformationToken, journal: Jour
     if (reading := token.reverse_dict.get("reading")) is None:
         return
     if (entry := fuzzy_record.record_on(model)) is None or entry is not reading:
-        raise FuzzyOptionError(
-            f"This reverse token has been used already, or is not from {model_name(model)}. "
-            "Pass the token from that model's latest apply_to."
-        )
+        raise spent_token(model)
     if token.reverse_dict.get("block") is None:  # A later transformation relies on the reading.
         record.check_not_transformed(model)
     check_not_reformulated(model, (member for member, _, _ in entry["edits"]))

@@ -8,9 +8,12 @@ from pyomo.common.timing import TransformationTimer
 from pyomo.core.base import Transformation
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
 from pyomo_fuzzy.methods.options import Option, Options, overridden
 from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.problem import fuzzy_record, guards
+from pyomo_fuzzy.problem.fuzzy_data import defuzzified
+from pyomo_fuzzy.undo import Journal
 
 
 def config_of(name: str, options: Iterable[Option]) -> ConfigDict:
@@ -23,7 +26,7 @@ def config_of(name: str, options: Iterable[Option]) -> ConfigDict:
 
 
 class ReversibleTransformation(Transformation):
-    """A subclass says how to check options, to rewrite a model and to take that back."""
+    """Reads fuzzy data. A subclass checks options, says what else to write, and takes it back."""
 
     CONFIG: ClassVar[ConfigDict]
     _METHOD: ClassVar[str]
@@ -72,7 +75,37 @@ class ReversibleTransformation(Transformation):
     def _rewrite(
         self, model: Any, options: Options, is_copy: bool = False
     ) -> ReverseTransformationToken:
-        raise NotImplementedError
+        with Journal() as journal, defuzzified(model, options, journal) as reading:
+            if is_copy:
+                _check_is_copied(model, reading)
+            made = {**self._write(model, options, is_copy, journal), "reading": reading}
+            token = ReverseTransformationToken(type(self), model, [], made)
+            journal.keep()
+        return token
+
+    def _write(
+        self, model: Any, options: Options, is_copy: bool, journal: Journal
+    ) -> dict[str, Any]:
+        """Change the model once its fuzzy data are read, and return what the token must hold."""
+        return {}
 
     def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
         raise NotImplementedError
+
+
+def _check_is_copied(copy: Any, entry: fuzzy_record.Record | None) -> None:
+    """Refuse a reading of `copy` that reaches a row of the original through a Reference."""
+    for member, _, _ in entry["edits"] if entry else ():
+        if not any(block is copy for block in guards.lineage(member.parent_block())):
+            raise FuzzyModelError(
+                f"'{member.name}' has fuzzy data and lies outside what was copied, and the "
+                "original must not change. Copy a block that holds it, or use apply_to."
+            )
+
+
+def spent_token(model: Any) -> FuzzyOptionError:
+    """Return the error for a token that does not stand for the present state of `model`."""
+    return FuzzyOptionError(
+        f"This reverse token has been used already, or is not from {model_name(model)}. "
+        "Pass the token from that model's latest apply_to."
+    )

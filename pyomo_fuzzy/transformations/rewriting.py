@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pyomo.common.timing import TransformationTimer
-from pyomo.core.base import Constraint, Suffix, TransformationFactory
+from pyomo.core.base import Constraint, TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
+from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.methods.options import SOLVING, Options
 from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import (
@@ -19,19 +19,22 @@ from pyomo_fuzzy.methods.solving import (
 )
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import fuzzy_record, guards, record
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.problem.plan import all_variables, price_suffixes, remember_values
+from pyomo_fuzzy.problem.plan import (
+    all_variables,
+    drop_from_suffixes,
+    price_suffixes,
+    remember_values,
+)
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.problem.survey import resolve_targets
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import Stage
 from pyomo_fuzzy.transformations.defuzzify import (
-    check_is_copied,
     check_not_reformulated,
     reverse_on_exit,
 )
-from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of
+from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -57,20 +60,10 @@ class FuzzyTransformation(ReversibleTransformation):
     def _check(self, options: Options) -> Options:
         return parse_for(self._METHOD, options, f"fuzzy.{self._METHOD}")
 
-    def _rewrite(
-        self, model: Any, options: Options, is_copy: bool = False
-    ) -> ReverseTransformationToken:
-        with Journal() as journal, defuzzified(model, options, journal) as reading:
-            if is_copy:
-                check_is_copied(model, reading)
-            block = self._write(model, options, is_copy, journal)
-            made = {"block": block, "reading": reading}
-            token = ReverseTransformationToken(type(self), model, [], made)
-            journal.keep()
-        return token
-
-    def _write(self, model: Any, options: Options, is_copy: bool, journal: Journal) -> Any:
-        """Return the generated block, or None if there is nothing to grade."""
+    def _write(
+        self, model: Any, options: Options, is_copy: bool, journal: Journal
+    ) -> dict[str, Any]:
+        """Write the generated block, which is None if there is nothing to grade."""
         session = open_session(model, self._METHOD, options, for_rewriting=True)
         problem = session.problem
         for row in problem.rows if is_copy else ():
@@ -81,7 +74,7 @@ class FuzzyTransformation(ReversibleTransformation):
                 )
         if problem.is_crisp:
             warn_nothing_soft(problem, "it is left as it is")
-            return None
+            return {"block": None}
         formulate = METHODS[self._METHOD].formulate
         assert formulate is not None
         stage, facts = formulate(session, options)
@@ -97,7 +90,7 @@ class FuzzyTransformation(ReversibleTransformation):
             entry["block"] = block
             entry["scales"] = layout.row_scales.tolist()
             record.attach(model, entry, journal)
-        return block
+        return {"block": block}
 
     def _describe(
         self, session: Session, stage: Stage, facts: Mapping[str, float]
@@ -124,10 +117,7 @@ class FuzzyTransformation(ReversibleTransformation):
         block = token.reverse_dict["block"]
         entry = None if block is None else record.record_on(model)
         if block is not None and (entry is None or entry["block"] is not block):
-            raise FuzzyOptionError(
-                f"This reverse token has been used already, or is not from {model_name(model)}. "
-                "Pass the token from that model's latest apply_to."
-            )
+            raise spent_token(model)
         check_not_reformulated(model, entry.get("inner", ()) if entry else ())
         # As undo steps, these all run to the end even under Ctrl-C.
         with Journal() as journal, journal:
@@ -186,9 +176,7 @@ def _place(component: Any) -> tuple[Any, int]:
 
 def _restore(model: Any, entry: record.Record) -> None:
     blocks = {id(block): block for block in record.blocks_of(entry)}
-    for suffix in model.model().component_objects(Suffix):
-        for key in [key for key in suffix if key is not None and id(key.parent_block()) in blocks]:
-            del suffix[key]
+    drop_from_suffixes(model, blocks)
     for suffix in price_suffixes(model.model()):  # What `evaluate` took from the generated rows.
         for member, *_ in entry["rows"] if suffix.local_name == "dual" else ():
             suffix.pop(member, None)
