@@ -41,11 +41,11 @@ def used_variables(model: Any) -> list[Any]:
     rows = model.component_data_objects((Constraint, Objective), **where)
     sets = model.component_data_objects(SOSConstraint, **where)
     with collector_paused():
-        return _variables_in(chain((row.expr for row in rows), *(s.get_variables() for s in sets)))
+        return variables_in(chain((row.expr for row in rows), *(s.get_variables() for s in sets)))
 
 
-def _variables_in(expressions: Iterable[Any]) -> list[Any]:
-    """Walk all the trees in one loop, which is several times quicker than Pyomo's visitor."""
+def variables_in(expressions: Iterable[Any]) -> list[Any]:
+    """Return their variables, by one loop that is several times quicker than Pyomo's visitor."""
     found, walked = {}, set()
     pending = [list(expressions)]
     while pending:

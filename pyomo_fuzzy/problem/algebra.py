@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint, SOSConstraint
-from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_fuzzy.modeling.expressions import variables_in
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.numerics import BROKEN, Floats
 from pyomo_fuzzy.problem.goals import Goal, blamed_on_the_model
@@ -25,12 +26,12 @@ class Algebra(LinearForm):
         self, model: Any, rows: Sequence[Row], goals: Sequence[Goal], skip: Any = ()
     ) -> None:
         components = [row.component for row in rows]
-        known = set(map(id, components)) | set(map(id, skip))
+        known = set(map(id, chain(components, skip)))
         active = model.component_data_objects(Constraint, active=True)
         hard = [constraint for constraint in active if id(constraint) not in known]
-        parts = [(r.lower, r.body, r.upper) for r in rows] + list(map(bounded_expression, hard))
+        parts = chain(((r.lower, r.body, r.upper) for r in rows), map(bounded_expression, hard))
         self.sos = list(model.component_data_objects(SOSConstraint, active=True))
-        others = [v for goal in goals for v in (*goal.variables, *identify_variables(goal.rest))]
+        others = [v for goal in goals for v in (*goal.variables, *variables_in([goal.rest]))]
         others += [variable for sos in self.sos for variable in sos.get_variables()]
         with blamed_on_the_model():
             super().__init__(components + hard, parts, [v for v in others if not v.fixed])
@@ -46,6 +47,7 @@ class Algebra(LinearForm):
                 if present(tolerance):
                     bounds[side, column] = end if ends[side] is None else ends[side]
         self.set_bounds(*bounds)
+        self.drop_look_up()
 
     @cached_property
     def magnitudes(self) -> Any:

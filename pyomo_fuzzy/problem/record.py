@@ -64,6 +64,8 @@ def record_on(block: Any) -> Record | None:
 def rows_of(record: Record, numbers: slice = slice(None)) -> list[Row]:
     """Return soft rows as they were when the model was transformed."""
     check_keys(fields := record.get("fields", _FIELDS_1), Row._fields, record["block"])
+    if tuple(fields) == Row._fields:
+        return list(map(Row._make, record["rows"][numbers]))
     return [Row(**dict(zip(fields, row, strict=True))) for row in record["rows"][numbers]]
 
 

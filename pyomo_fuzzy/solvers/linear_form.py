@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from pyomo.common.dependencies import scipy
-from pyomo.common.numeric_types import value
+from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base import Block, Constraint, Objective, Suffix
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
-from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.numerics import FULL_ACCURACY, NO_LIMIT, ROUGH_ACCURACY, SUMMED, Flags, Floats
+from pyomo_fuzzy.solvers.terms import terms_of
 
 _REMEDY = "Give it a finite value"
 
@@ -36,29 +38,31 @@ class LinearForm:
         The rows in which a huge bound stood for none.
     """
 
-    def __init__(self, components: list[Any], parts: list[Any], others: Iterable[Any] = ()) -> None:
-        self.components, self._parts = components, parts
+    def __init__(
+        self, components: list[Any], parts: Iterable[Any], others: Iterable[Any] = ()
+    ) -> None:
+        self.components = components
         self.variables: list[Any] = []
         self.nonlinear: dict[int, Any] = {}
-        self._columns: dict[int, int] = {}
         data: list[float] = []
-        columns, starts, ends = [], [0], []
+        ends: list[float] = []
+        columns, starts = [], [0]
         for number, (lower, body, upper) in enumerate(parts):
             try:
-                terms = generate_standard_repn(body, quadratic=False)
-                ends.append((_end(lower, -1), float(terms.constant), _end(upper, 1)))
-                data += map(float, terms.linear_coefs)
+                constant, coefficients, variables, rest, in_rest = terms_of(body)
+                ends += _end(lower, -math.inf), constant, _end(upper, math.inf)
             except (TypeError, ValueError, ArithmeticError) as error:
                 raise self._fault(number, f"cannot be evaluated ({error})") from error
-            columns += self.columns_of(terms.linear_vars)
+            data += coefficients
+            columns += self.columns_of(variables)
             starts.append(len(data))
-            if terms.nonlinear_expr is not None:
-                self.nonlinear[number] = terms.nonlinear_expr
-                self.columns_of(terms.nonlinear_vars)
+            if rest is not None:
+                self.nonlinear[number] = rest
+                self.columns_of(in_rest)
         self.columns_of(others)
-        entries = np.array(data, dtype=float), np.array(columns, dtype=int), np.array(starts)
-        self.matrix = scipy.sparse.csr_array(entries, shape=(len(parts), len(self.variables)))
-        lowest, self.constants, highest = np.array(ends, dtype=float).reshape(-1, 3).T
+        entries = np.array(data, float), np.array(columns, np.int32), np.array(starts, np.int32)
+        self.matrix = scipy.sparse.csr_array(entries, shape=(len(components), len(self.variables)))
+        lowest, self.constants, highest = np.array(ends, float).reshape(-1, 3).T
         self.lower, self.upper = _without_huge(lowest, highest)
         self.is_constant = np.diff(starts) == 0
         self.is_constant[list(self.nonlinear)] = False
@@ -71,8 +75,17 @@ class LinearForm:
         self.with_odd_domain = [
             v for v in samples.values() if not (v.is_integer() or v.is_continuous())
         ]
-        self.declared = np.array(list(map(_bounds, self.variables)), dtype=float).reshape(-1, 2).T
+        bounds = chain.from_iterable(map(_bounds, self.variables))
+        self.declared = np.fromiter(bounds, float).reshape(-1, 2).T
         self.set_bounds(*self.declared)
+
+    @cached_property
+    def _columns(self) -> dict[int, int]:
+        return {id(variable): column for column, variable in enumerate(self.variables)}
+
+    def drop_look_up(self) -> None:
+        """Free the table behind `columns_of`, which outweighs the matrix, until it is next used."""
+        vars(self).pop("_columns", None)
 
     def columns_of(self, variables: Iterable[Any]) -> list[int]:
         """Return the column of each variable, and give one to any that is new."""
@@ -129,8 +142,8 @@ class LinearForm:
         return ""
 
     def _fault(self, number: int, fault: str) -> ValueError:
-        name = self.components[number].name
-        for variable in identify_variables(self._parts[number][1]):
+        name = (part := self.components[number]).name
+        for variable in identify_variables(part if part.is_variable_type() else part.expr):
             if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
                 said = f"'{variable.name}' in '{name}' is fixed at {variable.value}"
                 return ValueError(f"{said}. {_REMEDY}, or unfix it.")
@@ -146,8 +159,10 @@ def beyond_algebra(model: Any) -> Iterator[Any]:
                 yield from block.component_data_objects(ctype, active=True, descend_into=False)
 
 
-def _end(bound: Any, side: int) -> float:
-    return side * math.inf if bound is None else float(value(bound))
+def _end(bound: Any, absent: float) -> float:
+    if bound is None:
+        return absent
+    return float(bound if bound.__class__ in native_numeric_types else value(bound))
 
 
 def _bounds(variable: Any) -> tuple[float, float]:

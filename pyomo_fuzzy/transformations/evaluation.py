@@ -140,11 +140,11 @@ def _fill_duals(problem: Problem, entry: record.Record) -> None:
 
 def _check_present_data(problem: Problem) -> None:
     """Check the mutable Params, which may have changed since the transformation."""
-    for row in problem.rows:
-        checks.number(row.below, "tolerance", row.component)
-        checks.number(row.above, "tolerance", row.component)
-    for component, weight in zip(problem.components, problem.symbolic_weights, strict=True):
-        checks.number(weight, "weight", component)
+    declared = *problem.symbolic_limits[2:], problem.symbolic_weights
+    for name, amounts in zip(("tolerance", "tolerance", "weight"), declared, strict=True):
+        symbolic = amounts if amounts.dtype == object else ()
+        for component, amount in zip(problem.components, symbolic, strict=False):
+            checks.number(amount, name, component)
 
 
 def grade(row: Any, **options: Any) -> float:
