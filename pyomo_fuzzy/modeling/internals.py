@@ -1,8 +1,9 @@
 """The private names of Pyomo's modelling layer that the package relies on."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from pyomo.core.base.constraint import TemplateDataMixin
+from pyomo.core.base.constraint import ConstraintData, TemplateDataMixin
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from pyomo_fuzzy.errors import FuzzyModelError
@@ -36,9 +37,20 @@ def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
     return parts
 
 
-def add_member(component: Any, index: int, expression: Any) -> None:
-    """Add a member to an indexed constraint, without validating an index known to be good."""
-    component._setitem_when_not_present(index, expression)
+def add_members(component: Any, indices: Iterable[int], expressions: Iterable[Any]) -> list[Any]:
+    """Add members to an indexed constraint, without validating indices known to be good.
+
+    Returns them, with None where the expression is None.
+    """
+    table, members = component._data, list[Any]()
+    for index, expression in zip(indices, expressions, strict=True):
+        member = None
+        if expression is not None:
+            member = table[index] = ConstraintData(None, component)
+            member._index = index
+            member.set_value(expression)
+        members.append(member)
+    return members
 
 
 def members_by_index(component: Any) -> dict[Any, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyomo.core.base.component import Component
 from pyomo.core.base.initializer import Initializer
+from pyomo.core.base.param import IndexedParam
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.errors import FuzzyModelError
@@ -145,7 +146,7 @@ def pick(value: Any, index: Any, member: Any, block: Any = None) -> Any:
         return value.at(index) if block is None else value.call(block, index)
     if kind is Relative or kind is Band:
         return kind(*(pick(part, index, member, block) for part in vars(value).values()))
-    if is_indexed(value):
+    if kind is IndexedParam or is_indexed(value):
         try:
             found = value[index]
         except (KeyError, ValueError) as error:

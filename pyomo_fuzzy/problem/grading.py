@@ -77,13 +77,13 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     )
     ends = [ranges.get(g, Range(gain, gain)) for g, gain in enumerate(plan.gains)]
     best = np.array([own.high for own in ends])
-    value = np.r_[plan.bodies, list(map(Goal.value_of, problem.goals, plan.gains))]
-    bound = np.r_[np.where(is_low, lower, upper), list(map(Goal.value_of, problem.goals, best))]
-    tolerance = np.r_[np.where(is_low, below, above), [own.width for own in ends]]
-    used = np.r_[np.where(is_low, short, over), best - plan.gains]
+    value = np.append(plan.bodies, list(map(Goal.value_of, problem.goals, plan.gains)))
+    bound = np.append(np.where(is_low, lower, upper), list(map(Goal.value_of, problem.goals, best)))
+    tolerance = np.append(np.where(is_low, below, above), [own.width for own in ends])
+    used = np.append(np.where(is_low, short, over), best - plan.gains)
     used[list(plan.idle)] = 0
-    spares = np.r_[np.zeros(len(over)), [2 * own.slack + 10 * accuracy * own.size for own in ends]]
-    size, is_hard = np.abs(np.r_[plan.bodies, plan.gains]), tolerance == 0
+    spares = np.append(np.zeros(len(over)), [2 * e.slack + 10 * accuracy * e.size for e in ends])
+    size, is_hard = np.abs(np.append(plan.bodies, plan.gains)), tolerance == 0
     width = np.where(is_hard, 1.0, tolerance)
     noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), _MOST_NOISE))
     rounding = spares + NOISE + ROUGH_ACCURACY * size

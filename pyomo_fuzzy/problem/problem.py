@@ -1,5 +1,6 @@
 """A model's soft rows and objectives, read once for each call."""
 
+from array import array
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -28,7 +29,7 @@ from pyomo_fuzzy.problem.rows import (
     priority_of,
     weight_of,
 )
-from pyomo_fuzzy.problem.scaling import Scaling
+from pyomo_fuzzy.problem.scaling import Scaling, soft_scales
 from pyomo_fuzzy.problem.survey import find_rows, rows_to_repair
 from pyomo_fuzzy.undo import collector_paused
 
@@ -152,6 +153,17 @@ class Problem:
         return Scaling(self.algebra)
 
     @cached_property
+    def row_scales(self) -> Floats:
+        """The factor for each soft row, in a stage that asks for no finer one."""
+        return self.scales_for(np.ones(len(self.rows)), False)
+
+    def scales_for(self, finest: Floats, symbolic: bool) -> Floats:
+        """Return the factors for soft rows that are solved to the part 1 / `finest` of a grade."""
+        scales = soft_scales(self.limits, finest, None if symbolic else self.scaling)
+        scales[list(self.disjuncts)] = 1  # The modeller's big M is in the row's own units.
+        return scales
+
+    @cached_property
     def has_logic(self) -> bool:
         """Whether the model has disjunctions, logic or complementarity that are still active."""
         pairs = self.model.component_data_objects(Complementarity, active=True)
@@ -220,7 +232,8 @@ class Problem:
         algebra = self.algebra
         bodies = (algebra.matrix @ x + algebra.constants)[self.row_numbers]
         terms = [np.append(x[columns], 0.0) for columns in algebra.goal_columns]
-        return Plan(algebra.variables, x.tolist(), x, bodies, terms, self._gains(terms))
+        values = array("d", x.tobytes())  # A quarter of the size of a list.
+        return Plan(algebra.variables, values, x, bodies, terms, self._gains(terms))
 
     def _gains(self, terms: list[Floats]) -> Floats:
         return np.array([goal.coefficients @ t for goal, t in zip(self.goals, terms, strict=True)])

@@ -17,6 +17,9 @@ from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.modeling.units import in_units, units_of
 from pyomo_fuzzy.numerics import NO_LIMIT, Flags, Floats
 
+_NO_PRICES: tuple[Any, ...] = (None, None)
+_STRAIGHT: tuple[Any, ...] = ((), ())
+
 
 class Row(NamedTuple):
     """``lower - below <= body <= upper + above``, with grade 1 between `lower` and `upper`.
@@ -34,8 +37,8 @@ class Row(NamedTuple):
     above: Any
     weight: Any
     priority: int = 0
-    penalties: tuple[Any, ...] = (None, None)
-    curves: tuple[Any, Any] = ((), ())
+    penalties: tuple[Any, ...] = _NO_PRICES
+    curves: tuple[Any, ...] = _STRAIGHT
 
 
 class Limits(NamedTuple):
@@ -105,16 +108,16 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
     below = above = values.get("tolerance")
     if type(below) is Band:
         below, above = _sides(below, member, lower, upper)
-    more: dict[str, Any] = {}
+    weight, priority, prices, curves = 1, 0, _NO_PRICES, _STRAIGHT
     if len(values) > 1 or "tolerance" not in values:
-        more["priority"] = priority_of(member, values)
-        more["penalties"] = prices = _sides(values.get("penalty"), member, lower, upper)
+        weight, priority = weight_of(member, values), priority_of(member, values)
+        prices = _sides(values.get("penalty"), member, lower, upper)
         for price in (price for price in prices if price is not None):
             checks.number(price, "penalty", member)
         if "tolerance" not in values:
             below, above = (None if price is None else math.inf for price in prices)
     if type(below) is Curve or type(above) is Curve:
-        more["curves"] = tuple(x._pieces() if type(x) is Curve else () for x in (below, above))
+        curves = tuple(x._pieces() if type(x) is Curve else () for x in (below, above))
         below, above = (x.points[-1][0] if type(x) is Curve else x for x in (below, above))
     if is_variable:
         # Where the domain is as tight as the bound, nothing can give.
@@ -128,7 +131,7 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
         lower, upper = (b if b is None else in_units(b, units[0], member) for b in (lower, upper))
     below = 0 if lower is None or below is None else _side(below, lower, member, units, zeros)
     above = 0 if upper is None or above is None else _side(above, upper, member, units, zeros)
-    return Row(member, body, lower, upper, below, above, weight_of(member, values), **more)
+    return Row(member, body, lower, upper, below, above, weight, priority, prices, curves)
 
 
 def _sides(given: Any, member: Any, lower: Any, upper: Any) -> tuple[Any, Any]:

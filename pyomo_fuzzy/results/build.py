@@ -117,7 +117,7 @@ def build_result(
         ),
         notes=tuple(notes),
         penalty_cost=penalty_cost,
-        values=ByComponent(plan.variables, plan.values),
+        values=ByComponent(plan.variables, list(plan.values)),
         _table=Table(
             components,
             measures,

@@ -106,4 +106,5 @@ def is_at_fixed_grades(layout: Layout) -> bool:
     """Tell whether a stage optimises one gain, with every grade fixed."""
     objective, grades = layout.stage.objective, layout.span(GRADE)
     is_gain = [(term.quantity, len(term.numbers)) for term in objective] == [(GAIN, 1)]
-    return is_gain and not layout.stage.ranges and all(layout.lower[grades] == layout.upper[grades])
+    is_fixed = np.array_equal(layout.lower[grades], layout.upper[grades])
+    return is_gain and is_fixed and not layout.stage.ranges

@@ -37,12 +37,16 @@ class MatrixRoute:
     def __init__(self, problem: Problem, load: Callable[[MatrixRows], Warm]) -> None:
         self._problem, self._load = problem, load
         algebra, count, goals = problem.algebra, len(problem.rows), problem.goals
-        sparse, gains = scipy.sparse, np.zeros((len(goals), len(algebra.variables)))
-        for gain, goal, columns in zip(gains, goals, algebra.goal_columns, strict=True):
-            gain[columns] = goal.coefficients[:-1]
+        matrix, end = algebra.matrix, algebra.matrix.indptr[count]
         #: The bodies and gains, which are the first columns of a layout, over x.
-        self._expressions = sparse.vstack([algebra.matrix[:count], sparse.csr_array(gains)], "csr")
-        self._constants = np.r_[algebra.constants[:count], np.zeros(len(goals))]
+        self._expressions = _from_rows(
+            [matrix.data[:end], *(goal.coefficients[:-1] for goal in goals)],
+            [matrix.indices[:end], *algebra.goal_columns],
+            [np.diff(matrix.indptr[: count + 1]), *([len(own)] for own in algebra.goal_columns)],
+            len(algebra.variables),
+        )
+        self._transposed = self._expressions.T
+        self._constants = np.append(algebra.constants[:count], np.zeros(len(goals)))
         self._shape: Any = None
         self._is_pinned = False
 
@@ -54,7 +58,7 @@ class MatrixRoute:
         """Solve a stage, from the last basis if that is near."""
         first, variables = len(self._constants), layout.span(VARIABLE)
         costs = layout.costs.copy()
-        costs[variables] += layout.costs[:first] @ self._expressions
+        costs[variables] += self._transposed @ layout.costs[:first]
         try:
             solver = self._loaded(layout)
             solver.extend(len(costs) - first, self._assemble(layout, layout.other_rows))
@@ -67,7 +71,7 @@ class MatrixRoute:
             vertex = solver.maximise(costs[first:], hints, deadline)
         except NotSolved as stop:
             return StageOutcome(stop.status, None, str(stop))
-        columns, slopes = (np.r_[np.zeros(first), part] for part in (vertex.x, vertex.slopes))
+        columns, slopes = (np.append(np.zeros(first), part) for part in (vertex.x, vertex.slopes))
         plan = replace(
             self._problem.plan_at(self._problem.algebra.rounded(columns[variables])),
             nu=float(columns[layout.span(NU)].sum()),
@@ -95,15 +99,15 @@ class MatrixRoute:
 
         Presolve then removes most of the model, and an eased hold has nothing to be spent on.
         """
-        (height, width), first = self._rows.matrix.shape, len(self._constants)
+        (height, width), first = self._size, len(self._constants)
         self._pins = np.full(width + height, np.nan)
         for plan in (hold.optimum for hold in layout.stage.holds):
             if plan is not None and plan.face is not None and plan.face[0] == self._shape:
                 self._pins = np.where(np.isnan(self._pins), plan.face[1], self._pins)
-        columns, rows = np.split(self._pins, [width])
+        columns, rows = self._pins[:width], self._pins[width:]
         was_pinned, self._is_pinned = self._is_pinned, not np.isnan(rows).all()
         if was_pinned or self._is_pinned:
-            solver.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._rows[1:]))
+            solver.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._ends))
         lower, upper = layout.lower[first:].copy(), layout.upper[first:].copy()
         lower[:width], upper[:width] = (
             np.fmax(lower[:width], columns),
@@ -117,10 +121,10 @@ class MatrixRoute:
 
     def _face_of(self, vertex: Vertex, costs: Floats) -> tuple[Any, Floats]:
         """Return the values of the columns and rows with a price, which every optimum shares."""
-        height, width = self._rows.matrix.shape
-        prices = np.abs(np.r_[vertex.slopes[:width], vertex.duals[:height]])
+        height, width = self._size
+        prices = np.abs(np.append(vertex.slopes[:width], vertex.duals[:height]))
         is_priced = prices > NOISE + FULL_ACCURACY * np.abs(costs).max(initial=0)
-        values = np.r_[vertex.x[:width], vertex.activities[:height]]
+        values = np.append(vertex.x[:width], vertex.activities[:height])
         return self._shape, np.where(is_priced, values, self._pins)
 
     def _loaded(self, layout: Layout) -> Warm:
@@ -141,8 +145,8 @@ class MatrixRoute:
                 np.r_[scales * (algebra.upper - algebra.constants)[hard], soft.upper],
             )
             self._solver = self._load(rows)
-            self._rows, self._hard, self._shape = rows, hard, shape
-            self._is_pinned = False
+            self._size, self._ends = rows.matrix.shape, rows[1:]
+            self._hard, self._shape, self._is_pinned = hard, shape, False
         return self._solver
 
     def _assemble(self, layout: Layout, families: list[Rows]) -> Any:
@@ -150,23 +154,30 @@ class MatrixRoute:
         if not families and self._shape is not None:
             return None
         first, width = len(self._constants), len(layout.costs)
-        factors, columns, lower, upper, scales = (
-            np.concatenate([np.zeros(0), *(getattr(rows, part).ravel() for rows in families)])
+        factors, columns, *others = (
+            [getattr(rows, part).ravel() for rows in families]
             for part in ("factors", "columns", "lower", "upper", "scales")
         )
+        lower, upper, scales = (np.concatenate([np.zeros(0), *parts]) for parts in others)
         lengths = [np.full(len(rows.numbers), rows.columns.shape[1]) for rows in families]
-        starts = np.cumsum(np.concatenate([[0], *lengths]))
-        matrix = scipy.sparse.csr_array((factors, columns.astype(int), starts), (len(lower), width))
-        written = matrix[:, :first] @ self._expressions
+        matrix = _from_rows(factors, columns, lengths, width)
+        of_expressions = matrix[:, :first]
+        written, moved = of_expressions @ self._expressions, of_expressions @ self._constants
         written.resize((len(lower), width - first))
-        moved = matrix[:, :first] @ self._constants
         whole = _scaled(matrix[:, first:] + written, scales)
         return MatrixRows(whole, scales * (lower - moved), scales * (upper - moved))
 
 
+def _from_rows(factors: list[Any], columns: list[Any], lengths: list[Any], width: int) -> Any:
+    """Return the matrix whose entries and lengths of rows come in these batches."""
+    starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int32)
+    data = np.concatenate([np.zeros(0), *factors])
+    indices = np.concatenate([starts[:0], *columns], dtype=np.int32)
+    return scipy.sparse.csr_array((data, indices, starts), (len(starts) - 1, width))
+
+
 def _scaled(matrix: Any, scales: Any) -> Any:
-    """Return `matrix` with its rows scaled, and without what is still too small to count."""
-    matrix = scipy.sparse.csr_array(matrix)
+    """Scale the rows of a CSR `matrix` in place, and drop what is still too small to count."""
     matrix.data = matrix.data * np.repeat(scales, np.diff(matrix.indptr))
     matrix.data[np.abs(matrix.data) <= DROPPED] = 0
     matrix.eliminate_zeros()

@@ -23,17 +23,13 @@ from pyomo.core.base import (
     maximize,
     minimize,
 )
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import ceil, floor
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import InequalityExpression
 
-from pyomo_fuzzy.modeling.internals import (
-    add_member,
-    declared_bounds,
-    members_by_index,
-    set_declared_bounds,
-)
+from pyomo_fuzzy.modeling.internals import add_members, declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import Ints
 from pyomo_fuzzy.problem.goals import Goal
 from pyomo_fuzzy.problem.rows import Row, may_count, present
@@ -165,19 +161,18 @@ def _write_rows(block: Any, rows: Rows, columns: Any, new: int) -> list[Any]:
         family = Constraint(block.numbers)
         block.add_component(unique_component_name(block, rows.name), family)
     anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
-    numbers = rows.numbers.tolist()
-    lines = numbers, _sums(rows, columns, anchor), *map(_each, rows[4:])
-    for number, side, lower, upper, scale in zip(*lines, strict=True):
-        has_lower = lower.__class__ is not float or lower > -math.inf
-        has_upper = upper.__class__ is not float or upper < math.inf
-        if scale != 1:
-            lower, side, upper = scale * lower, scale * side, scale * upper
-        if has_lower and has_upper:
-            add_member(family, number, (lower, side, upper))
-        elif has_lower or has_upper:
-            pair = (lower, side) if has_lower else (side, upper)
-            add_member(family, number, InequalityExpression(pair, False))
-    return list(map(members_by_index(family).get, numbers))
+    relations = map(_relation, _sums(rows, columns, anchor), *map(_each, rows[4:]))
+    return add_members(family, rows.numbers.tolist(), relations)
+
+
+def _relation(side: Any, lower: Any, upper: Any, scale: float) -> Any:
+    has_lower = lower.__class__ is not float or lower > -math.inf
+    has_upper = upper.__class__ is not float or upper < math.inf
+    if scale != 1:
+        lower, side, upper = scale * lower, scale * side, scale * upper
+    if has_lower:
+        return (lower, side, upper) if has_upper else InequalityExpression((lower, side), False)
+    return InequalityExpression((side, upper), False) if has_upper else None
 
 
 def _is_uniform(array: Any) -> bool:
@@ -186,7 +181,7 @@ def _is_uniform(array: Any) -> bool:
 
 def _each(array: Any) -> Iterable[Any]:
     """Return the entries as Python's own numbers, which are one object if they are all alike."""
-    return repeat(array[0].item(), len(array)) if _is_uniform(array) else list(array.tolist())
+    return repeat(array[0].item(), len(array)) if _is_uniform(array) else array.tolist()
 
 
 def _terms(factors: Any, places: Ints, columns: Any) -> Iterable[Any]:
@@ -195,6 +190,8 @@ def _terms(factors: Any, places: Ints, columns: Any) -> Iterable[Any]:
         return repeat(_times(factors[0].item(), columns[places[0]]), len(places))
     if _is_uniform(factors) and factors[0] == 1:
         return list(columns[places])
+    if factors.dtype != object and set(map(type, columns[places])) == {VarData}:
+        return map(MonomialTermExpression, zip(_each(factors), columns[places], strict=True))
     return map(_times, _each(factors), columns[places])
 
 

@@ -64,7 +64,7 @@ class Driver:
             )
         else:
             self.name, self._solver = getattr(solver, "name", type(solver).__name__), solver
-        if not _is_available(self._solver):
+        if not _is_available(self._solver, is_users=self._solver is solver):
             usable = [name for name in _WELL_KNOWN if _is_available(_create(name))]
             raise FuzzySolverError(
                 f"The solver '{self.name}' is not available. Install it, or use one of these: "
@@ -220,7 +220,7 @@ def _create(name: str) -> Any:
         return SolverFactory(name)
 
 
-def _is_available(solver: Any) -> bool:
+def _is_available(solver: Any, is_users: bool = False) -> bool:
     if solver is None:
         return False
     if not hasattr(solver, "available"):
@@ -228,7 +228,8 @@ def _is_available(solver: Any) -> bool:
     # This may import the solver's library, which Pyomo gives up on for good if that is cut short.
     with Journal() as journal, journal, interrupts_deferred():
         lock_pyomo(journal)
-        borrow_solver(solver, journal)
+        if is_users:
+            borrow_solver(solver, journal)
         try:
             is_legacy = "exception_flag" in inspect.signature(solver.available).parameters
             return bool(solver.available(exception_flag=False) if is_legacy else solver.available())

@@ -11,6 +11,7 @@ grade. A goal with a range has the row ``gain - (high - low) * grade >= low``.
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Layout:
     def __init__(self, problem: Problem, stage: Stage, symbolic: bool = False) -> None:
         self.problem, self.stage, self.symbolic = problem, stage, symbolic
         self._choose_columns()
-        self.costs = np.zeros(len(self.lower)).astype(object if symbolic else float)
+        self.costs: Any = np.full(len(self.lower), 0.0, object if symbolic else float)
         for quantity, numbers, factors in stage.objective:
             np.add.at(self.costs, self.columns(quantity, numbers), factors)
         #: The holds that need rows.
@@ -83,13 +84,15 @@ class Layout:
     def _choose_columns(self) -> None:
         problem, stage, count = self.problem, self.stage, len(self.problem.rows)
         limits = problem.limits
+        flagged = {BELOW: np.isinf(limits.below), ABOVE: np.isinf(limits.above)}
+        flagged[GRADE] = np.zeros(count, dtype=bool)
         named: dict[Quantity, Ints] = {}
         for quantity, members, factors in stage.terms():
-            numbers = np.r_[named.get(quantity, members[:0]), members[may_count(factors)]]
-            named[quantity] = np.flatnonzero(np.bincount(numbers))
-        flagged = {q: np.isin(problem.row_numbers, named.pop(q, [])) for q in (BELOW, ABOVE, GRADE)}
-        flagged[BELOW] |= np.isinf(limits.below)
-        flagged[ABOVE] |= np.isinf(limits.above)
+            numbers = members[may_count(factors)]
+            if quantity in flagged:
+                flagged[quantity][numbers[numbers < count]] = True
+            elif quantity not in (BODY, GAIN, VARIABLE):
+                named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
         self._is_explicit = flagged[BELOW], flagged[ABOVE]
         is_graded = flagged[GRADE] | (limits.below > 0) & ~flagged[BELOW]
         is_graded |= (limits.above > 0) & ~flagged[ABOVE]
@@ -108,17 +111,18 @@ class Layout:
         for quantity, tolerance in ((BELOW, limits.below), (ABOVE, limits.above)):
             own = tolerance[flagged[quantity]]
             blocks[quantity] = np.flatnonzero(flagged[quantity]), 0.0, np.where(own, end, 0) * own
-        graded = np.r_[np.flatnonzero(is_graded), count + np.array(sorted(stage.ranges), np.intp)]
-        blocks[GRADE] = graded, np.r_[np.full(is_graded.sum(), lowest), held], 1.0
-        blocks |= {q: (numbers, 0.0, np.inf) for q, numbers in named.items() if q not in blocks}
+        rows, goals = np.flatnonzero(is_graded), count + np.array(sorted(stage.ranges), np.intp)
+        blocks[GRADE] = np.append(rows, goals), np.append(np.full(len(rows), lowest), held), 1.0
+        blocks |= {q: (numbers, 0.0, np.inf) for q, numbers in named.items()}
 
         self.numbers: dict[Quantity, Ints] = {q: block[0] for q, block in blocks.items()}
         sizes = [len(numbers) for numbers in self.numbers.values()]
-        self.starts = dict(zip(blocks, np.cumsum([0, *sizes]).tolist(), strict=False))
+        self.starts = dict(zip(blocks, accumulate([0, *sizes]), strict=False))
         self.lower, self.upper = np.zeros((2, sum(sizes)))
-        self.integer = np.repeat([quantity.integer for quantity in blocks], sizes)
+        self.integer = np.zeros(sum(sizes), dtype=bool)
         for quantity, (_, lower, upper) in blocks.items():
-            self.lower[self.span(quantity)], self.upper[self.span(quantity)] = lower, upper
+            span = self.span(quantity)
+            self.lower[span], self.upper[span], self.integer[span] = lower, upper, quantity.integer
         if not self.symbolic:
             self.integer[self.span(VARIABLE)] = problem.algebra.integer
 
@@ -155,14 +159,13 @@ class Layout:
     @cached_property
     def row_scales(self) -> Floats:
         """The factor for each soft row, which is solved as finely as the holds on its grade."""
+        if not (self.holds or self.symbolic):
+            return self.problem.row_scales
         finest = np.ones(len(self.problem.components))
         for hold in self.holds:
             if hold.terms[0].quantity is GRADE and not hold.summed:
                 np.maximum.at(finest, hold.terms[0].numbers, hold.scales)
-        sizes = None if self.symbolic else self.problem.scaling
-        scales = scaling.soft_scales(self.problem.limits, finest[: len(self.problem.rows)], sizes)
-        scales[list(self.problem.disjuncts)] = 1  # The modeller's big M is in the row's own units.
-        return scales
+        return self.problem.scales_for(finest[: len(self.problem.rows)], self.symbolic)
 
     @cached_property
     def soft_rows(self) -> list[Rows]:

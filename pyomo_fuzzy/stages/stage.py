@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,10 @@ class Quantity:
 
     def __call__(self, numbers: Any, factors: Any = 1.0) -> Term:
         """Return ``factors * self[numbers]``."""
-        return Term(self, *np.broadcast_arrays(np.array(numbers, np.intp, ndmin=1), factors))
+        numbers = np.array(numbers, np.intp, ndmin=1)
+        if isinstance(factors, float):
+            return Term(self, numbers, np.full(len(numbers), factors))
+        return Term(self, *np.broadcast_arrays(numbers, factors))
 
 
 #: Of each soft row: its value, and how far that is below its lower and above its upper bound.
@@ -90,12 +94,12 @@ class Hold:
     scales: Any = 1.0
     optimum: Plan | None = None
 
-    @property
+    @cached_property
     def is_bound(self) -> bool:
         """Whether it only bounds variables, and so needs no row."""
         (quantity, _, factors), *others = self.terms
-        is_plain = quantity not in (BODY, GAIN) and factors.dtype != object and all(factors == 1)
-        return is_plain and not (others or self.summed)
+        is_plain = quantity not in (BODY, GAIN) and factors.dtype != object and (factors == 1).all()
+        return bool(is_plain) and not (others or self.summed)
 
 
 def bounded(
