@@ -144,10 +144,10 @@ def _optimise_up_to_z1(problem: Problem, runner: Runner, stage: Stage, g: int, k
     return runner.improve(stage.holding(bounded(GAIN(g), goal.gain_of(goal.z1))), known)
 
 
-def find_ranges(scope: Scope, importances: Floats | None = None) -> Ranges:
+def find_ranges(scope: Scope, following: Stage | None, importances: Floats) -> Ranges:
     """Solve for each z0 and z1 that was not given, side by side where that pays.
 
-    With the `importances` of the rows, a search for nu will follow, and its first step joins them.
+    If a stage that seeks nu with these `importances` is `following`, its first steps join them.
     """
     problem, runner, rows, goals = scope
     with ExitStack() as running:
@@ -155,10 +155,15 @@ def find_ranges(scope: Scope, importances: Floats | None = None) -> Ranges:
             len(goals) == 1 and problem.goals[goals[0]].z0 is problem.goals[goals[0]].z1 is None
         )
         if is_open and len(rows) and runner.room > 1:
-            running.enter_context(runner.ahead(_all_spent(scope, goals[0])))
-            if importances is not None and runner.room > 2:
-                running.enter_context(runner.ahead(_crisp(scope, goals[0], "z0")))
-                runner.rehearse(first_trial(problem, goals[0], rows, importances))
+            z0, z1 = _crisp(scope, goals[0], "z0"), _all_spent(scope, goals[0])
+            if following is None or (runner.room == 2 and problem.is_discrete):
+                running.enter_context(runner.ahead(z1))
+            else:
+                for lane in ([z0, z1],) if runner.room == 2 else ([z1], [z0]):
+                    running.enter_context(runner.ahead(*lane))
+                runner.rehearse(first_trial(problem, goals[0], rows, importances[: len(rows)]))
+                if runner.room == 2:  # Two solves beside this thread leave it time for a second.
+                    runner.anticipate(following)
         return _find_ranges(scope)
 
 

@@ -75,7 +75,8 @@ class Session:
         #: The smallest weight, which is the value of nu where `NU` is 1.
         self.unit = float(min(problem.weights[members].tolist(), default=1.0))
         self.known_ranges: Ranges | None = None
-        self._seeks_nu = False
+        #: The first stage that has sought nu, without its ranges.
+        self._for_nu: Stage | None = None
         #: The part of the time left that the main stage gets. With no stage after it, that is all.
         self.main_share = _MAIN_SHARE
 
@@ -110,8 +111,7 @@ class Session:
                     f"'{first}' has a higher priority than '{second}', and priorities take a "
                     "solve each. Call solve, or give everything one priority."
                 )
-            importances = self.importances[: len(self.scope.rows)] if self._seeks_nu else None
-            self.known_ranges = find_ranges(self.scope, importances)
+            self.known_ranges = find_ranges(self.scope, self._for_nu, self.importances)
         return self.known_ranges
 
     @cached_property
@@ -129,8 +129,10 @@ class Session:
 
     def graded(self, label: str, objective: list[Term], *holds: Hold) -> Stage:
         """Return a stage in which the goals have grades."""
-        self._seeks_nu |= not self.for_rewriting and any(hold is self.balance for hold in holds)
-        return Stage(label, objective, holds, self.ranges.by_goal, time_share=self.main_share)
+        stage = Stage(label, objective, holds, time_share=self.main_share)
+        if not self.for_rewriting and any(hold is self.balance for hold in holds):
+            self._for_nu = self._for_nu or stage
+        return replace(stage, ranges=self.ranges.by_goal)
 
     def optimise(self, stage: Stage) -> Plan:
         """Solve a graded stage that holds nothing from an earlier one."""
@@ -213,7 +215,7 @@ class Session:
         holds = self.sum_held(plan, plan) if holds is None else holds
         plan = replace(plan, optimal=plan.optimal and ranges.is_proven)
         notes = [note for note in ranges.notes if note != ranges.doubt]
-        nu, most = self.unit * plan.nu, self.unit * plan.most_nu if self._seeks_nu else None
+        nu, most = self.unit * plan.nu, self.unit * plan.most_nu if self._for_nu else None
         return Answer(plan, ranges.by_goal, nu, facts, notes, holds, ranges.doubt, most_nu=most)
 
 

@@ -1,23 +1,24 @@
-"""A stage that is solved on another thread before its turn comes."""
+"""Stages that are solved on another thread before their turn comes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.stages.layout import Layout
 
 
 class Ahead:
-    """The route for the next stage with this `label`, whose outcome `wait` returns."""
+    """The route for the next stage with each label in `waits`, which return their outcomes."""
 
     name = "a solve that ran ahead"
 
-    def __init__(self, label: str, wait: Callable[[], StageOutcome], usual: Route) -> None:
-        self._label, self._pending, self._usual = label, [wait], usual
+    def __init__(self, waits: Mapping[str, Callable[[], StageOutcome]], usual: Route) -> None:
+        self._pending, self._usual = dict(waits), usual
 
     def accepts(self, layout: Layout) -> bool:
-        """Accept that stage, once."""
-        return bool(self._pending) and layout.stage.label == self._label
+        """Accept each of those stages, once."""
+        return layout.stage.label in self._pending
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Wait for the outcome. If it had too little time, the usual route goes on."""
-        return self._pending.pop()() if self._pending else self._usual.solve(layout, deadline)
+        wait = self._pending.pop(layout.stage.label, None)
+        return self._usual.solve(layout, deadline) if wait is None else wait()

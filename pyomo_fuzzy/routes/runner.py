@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -29,9 +29,9 @@ from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.routes.sparse import SparseRoute
+from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.parallel import beside
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import GAIN, GRADE, NU, VARIABLE, Hold, Stage, bounded
 
@@ -104,22 +104,31 @@ class Runner:
 
     @cached_property
     def room(self) -> int:
-        """How many stages it pays to solve at once. A small LP does better from the last basis."""
+        """How many stages it pays to solve at once.
+
+        A small LP does better from the last basis. A large one gets no more solves than there
+        are cores, since each takes as long as the next and holds a matrix of its own.
+        """
         problem = self._problem
         if self._choice.route == "model" or not (self.driver.load and problem.is_plainly_linear):
             return 1
-        return self.driver.room if problem.is_discrete or is_large(problem) else 1
+        if problem.is_discrete:
+            return self.driver.room
+        return min(self.driver.room, parallel.cores()) if is_large(problem) else 1
 
     @contextmanager
-    def ahead(self, stage: Stage) -> Iterator[None]:
-        """Begin `stage` on another thread, for the next solve that has its label."""
-        routes, layout = self.routes, Layout(self._problem, self._as_found(stage))
-        if self._is_plainly_infeasible(layout):
-            yield
-            return
-        end = self._end_of(_SIDE_BY_SIDE)
-        with beside(lambda: self._timed(self._another(), layout, end)) as wait:
-            routes.insert(0, route := Ahead(stage.label, wait, routes[-2]))
+    def ahead(self, *stages: Stage) -> Iterator[None]:
+        """Begin `stages` in turn on another thread, each for the next solve that has its label."""
+        routes, end = self.routes, self._end_of(_SIDE_BY_SIDE)
+        found = [self._as_found(stage) for stage in stages]
+        found = [s for s in found if not self._is_plainly_infeasible(Layout(self._problem, s))]
+
+        def solved(stage: Stage) -> StageOutcome:
+            return self._timed(self._another(), Layout(self._problem, stage), end)
+
+        with parallel.beside(*(partial(solved, stage) for stage in found)) as waits:
+            labels = (stage.label for stage in found)
+            routes.insert(0, route := Ahead(dict(zip(labels, waits, strict=True)), routes[-2]))
             try:
                 yield
             finally:
@@ -132,6 +141,12 @@ class Runner:
             pulse(stage.label)
             route = next(route for route in self.routes if route.accepts(layout))
             route.solve(layout, self._end_of(_SIDE_BY_SIDE))
+
+    def anticipate(self, stage: Stage) -> None:
+        """Go on from a rehearsal towards `stage`, whose z0 and z1 are still being solved for."""
+        for route in self.routes:
+            if isinstance(route, SparseRoute) and not self.held.holds:
+                route.anticipate(stage, self.clock.deadline)
 
     @property
     def accuracy(self) -> float:

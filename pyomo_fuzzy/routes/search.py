@@ -141,7 +141,7 @@ class SearchRoute:
             yield lambda: self._solved(stage)
             return
         route, layout = self._other(), Layout(self._problem, stage)
-        with beside(lambda: route.solve(layout, self._deadline)) as wait:
+        with beside(lambda: route.solve(layout, self._deadline)) as (wait,):
             yield wait
 
     def _try(self, t: float, *holds: Hold) -> bool:

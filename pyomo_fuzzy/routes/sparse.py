@@ -13,9 +13,10 @@ Its solution also maximises ``C * t + c @ alpha + alpha_0``, which is (21), if
 2. ``C = mu + (p - 1) * s_0``, or t = 1 and C is larger than that.
 
 These are the optimality conditions of (21) that the sparse program does not enforce itself.
-Nothing is returned unless they hold.
+No plan is called optimal unless they hold.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,15 +28,17 @@ from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import COMFORTABLE
 from pyomo_fuzzy.routes.balanced import FIRST_TRIAL, Balanced, is_at_fixed_grades
+from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.matrix import is_large
 from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.routes.tangent import Tangent
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage
+from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, NU, Stage
 
-#: A simplex has far to go if the grades' bounds move by this much on average, or their part in
-#: the objective by a quarter of it.
-_FAR = 0.1
+#: A simplex takes longer than interior point if the grades' bounds move by this much on average,
+#: or their part in the objective by that much.
+_FAR, _FAR_PART = 0.04, 0.025
 #: After a Newton step this short, the steps with a price can go on from there.
 _NEAR = 0.01
 #: How many steps to take before giving up, from the last basis and without one.
@@ -74,8 +77,10 @@ class SparseRoute:
         self._steps = range(_COLD_STEPS if self._is_cold else _STEPS)
         #: The grades' lower bounds and their part in the objective, in the latest step.
         self._latest: tuple[Floats, float] | None = None
-        #: The grades, gain and slopes of the latest step at fixed grades.
-        self._tangent: tuple[Floats, float, Floats] | None = None
+        #: From the latest step at fixed grades.
+        self._tangent: Tangent | None = None
+        #: The latest plan, which is the answer if the time runs out.
+        self._plan: Plan | None = None
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20), (21) and their steps at fixed grades, on an LP."""
@@ -103,13 +108,42 @@ class SparseRoute:
             else:
                 plan = self._both(shape.nu_cost / shape.goal_cost)
         except _NotCertified as stop:
+            if is_past(deadline):
+                return StageOutcome(Status.LIMIT, self._so_far(layout.stage), str(stop))
             return StageOutcome(Status.UNKNOWN, None, str(stop))
         return StageOutcome(Status.OPTIMAL, replace(plan, is_sum_best=bool(shape.goal_cost)))
+
+    def anticipate(self, stage: Stage, deadline: float | None) -> None:
+        """Take one step towards `stage`, which lacks its z0 and z1, on the tangent's guess of them.
+
+        The step only leaves its basis behind, so a wrong guess costs time and nothing else.
+        """
+        if self._tangent is None:
+            return
+        guess = replace(stage, ranges={self._tangent.g: self._tangent.likely_range()})
+        if (shape := Balanced.of(Layout(self._problem, guess))) is None:
+            return
+        self._shape, self._deadline = shape, deadline
+        with suppress(_NotCertified):
+            if not self._is_near(t := self._next_t()):
+                self._solved(shape.at_fixed_grades(t), t, 0.0)
+            elif shape.goal_cost:
+                self._try(t, self._first_price(shape.nu_cost / shape.goal_cost))
+
+    def _so_far(self, stage: Stage) -> Plan | None:
+        """Return the latest plan with a bound on t, if it is sure to be a plan of `stage`."""
+        shape, plan, tangent = self._shape, self._plan, self._tangent
+        if plan is None or shape.rest.holds or shape.least_nu or shape.goal_grade(plan) < 0:
+            return None
+        t = min(float(stage.values_at(self._problem, plan)[NU][0]), 1.0)
+        is_bound = tangent is not None and tangent.is_plain and tangent.g == shape.g
+        most = max(self._next_t(), t) if is_bound else 1.0
+        return replace(plan, nu=t, most_nu=most, optimal=False, face=None, duals=None)
 
     def _step(self, stage: Stage, least: Floats, part: float) -> StageOutcome:
         latest, self._latest = self._latest, None
         moved = np.inf if latest is None else np.abs(least - latest[0]).sum()
-        is_near = latest and moved <= _FAR * len(least) and abs(part - latest[1]) <= _FAR / 4
+        is_near = latest and moved <= _FAR * len(least) and abs(part - latest[1]) <= _FAR_PART
         stage = replace(
             stage, is_near=bool(is_near), wants_duals=stage.wants_duals or self._is_cold
         )
@@ -117,10 +151,12 @@ class SparseRoute:
         if self._is_cold and outcome.plan is not None and outcome.plan.optimal:
             self._has_duals = outcome.plan.slopes is not None
         if (plan := outcome.plan) is not None and plan.slopes is not None:
-            self._latest = least, part
+            self._latest, self._plan = (least, part), plan
             if not part:
                 _, (g,), (factor,) = stage.objective[0]
-                self._tangent = least, float(plan.gains[g]), plan.slopes / factor
+                is_plain = all(h.is_bound and h.terms[0].quantity is GRADE for h in stage.holds)
+                slopes = plan.slopes / factor
+                self._tangent = Tangent(int(g), least, float(plan.gains[g]), slopes, is_plain)
         return outcome
 
     def _solved(self, stage: Stage, t: float, part: float) -> tuple[Plan, Floats]:
@@ -131,10 +167,10 @@ class SparseRoute:
 
     def _best_nu(self) -> Plan:
         """Solve (20), by Newton's method on the concave function ``g(t) - s_0 * t``."""
-        shape, t = self._shape, self._newton_step() if self._tangent else FIRST_TRIAL
+        shape, t = self._shape, self._next_t()
         for _ in self._steps:
             plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
-            excess, following = shape.goal_grade(plan) - shape.own * t, self._newton_step()
+            excess, following = shape.goal_grade(plan) - shape.own * t, self._next_t()
             assert self._tangent is not None
             # A tangent lies above the function, so no t beyond `following` is feasible.
             if excess >= -self._tolerance and following - t <= 10 * self._tolerance:
@@ -143,7 +179,7 @@ class SparseRoute:
                         plan, face=None, duals={"balance": np.zeros(len(self._problem.components))}
                     )
                 duals = np.r_[
-                    -self._tangent[2] / shape.ends.width,
+                    -self._tangent.slopes / shape.ends.width,
                     np.arange(len(self._problem.goals)) == shape.g,
                 ]
                 return replace(plan, duals={"balance": -duals})
@@ -155,25 +191,25 @@ class SparseRoute:
     def _near_nu(self) -> float | None:
         """Return a t near the best and below its cap, where steps are too dear to make sure."""
         for _ in self._steps if self._is_cold or is_large(self._problem) else ():
-            t = self._newton_step() if self._tangent else FIRST_TRIAL
-            if not _NEAR < t < 1 - _NEAR:
+            if not _NEAR < (t := self._next_t()) < 1 - _NEAR:
                 break
-            if self._tangent and np.abs(self._tangent[0] - self._shape.floors(t)).max() < _NEAR:
+            if self._is_near(t):
                 return t
             self._solved(self._shape.at_fixed_grades(t), t, 0.0)
         return None
 
-    def _newton_step(self) -> float:
-        assert self._tangent is not None
-        shape, (grades, gain, slopes) = self._shape, self._tangent
-        at_zero = gain - float(slopes @ (grades - shape.floors(0.0))) - shape.ends.low
-        return min(max(at_zero / shape.ends.width / self._fall(), 0.0), 1.0)
+    def _next_t(self) -> float:
+        return FIRST_TRIAL if self._tangent is None else self._tangent.newton_step(self._shape)
 
-    def _fall(self) -> float:
-        """Return the rate at which ``g(t) - s_0 * t`` falls, by the latest tangent."""
+    def _is_near(self, t: float) -> bool:
+        """Tell whether the steps with a price can go on from `t`."""
+        tangent, floors = self._tangent, self._shape.floors(t)
+        return tangent is not None and bool(np.abs(tangent.grades - floors).max() < _NEAR)
+
+    def _first_price(self, coefficient: float) -> float:
+        """Return the price that meets condition 2, by the latest tangent."""
         assert self._tangent is not None
-        shape = self._shape
-        return shape.own - min(float(self._tangent[2] @ shape.importances), 0.0) / shape.ends.width
+        return max((coefficient + self._shape.own) / self._tangent.fall(self._shape), 1.0)
 
     def _try(self, t: float, price: float) -> _Trial:
         shape, rows = self._shape, self._problem.row_numbers
@@ -221,7 +257,7 @@ class SparseRoute:
     def _both(self, coefficient: float) -> Plan:
         """Solve (21) with C = `coefficient`, by a fixed-point iteration from the best t."""
         t, own = self._near_nu() or self._best_nu().nu, self._shape.own
-        price = max((coefficient + own) / self._fall(), 1.0)
+        price = self._first_price(coefficient)
         if t == 1:
             trial = self._best_sum(1.0)
             if coefficient >= trial.mu + (trial.price - 1) * own:

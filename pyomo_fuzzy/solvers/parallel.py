@@ -3,9 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 from pyomo_fuzzy.progress import pulse
@@ -39,26 +40,28 @@ def cores() -> int:
 def room_for_solves(threads: int | None) -> int:
     """Return how many solves may run at once, if the user allows that many `threads`.
 
-    Two cores get three, since three equal solves then take the time of one and a half.
+    Two cores get three, since three searches of unequal length then keep both busy.
     """
     return 1 if _IS_ALONE.get() or cores() < 2 else min(threads or 3, 3)
 
 
 @contextmanager
-def beside(work: Callable[[], _T]) -> Iterator[Callable[[], _T]]:
-    """Start `work`, and yield the function that waits for it. No thread outlives the context."""
+def beside(*works: Callable[[], _T]) -> Iterator[list[Callable[[], _T]]]:
+    """Start `works` in turn on one thread, which ends with the context.
+
+    Yields for each the function that waits for it.
+    """
     called_off = threading.Event()
     pool = ThreadPoolExecutor(1, initializer=CALLED_OFF.set, initargs=(called_off,))
     try:
-        future = pool.submit(work)
-
-        def result() -> _T:
-            while not wait([future], _PULSE).done:
-                pulse()
-            return future.result()
-
-        yield result
+        yield [partial(_result, pool.submit(work)) for work in works]
     finally:
         with interrupts_deferred():
             called_off.set()
-            pool.shutdown()
+            pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Future[_T]) -> _T:
+    while not wait([future], _PULSE).done:
+        pulse()
+    return future.result()

@@ -16,10 +16,11 @@ from tests.benchmarks.test_solving import crisp_by_interior_point
 STATUS = Path("/proc/self/status")  # Its peak, unlike getrusage's, is not inherited.
 
 
-def measured(fuzzy, tiny):
+def measured(options, tiny):
+    """Solve with these options for the solver, or with None the crisp model."""
     m = soft_plan(100_000, tiny)
     start = time.perf_counter()
-    z0 = pf.solve(m).z0 if fuzzy else crisp_by_interior_point(m)
+    z0 = crisp_by_interior_point(m) if options is None else pf.solve(m, solver_options=options).z0
     seconds = time.perf_counter() - start
     return z0, seconds, int(re.search(r"VmHWM:\s*(\d+)", STATUS.read_text())[1]) * 1024 / 1e6
 
@@ -31,8 +32,10 @@ def in_a_new_process(*arguments):
 
 @pytest.mark.skipif(not STATUS.exists(), reason="peak memory is read as Linux reports it")
 def test_largest(benchmark, report, tiny):
-    z0, seconds, megabytes = benchmark.pedantic(in_a_new_process, (True, tiny), rounds=1)
-    crisp = in_a_new_process(False, tiny)
-    assert z0 == approx(crisp[0])
-    report("solve, 100,000 / crisp by interior point", seconds, crisp[1])
-    report("peak memory of the same", megabytes, crisp[2], unit="MB")
+    runs = {"": benchmark.pedantic(in_a_new_process, ({}, tiny), rounds=1)}
+    crisp = in_a_new_process(None, tiny)
+    runs[" on one thread"] = in_a_new_process({"threads": 1}, tiny)
+    for how, (z0, seconds, megabytes) in runs.items():
+        assert z0 == approx(crisp[0])
+        report(f"solve{how}, 100,000 / crisp by interior point", seconds, crisp[1])
+        report("peak memory of the same", megabytes, crisp[2], unit="MB")

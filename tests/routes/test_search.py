@@ -26,6 +26,7 @@ from tests.solvers.test_all_or_nothing import Scripted
 from tests.support import integer_plans, models, planning, snapshot
 from tests.support.cases import value_of_21
 from tests.support.solvers import each, named
+from tests.support.watching import watch
 
 SMALL = {
     "lot_sizing": lambda: integer_plans.lot_sizing(1, 4, 5),
@@ -38,19 +39,6 @@ SMALL = {
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
     monkeypatch.setattr(parallel, "cores", lambda: 2)
-
-
-def watch(monkeypatch, route=MatrixRoute, before=lambda layout: None):
-    """Return a list that gets the label and the thread of each solve by `route`."""
-    real, seen = route.solve, []
-
-    def solve(self, layout, deadline):
-        seen.append((layout.stage.label, threading.current_thread().name))
-        before(layout)
-        return real(self, layout, deadline)
-
-    monkeypatch.setattr(route, "solve", solve)
-    return seen
 
 
 def knapsacks(seed):
