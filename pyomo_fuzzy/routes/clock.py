@@ -5,6 +5,9 @@ import time
 #: A solver that stops within this part of its time before the end has stopped for lack of time.
 _EARLY = 0.1
 
+#: Kept back for a solver to stop and for the result: these seconds, but at most this part of all.
+_TO_FINISH, _MOST_KEPT = 0.1, 0.05
+
 
 class Clock:
     """Runs from its creation, on `time.monotonic`.
@@ -18,7 +21,9 @@ class Clock:
     """
 
     def __init__(self, limit: float | None) -> None:
-        self.limit, self.deadline = limit, None if limit is None else time.monotonic() + limit
+        self.limit = self.deadline = limit
+        if limit is not None:
+            self.deadline = time.monotonic() + limit - min(_TO_FINISH, _MOST_KEPT * limit)
         self.is_patient = self.has_cut = False
 
     @property

@@ -45,8 +45,9 @@ _SLACKS = (0.0, FULL_ACCURACY, 10 * FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACC
 #: From this many soft rows on, a few sparse LPs through the model beat one with a dense row.
 _MANY_ROWS = 1000
 
-#: The part of the time that z0, z1 and a first level get, when they share it.
-_SIDE_BY_SIDE = 0.5
+#: The part of the time that z0, z1 and a first level get, when they share it. A plan at a short
+#: limit is as good as these three, and a later trial has to begin again.
+_SIDE_BY_SIDE = 0.8
 
 
 class SolverChoice(NamedTuple):

@@ -96,12 +96,13 @@ class SearchRoute:
     def _search(self) -> StageOutcome:
         shape = self._shape
         if self._latest is not None and self._latest[0] == shape.floors(FIRST_TRIAL).tobytes():
-            self._learn(FIRST_TRIAL, self._latest[1])
-            self._latest = None
+            first, self._latest = self._latest[1], None
         else:
-            first = replace(shape.at_fixed_grades(FIRST_TRIAL), start=None, gap=FIRST_GAP)
-            self._learn(FIRST_TRIAL, self._solved(first))
-        if self._stage.start is not None and (self._best is None or not self._best.nu):
+            stage = replace(shape.at_fixed_grades(FIRST_TRIAL), start=None, gap=FIRST_GAP)
+            first = self._solved(stage)
+        self._learn(FIRST_TRIAL, first)
+        is_poor = self._best is None or not self._best.nu or first.status is Status.LIMIT
+        if self._stage.start is not None and is_poor:
             self._offer(self._stage.start)
         if self._best is None:
             self._try(shape.least_nu)
