@@ -20,7 +20,7 @@ from pyomo_fuzzy.modeling.tables import is_table, plain, read_table, with_defaul
 from pyomo_fuzzy.problem import fuzzy_data, fuzzy_record
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
-from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.undo import Journal, collector_paused
 
 #: For each key of a case that changes the model, the types that its names may have.
 _CHANGES = {
@@ -127,8 +127,9 @@ class CaseSolver:
         try:
             checked = parse_for(method, options)
             with Journal() as journal, journal:
-                for key, target, setting in case.changes:
-                    _change(key, target, setting, journal)
+                with collector_paused():
+                    for key, target, setting in case.changes:
+                        _change(key, target, setting, journal)
                 if not case.is_light or not METHODS[method].needs_grades:
                     with fuzzy_data.defuzzified(self._model, checked, journal):
                         session = open_session(self._model, method, checked)

@@ -258,7 +258,8 @@ def read_problem(
     guards.check_is_model(model)
     record.check_not_transformed(model)
     with_units = has_units(model.model())
-    rows = find_rows(model, targets, with_units, thorough=not for_rewriting)
+    thorough = not for_rewriting if like is None else bool(like.is_variable.any())
+    rows = find_rows(model, targets, with_units, thorough)
     if to_repair is not None:
         rows = rows_to_repair(model, rows, to_repair, with_units)
     if penalty is not None:
