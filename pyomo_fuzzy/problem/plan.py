@@ -35,6 +35,8 @@ class Plan:
         What its stage's objective cannot exceed, as far as the route knows.
     most_nu
         The same for `NU`.
+    claimed
+        If there are integers, its stage's objective as the solver had it, before they were rounded.
     is_sum_best
         Whether the route has made sure that no plan with its nu has a larger sum of grades.
     idle
@@ -58,6 +60,7 @@ class Plan:
     most_nu: float = 1.0
     is_sum_best: bool = False
     idle: Sequence[int] = ()
+    claimed: float = math.nan
 
 
 def all_variables(model: Any) -> list[Any]:

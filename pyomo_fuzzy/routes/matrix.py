@@ -77,6 +77,7 @@ class MatrixRoute:
             nu=float(columns[layout.span(NU)].sum()),
             optimal=vertex.optimal,
             bound=vertex.bound,
+            claimed=float((costs[first:] * vertex.x).sum()),
         )
         if vertex.optimal and not layout.is_discrete:
             plan = replace(

@@ -131,6 +131,8 @@ class ModelRoute:
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)
         set_values(solved, [value for _, value in found])
+        is_rounded = algebra.is_linear and algebra.integer.any()
+        claimed = block.objective(exception=False) if is_rounded else None
         x = algebra.rounded(algebra.current_values())
         set_values(algebra.variables, x.tolist())
         try:
@@ -139,6 +141,7 @@ class ModelRoute:
         except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
             return None
         nu = block.component(NU.name)
+        plan = plan if claimed is None else replace(plan, claimed=-claimed)
         return replace(plan, nu=0.0 if nu is None else nu[0].value or 0.0)
 
 

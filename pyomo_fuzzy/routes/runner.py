@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few, warn
-from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NONLINEAR_ACCURACY, ROUGH_ACCURACY
+from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NOISE, NONLINEAR_ACCURACY, ROUGH_ACCURACY
 from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.data import check_data, most_extreme
 from pyomo_fuzzy.problem.feasibility import first_breach
@@ -297,6 +297,8 @@ class Runner:
             fixed = Layout(problem, layout.stage.holding(bounded(VARIABLE(whole), x, x)))
             plan = self._in_time(route, fixed).plan if route.accepts(fixed) else None
             if plan is not None and first_breach(problem, plan, least) is None:
+                if outcome.status is Status.OPTIMAL and _is_as_good(plan, outcome.plan, layout):
+                    return StageOutcome(Status.OPTIMAL, replace(plan, face=None))
                 return StageOutcome(Status.LIMIT, replace(plan, optimal=False))
         if outcome.status is Status.OPTIMAL:
             return StageOutcome(Status.UNKNOWN, None, f"its plan breaks {breach}")
@@ -319,6 +321,13 @@ class Runner:
         if outcome.status is Status.LIMIT and outcome.plan is not None:
             self.clock.note_stop(began, end)
         return outcome
+
+
+def _is_as_good(mended: Plan, broken: Plan, layout: Layout) -> bool:
+    """Tell whether a plan is as good as the optimum that the solver found by bending integers."""
+    factors = (np.abs(term.factors).max(initial=0.0) for term in layout.stage.objective)
+    noise = NOISE * max(factors, default=0.0) + FULL_ACCURACY * abs(broken.claimed)
+    return layout.is_discrete and mended.optimal and bool(mended.claimed >= broken.claimed - noise)
 
 
 def _goals_in(stage: Stage) -> list[int]:

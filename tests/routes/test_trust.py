@@ -106,6 +106,35 @@ def test_a_nearly_closed_switch_lets_nothing_through():
     assert (result.status, m.on.value, m.y.value, m.x.value) == ("feasible", 0, 0, approx(12))
 
 
+@pytest.mark.parametrize("on_matrices", [False, True])
+@pytest.mark.parametrize(("worth", "status"), [(1, "optimal"), (1.001, "feasible")])
+def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
+    worth, status, on_matrices, monkeypatch
+):
+    """The solver moves one unit from x to y, through a switch that is nearly closed."""
+    m = models.with_variables()
+    m.on = pyo.Var(domain=pyo.Binary)
+    m.link = pyo.Constraint(expr=m.y <= 1e6 * m.on)
+    m.c = pf.FuzzyConstraint(expr=m.x + m.y <= 10, tolerance=4)
+    m.z = pyo.Objective(expr=m.x + worth * m.y - 0.5 * m.on, sense=pyo.maximize)
+    leak, real = {"x": 11, "y": 1, "on": 1e-6}, WarmHighs.maximise
+
+    class Leaky(Liar):
+        def solve(self, model, **keywords):
+            self.values = leak if model.on.ub else {}
+            return super().solve(model, **keywords)
+
+    def leaky(self, *arguments):
+        vertex = real(self, *arguments)
+        if self._is_mip:
+            vertex.x[:3] = list(leak.values())
+        return vertex
+
+    monkeypatch.setattr(WarmHighs, "maximise", leaky)
+    result = pf.solve(m, "verdegay", level=0.5, solver=None if on_matrices else Leaky())
+    assert (result.status, m.on.value, m.y.value, m.x.value) == (status, 0, 0, approx(12))
+
+
 def test_evaluate_notes_what_a_plan_breaks():
     m = guarded()
     pyo.TransformationFactory("fuzzy.grades").apply_to(m)
