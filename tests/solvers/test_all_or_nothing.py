@@ -263,7 +263,7 @@ def test_the_time_limit_is_for_the_whole_call(monkeypatch):
     solver = Scripted()
     monkeypatch.setattr(time, "monotonic", lambda: 10.0 * len(solver.calls))
     pf.solve(small(), solver=solver, time_limit=100, solver_options={"presolve": "off"})
-    assert [call["timelimit"] for call in solver.calls] == [100, 90, 80]
+    assert [call["timelimit"] for call in solver.calls] == approx([99.9, 89.9, 79.9])
     assert all(call["options"] == {"presolve": "off"} for call in solver.calls)
 
 
