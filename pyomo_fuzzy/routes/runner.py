@@ -325,8 +325,9 @@ class Runner:
 
 def _is_as_good(mended: Plan, broken: Plan, layout: Layout) -> bool:
     """Tell whether a plan is as good as the optimum that the solver found by bending integers."""
-    factors = (np.abs(term.factors).max(initial=0.0) for term in layout.stage.objective)
-    noise = NOISE * max(factors, default=0.0) + FULL_ACCURACY * abs(broken.claimed)
+    # The factor of a gain only brings its coefficients to a solver's size.
+    factors = [abs(x) for q, _, own in layout.stage.objective if q is not GAIN for x in own]
+    noise = NOISE * max(factors, default=1.0) + FULL_ACCURACY * abs(broken.claimed)
     return layout.is_discrete and mended.optimal and bool(mended.claimed >= broken.claimed - noise)
 
 

@@ -107,16 +107,17 @@ def test_a_nearly_closed_switch_lets_nothing_through():
 
 
 @pytest.mark.parametrize("on_matrices", [False, True])
+@pytest.mark.parametrize("unit", [1, 1e-8])
 @pytest.mark.parametrize(("worth", "status"), [(1, "optimal"), (1.001, "feasible")])
 def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
-    worth, status, on_matrices, monkeypatch
+    worth, status, unit, on_matrices, monkeypatch
 ):
     """The solver moves one unit from x to y, through a switch that is nearly closed."""
     m = models.with_variables()
     m.on = pyo.Var(domain=pyo.Binary)
     m.link = pyo.Constraint(expr=m.y <= 1e6 * m.on)
     m.c = pf.FuzzyConstraint(expr=m.x + m.y <= 10, tolerance=4)
-    m.z = pyo.Objective(expr=m.x + worth * m.y - 0.5 * m.on, sense=pyo.maximize)
+    m.z = pyo.Objective(expr=unit * (m.x + worth * m.y - 0.5 * m.on), sense=pyo.maximize)
     leak, real = {"x": 11, "y": 1, "on": 1e-6}, WarmHighs.maximise
 
     class Leaky(Liar):
