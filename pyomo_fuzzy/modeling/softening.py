@@ -139,12 +139,10 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
         members = [own_place(target)]
     stated = checks.declaration(target, **{name: value})
     dropped = ("weight", "importance") if name in ("weight", "importance") else (name,)
-    changes, readers = [], {}
+    changes, declared = [], store.reader_of_members()
     for entry, (member, own) in zip(members, _shares(members, stated), strict=True):
         if not leaves_out(stated.get(name), entry.index):
-            if id(owner := member.parent_component()) not in readers:
-                readers[id(owner)] = store.reader(owner)
-            before = readers[id(owner)](member.index(), member) or {}
+            before = declared(member) or {}
             changes.append((member, {k: v for k, v in before.items() if k not in dropped} | own))
     store.set_members(changes, journal)
     if name in checks.RANKING and target.ctype is not Objective:

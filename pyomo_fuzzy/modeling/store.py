@@ -172,6 +172,18 @@ def declarations_of(component: Any) -> Iterator[Declaration | None]:
         yield from (look_up(index, member) for index, member in component.items())
 
 
+def reader_of_members() -> Callable[[Any], Declaration | None]:
+    """Return a `declaration_of` for many members, which reads each of their components once."""
+    readers = {}
+
+    def look_up(member: Any) -> Declaration | None:
+        if id(owner := member.parent_component()) not in readers:
+            readers[id(owner)] = reader(owner)
+        return readers[id(owner)](member.index(), member)
+
+    return look_up
+
+
 def declaration_of(member: Any) -> Declaration | None:
     """Return the values declared for one constraint, variable or objective."""
     return reader(member.parent_component())(member.index(), member)

@@ -55,16 +55,13 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     members = list(members_in(parts))
     if not is_open:
         resolve_targets(model, members)
-    known, rows, readers = {id(row.component): row for row in soft}, {}, {}
-    sources = fuzzy_record.own_rows(model)
+    known, rows = {id(row.component): row for row in soft}, {}
+    sources, declared = fuzzy_record.own_rows(model), store.reader_of_members()
     for member in (*members, *fuzzy_record.twins_of(model, members)):
         if id(member) in known:
             rows[id(member)] = known[id(member)]
         elif member.is_variable_type() or (id(member) in active and _is_live(member)):
-            owner = (source := sources.get(id(member), member)).parent_component()
-            if id(owner) not in readers:
-                readers[id(owner)] = store.reader(owner)
-            values = {**(readers[id(owner)](source.index(), source) or {}), "tolerance": math.inf}
+            values = {**(declared(sources.get(id(member), member)) or {}), "tolerance": math.inf}
             values.pop("penalty", None)  # A repair has no use for it.
             if (row := read_row(member, values, with_units, [])).below or row.above:
                 rows[id(member)] = row
