@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -22,32 +23,54 @@ import pyomo_fuzzy as pf
 from tests.support import models
 from tests.support.solvers import both_routes
 
-RELEASE = "3cb3000"
+RELEASES = ["3cb3000", "447fded"]
 HERE = Path(__file__).parent
 SLACK = ["b[1]", "part.rows[1]", "part.rows[2]", "grid[1,p]", "x[4]"]
 GRADES = {"a": 0.5, "c[3]": 0.5, "z": 0.5} | dict.fromkeys(SLACK, 1)
+SURE = {"uncertainty": "necessity", "confidence": 1}
+SHIPPING = ["supply[east]", "supply[west]", "demand[north]", "demand[south]"]
 _, PLAN, WEIGHTED_GRADES, NU, PROFIT = models.ANSWERS[2]
 
 
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    """A function that opens a fresh copy of what the release stored under a name."""
+def run_release(release, folder):
+    """Have a release store its things in `folder`."""
     git = ["git", "-C", HERE.parent]
-    ask = [*git, "cat-file", "-e", RELEASE]
+    ask = [*git, "cat-file", "-e", release]
     if not shutil.which("git") or subprocess.run(ask, capture_output=True, check=False).returncode:
-        pytest.skip(f"commit {RELEASE} is not here: this needs git and a full clone")
-    folder = tmp_path_factory.mktemp("release").resolve()
-    subprocess.run([*git, "archive", "-o", folder / "release.zip", RELEASE], check=True)
+        pytest.skip(f"commit {release} is not here: this needs git and a full clone")
+    subprocess.run([*git, "archive", "-o", folder / "release.zip", release], check=True)
     with zipfile.ZipFile(folder / "release.zip") as archive:
         archive.extractall(folder)
     imported = subprocess.check_output(
-        [sys.executable, HERE / "data" / "store_things.py", folder],
+        [sys.executable, HERE / "data" / f"store_{release}.py", folder],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": str(folder)},
         text=True,
     )
     assert Path(imported.strip()) == folder / "pyomo_fuzzy" / "__init__.py"
+    return folder
+
+
+@pytest.fixture(scope="module")
+def folder_of(tmp_path_factory):
+    """A function that returns the folder of what a release stored."""
+    return cache(lambda release: run_release(release, tmp_path_factory.mktemp(release).resolve()))
+
+
+def opener(folder):
     return lambda name: pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request, folder_of):
+    """A function that opens a fresh copy of what each release stored under a name."""
+    return opener(folder_of(request.param))
+
+
+@pytest.fixture
+def stored_later(folder_of):
+    """The same for the things that came after the first release."""
+    return opener(folder_of("447fded"))
 
 
 def by_name(numbers):
@@ -160,3 +183,142 @@ def test_a_weighted_max_min_result(stored):
     assert isinstance(result, pf.WeightedMaxMinResult)
     assert (result.nu, result.values[m.f], result.values["g"]) == approx((12, 6, 4))
     assert "optimal" in str(result)
+
+
+@pytest.mark.parametrize("name", ["description", "conflict", "sweep", "grades"])
+def test_a_pickle_opens_before_the_package_is_imported(folder_of, name):
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    path = folder_of("447fded") / f"{name}.pickle"
+    assert subprocess.run([sys.executable, "-c", code, path], check=False).returncode == 0
+
+
+def check_shipping_conflict(conflict):
+    assert [row.name for row in conflict.rows] == SHIPPING
+    assert (conflict.bounds, conflict.is_minimal, conflict.needs_integrality) == ((), True, False)
+    assert json.loads(json.dumps(conflict.to_dict(), allow_nan=False))["rows"] == SHIPPING
+    assert conflict.to_frame()["name"].tolist() == SHIPPING
+    for text in (str(conflict), conflict._repr_html_()):
+        assert "ship[east,north] + ship[east,south]" in text
+
+
+def test_a_conflict(stored_later):
+    m, conflict = stored_later("conflict")
+    check_shipping_conflict(conflict)
+    check_shipping_conflict(pickle.loads(pickle.dumps(conflict)))
+    assert m.supply["east"] in conflict.rows
+
+
+def test_a_conflict_of_a_model_with_local_rules(stored_later):
+    check_shipping_conflict(stored_later("conflict_alone"))
+
+
+def test_an_error_keeps_its_conflict(stored_later):
+    m, error = stored_later("error_with_conflict")
+    assert m.hopeless in error.conflict.rows
+    assert (m.ship["west", "north"], "lower") in error.conflict.bounds
+    assert "hopeless" in str(error.conflict)
+
+
+def test_a_repair(stored_later):
+    m, result = stored_later("repair")
+    assert by_name(result.violations) == {"supply[east]": approx(20)}
+    assert result.to_dict()["totals"] == {"supply": approx(20)}
+    assert result.to_frame()["name"].tolist() == ["supply[east]"]
+    for text in (str(result), result._repr_html_()):
+        assert "supply[east]" in text
+    assert "1 gave way" in repr(result)
+    assert result.plot(Figure().subplots()).has_data()
+    assert result.plot(Figure().subplots(), m.supply).has_data()
+
+
+def test_a_description(stored_later):
+    description = stored_later("description")
+    frame = description.to_frame().set_index("name")
+    assert frame["soft"].to_dict() == {"supply": 2, "demand": 2, "total": 0}
+    assert frame.loc["demand", ["max_tolerance", "max_priority"]].tolist() == approx([13, 1])
+    assert frame.loc["total", "why_hard"] == "equality"
+    for text in (str(description), description._repr_html_()):
+        assert "4 of 5 rows" in text
+
+
+def test_priorities(stored_later):
+    violations = pf.repair(stored_later("priorities")).violations
+    assert by_name(violations) == approx({"supply[east]": 12, "supply[west]": 8})
+    _, result = stored_later("result_with_priorities")
+    assert result.objective == approx(1117.143, abs=1e-3)
+    assert sorted(result.to_frame()["priority"]) == [-1, 0, 0, 1, 1]
+    assert "priority" in str(result)
+
+
+def test_a_result_keeps_its_prices(stored_later):
+    m, result = stored_later("result_with_prices")
+    m.dual.clear()
+    result.load()
+    assert [m.dual[m.find_component(name)] for name in SHIPPING] == approx([-6, -4, 10, 10])
+    assert (result.objective, result.penalty_cost) == approx((1020, 200))
+
+
+def test_a_model_transformed_for_penalties(stored_later):
+    m, token = stored_later("penalty")
+    pyo.SolverFactory("highs").solve(m)
+    assert pf.evaluate(m).penalty_cost == approx(200)
+    assert m.dual[m.demand["north"]] == approx(10)
+    pyo.TransformationFactory("fuzzy.penalty").apply_to(m, reverse=token)
+    assert pf.solve(m, "penalty").objective == approx(1020)
+
+
+def test_a_curve(stored_later):
+    m = stored_later("curve")
+    assert (pf.solve(m).nu, m.x.value) == approx((0.65, 16.5))
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "x", "nu"),
+    [
+        ("curve_transformed", "grades", 16.5, 0.65),
+        ("additive", "additive", 16.5, 0.65),
+        ("fuzzy_data_transformed", "grades", 11, 0.5),
+    ],
+)
+def test_a_transformed_model_with_curves_or_fuzzy_data(stored_later, name, method, x, nu):
+    m, token = stored_later(name)
+    transformation = pyo.TransformationFactory(f"fuzzy.{method}")
+    pyo.SolverFactory("highs").solve(m)
+    assert (m.x.value, pf.evaluate(m).nu, pf.grade(m.c)) == approx((x, nu, nu))
+    rows = transformation.get_transformed_constraints(m.c)
+    assert {id(transformation.get_src_constraint(row)) for row in rows} == {id(m.c)}
+    transformation.apply_to(m, reverse=token)
+    assert list(m.component_objects(pyo.Block)) == []
+    assert pf.solve(m, **(SURE if hasattr(m, "p") else {})).nu == approx(nu)
+
+
+def test_a_transformed_model_with_a_soft_row_in_a_disjunct(stored_later):
+    m, token = stored_later("disjunction_transformed")
+    solved = pyo.TransformationFactory("gdp.bigm").create_using(m)
+    pyo.SolverFactory("highs").solve(solved)
+    assert (solved.x.value, pf.evaluate(solved).nu) == approx((12, 0.5))
+    pyo.TransformationFactory("fuzzy.grades").apply_to(m, reverse=token)
+    assert pf.solve(m).objective == approx(12)
+
+
+def check_uncertain_result(m, result):
+    assert (result.values[m.x], result.values[m.y], result.grades[m.c]) == approx((11, -6, 0.5))
+    assert result.objective_range.corners == approx((5, 16, 16, 27))
+
+
+def test_fuzzy_data(stored_later):
+    m = stored_later("fuzzy_data")
+    assert (m.p.number, m.q[1].number) == (pf.Triangle(1, 2, 4), pf.Trapezoid(1, 2, 2, 3))
+    check_uncertain_result(m, pf.solve(m, **SURE))
+    check_uncertain_result(*stored_later("result_with_fuzzy_data"))
+    m, results = stored_later("sweep_with_fuzzy_data")
+    assert results.to_frame()["nu"].tolist() == approx([0.5, 0.5])
+    check_uncertain_result(m, results[1])
+
+
+def test_a_model_whose_fuzzy_data_were_read(stored_later):
+    m, token = stored_later("defuzzified")
+    check_uncertain_result(m, pf.solve(m))
+    assert pf.describe(m).to_frame()["name"].tolist() == ["c", "free"]
+    pyo.TransformationFactory("fuzzy.defuzzify").apply_to(m, reverse=token)
+    assert pf.solve(m).values[m.x] == approx(44 / 2.25)  # The expected value of p is 2.25.

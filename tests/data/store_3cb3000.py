@@ -1,6 +1,6 @@
 """Pickle one of each thing that users store, with whichever release is on the path.
 
-Run as ``python store_things.py FOLDER``. It may use only what commit 3cb3000 offers.
+Run as ``python store_3cb3000.py FOLDER``. It may use only what commit 3cb3000 offers.
 """
 
 import pickle
