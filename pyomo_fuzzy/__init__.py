@@ -5,7 +5,7 @@ Importing the package registers its components, its transformations and ``glpk_d
 
 import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
 
-import pyomo_fuzzy.solvers.glpk
+import pyomo_fuzzy.glpk
 import pyomo_fuzzy.transformations.defuzzify
 import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.conflicts import find_conflict
@@ -29,6 +29,7 @@ from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid, Triangle
 from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
 from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
+from pyomo_fuzzy.moved import register_former_paths
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase, Sweep
@@ -71,3 +72,5 @@ __all__ = [
     "tradeoff",
     "weighted_max_min",
 ]
+
+register_former_paths()

@@ -7,17 +7,17 @@ from typing import Any
 
 from pyomo.core.base import Constraint, Objective, Param, Var
 
+from pyomo_fuzzy.defuzzify import fuzzy_data, fuzzy_record
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
 from pyomo_fuzzy.methods.options import Options, check_is_known, overridden
-from pyomo_fuzzy.methods.ranges import Ranges
-from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
+from pyomo_fuzzy.methods.steps.ranges import Ranges
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.fuzzy_params import for_a_case
 from pyomo_fuzzy.modeling.internals import remember_param
 from pyomo_fuzzy.modeling.softening import restate
 from pyomo_fuzzy.modeling.tables import is_table, plain, read_table, with_default
-from pyomo_fuzzy.problem import fuzzy_data, fuzzy_record
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
 from pyomo_fuzzy.undo import Journal, collector_paused

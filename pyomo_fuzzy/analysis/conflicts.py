@@ -3,12 +3,12 @@
 import time
 from typing import Any
 
-from pyomo_fuzzy.explain.conflicts import search
-from pyomo_fuzzy.explain.judge import Judge
-from pyomo_fuzzy.explain.parts import Parts
+from pyomo_fuzzy.conflicts.oracle import Judge
+from pyomo_fuzzy.conflicts.search import search
+from pyomo_fuzzy.conflicts.system import Parts
+from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, fraction, parse
 from pyomo_fuzzy.methods.solving import all_options
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
+from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.results.description import Description
 from pyomo_fuzzy.undo import Journal
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Constraint, Expression, Objective, Param, Var
 
+from pyomo_fuzzy.defuzzify import fuzzy_data
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.methods import grades
 from pyomo_fuzzy.methods.options import SOLVING, parse, positive
-from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import all_options, run_method
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
-from pyomo_fuzzy.problem import fuzzy_data
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.undo import Journal
 

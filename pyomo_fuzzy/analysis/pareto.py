@@ -16,18 +16,19 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.values import load_values
+from pyomo_fuzzy.defuzzify.fuzzy_data import by_own_row, defuzzified
+from pyomo_fuzzy.defuzzify.fuzzy_record import listed, records_around
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzySolverError
 from pyomo_fuzzy.methods.options import ENDS, SOLVING, parse
-from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import CLEAR, NOISE, Floats
 from pyomo_fuzzy.problem.feasibility import breaches
-from pyomo_fuzzy.problem.fuzzy_data import by_own_row, defuzzified
-from pyomo_fuzzy.problem.fuzzy_record import listed, records_around
-from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.grading import exact_grades
-from pyomo_fuzzy.problem.plan import Plan, load_values
+from pyomo_fuzzy.problem.objectives import Range
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import current_value
 from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage, bounded, gain_held

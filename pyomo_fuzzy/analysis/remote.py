@@ -25,7 +25,7 @@ from pyomo_fuzzy.modeling.expressions import used_variables
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
-from pyomo_fuzzy.solvers.borrowing import borrow_solver, portable
+from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_solver, portable
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.parallel import on_one_core
 from pyomo_fuzzy.undo import Journal

@@ -10,12 +10,13 @@ from contextlib import closing
 from numbers import Integral
 from typing import Any
 
+from pyomo_fuzzy.algebra.blocks import check_is_model
 from pyomo_fuzzy.analysis.cases import CaseSolver, read_case
 from pyomo_fuzzy.analysis.remote import solve_on
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import parse
 from pyomo_fuzzy.methods.solving import all_options, parse_for
-from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.results.sweep import Sweep
 
 logger = logging.getLogger("pyomo_fuzzy")
@@ -58,7 +59,7 @@ def sweep(
     FuzzyOptionError
         Before any solve, if a name in a case is misspelt or a common option is not valid.
     """
-    guards.check_is_model(model)
+    check_is_model(model)
     record.check_not_transformed(model)
     parse(
         {name: setting for name, setting in options.items() if name != "method"},

@@ -17,17 +17,18 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.analysis.pareto import improving
+from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, a_few, model_name, warn
 from pyomo_fuzzy.methods.options import SOLVING, parse, positive
-from pyomo_fuzzy.methods.ranges import NearestToCrisp, nearest_to_crisp
-from pyomo_fuzzy.methods.session import Session
 from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.methods.steps.ranges import NearestToCrisp, nearest_to_crisp
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import Floats
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.problem.goals import Range
-from pyomo_fuzzy.problem.plan import Plan, load_values
+from pyomo_fuzzy.problem.objectives import Range
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import goal_scale
 from pyomo_fuzzy.stages.stage import GAIN, GRADE_COST, NU, Hold, gain

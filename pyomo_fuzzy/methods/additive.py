@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, fraction
-from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.merits import Merits
 from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, Hold, Quantity, balance
+from pyomo_fuzzy.stages.utilities import Merits
 
 GAMMA = Option("gamma", "The part of the smallest grade, beside the mean", fraction, is_light=True)
 

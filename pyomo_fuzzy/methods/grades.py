@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, one_of, positive
-from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.build import Answer

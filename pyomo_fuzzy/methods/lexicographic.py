@@ -7,7 +7,7 @@ First (20) gives nu**. Then::
 """
 
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.methods.steps.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from pyomo_fuzzy.methods.fairness import DEPTH, Fairness
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.methods.steps.fairness import DEPTH, Fairness
+from pyomo_fuzzy.methods.steps.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.merits import Merits
+from pyomo_fuzzy.stages.utilities import Merits
 
 
 def run(session: Session, options: Options) -> Answer:

@@ -11,7 +11,7 @@ dominated.
 """
 
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE_COST, NU
 

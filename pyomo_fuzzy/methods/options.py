@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from pyomo.common.numeric_types import value
 from pyomo.core.expr.numvalue import NumericValue
 
+from pyomo_fuzzy.defuzzify.readings import check_uncertainty
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.modeling.fuzzy_params import first_fuzzy, refuse_fuzzy
-from pyomo_fuzzy.problem.readings import check_uncertainty
 
 #: Checked options by name. One that was not given is absent.
 Options = Mapping[str, Any]

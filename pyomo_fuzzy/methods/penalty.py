@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError, a_few
-from pyomo_fuzzy.explain.shortfalls import explain_no_plan
 from pyomo_fuzzy.methods.options import Option, Options, number
-from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
 from pyomo_fuzzy.problem.rows import present_values
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, Stage, gain

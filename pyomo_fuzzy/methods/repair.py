@@ -9,18 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyUnboundedError, a_few
-from pyomo_fuzzy.explain.shortfalls import explain_no_plan
-from pyomo_fuzzy.methods.fairness import DEPTH, Fairness, Reached
 from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, lasting, one_of
-from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.methods.steps.fairness import DEPTH, Fairness, Reached
+from pyomo_fuzzy.methods.steps.session import Method, Session
+from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, Flags
+from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
 from pyomo_fuzzy.problem.grading import gives_way
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.survey import ANY_ROW
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.routes.runner import Runner
-from pyomo_fuzzy.stages.merits import Merits
 from pyomo_fuzzy.stages.stage import (
     GRADE,
     VARIABLE,
@@ -31,6 +30,7 @@ from pyomo_fuzzy.stages.stage import (
     gain,
     gain_held,
 )
+from pyomo_fuzzy.stages.utilities import Merits
 
 OPTIONS = (
     Option("rows", "The rows that may give", lasting, default=ANY_ROW),

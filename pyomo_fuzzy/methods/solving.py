@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from pyomo_fuzzy.defuzzify import fuzzy_record
+from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
+from pyomo_fuzzy.defuzzify.readings import reading_of
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError, model_name, warn
-from pyomo_fuzzy.explain.prices import find_prices
 from pyomo_fuzzy.methods import (
     additive,
     grades,
@@ -19,14 +21,12 @@ from pyomo_fuzzy.methods import (
 )
 from pyomo_fuzzy.methods import repair as repairing
 from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, Options, parse
-from pyomo_fuzzy.methods.ranges import nearest_to_crisp
-from pyomo_fuzzy.methods.session import Method, Session
-from pyomo_fuzzy.problem import fuzzy_record
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified
-from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.methods.steps.prices import find_prices
+from pyomo_fuzzy.methods.steps.ranges import nearest_to_crisp
+from pyomo_fuzzy.methods.steps.session import Method, Session
+from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.readings import reading_of
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.build import Answer, build_result
 from pyomo_fuzzy.results.description import what_was_left_out

@@ -9,7 +9,7 @@ The answer is not dominated, but depends on which optimum of phase one the solve
 """
 
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.session import Method, Session
+from pyomo_fuzzy.methods.steps.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, gain_held
 

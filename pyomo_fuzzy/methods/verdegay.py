@@ -10,8 +10,8 @@ The objective has no grade, and weights play no part in choosing the plan.
 
 from pyomo_fuzzy.errors import FuzzyInfeasibleError, model_name
 from pyomo_fuzzy.methods.options import Option, Options, fraction
-from pyomo_fuzzy.methods.ranges import highest_level
-from pyomo_fuzzy.methods.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.ranges import highest_level
+from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.stages.stage import GRADE, Stage, bounded, gain
 

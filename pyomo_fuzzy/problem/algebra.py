@@ -1,19 +1,17 @@
 """The user's rows and variables as arrays, read once for each call."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint, SOSConstraint
 
+from pyomo_fuzzy.algebra.linear_form import LinearForm, blamed_on_the_model
 from pyomo_fuzzy.modeling.expressions import variables_in
 from pyomo_fuzzy.modeling.internals import bounded_expression
-from pyomo_fuzzy.numerics import BROKEN, Floats
-from pyomo_fuzzy.problem.goals import Goal, blamed_on_the_model
+from pyomo_fuzzy.problem.objectives import Goal
 from pyomo_fuzzy.problem.rows import Row, present
-from pyomo_fuzzy.solvers.linear_form import LinearForm
 
 
 class Algebra(LinearForm):
@@ -48,28 +46,3 @@ class Algebra(LinearForm):
                     bounds[side, column] = end if ends[side] is None else ends[side]
         self.set_bounds(*bounds)
         self.drop_look_up()
-
-    @cached_property
-    def magnitudes(self) -> Any:
-        """The matrix without its signs."""
-        return abs(self.matrix)
-
-    @cached_property
-    def largest(self) -> Floats:
-        """The size of each row's largest coefficient, or 0 if it has none."""
-        return self.by_row(np.maximum, self.magnitudes.data, 0.0)
-
-    def by_row(self, reduction: np.ufunc, entries: Floats, empty: float) -> Floats:
-        """Reduce a number for each entry of the matrix to one for each row."""
-        starts = self.matrix.indptr
-        filled, reduced = starts[1:] > starts[:-1], np.full(len(starts) - 1, empty)
-        reduced[filled] = reduction.reduceat(entries, starts[:-1][filled])
-        return reduced
-
-    def rounded(self, x: Floats) -> Floats:
-        """Round the integer variables that are nearly whole, as the plan's reader will."""
-        return np.where(self.integer & (np.abs(x - np.round(x)) <= BROKEN), np.round(x), x) + 0.0
-
-    def current_values(self) -> Floats:
-        """Return x as the model holds it, with NaN for a variable that has no value."""
-        return np.array([variable.value for variable in self.variables], dtype=float)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.linear_form import blamed_on_the_model
+from pyomo_fuzzy.algebra.scaling import COMFORTABLE, LOST, SMALL_ROW, SMALLEST, finite_size
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import NO_LIMIT
-from pyomo_fuzzy.problem.goals import blamed_on_the_model
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.scaling import COMFORTABLE, LOST, SMALL_ROW, SMALLEST, finite_size
 
 
 def _refuse(component: Any, fault: str, remedy: str) -> FuzzyModelError:

@@ -9,12 +9,13 @@ from pyomo.core.base import Constraint, LogicalConstraint
 from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.gdp import Disjunct, Disjunction
 
+from pyomo_fuzzy.algebra.scaling import SMALL_ROW
+from pyomo_fuzzy.algebra.values import remember_values, set_values
 from pyomo_fuzzy.numerics import BROKEN, BROKEN_PART, Floats
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.grading import amounts_at
-from pyomo_fuzzy.problem.plan import Plan, remember_values, set_values
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.scaling import SMALL_ROW
 from pyomo_fuzzy.undo import Journal
 
 #: The multiple of its allowance by which a row may miss once its variables are within bounds.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.numerics import NO_LIMIT, NOISE, ROUGH_ACCURACY, Flags, Floats
-from pyomo_fuzzy.problem.goals import Goal, Range
+from pyomo_fuzzy.problem.objectives import Goal, Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 

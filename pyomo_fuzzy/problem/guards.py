@@ -1,51 +1,17 @@
 """Models in which softness would be lost or mis-sized, and are therefore refused."""
 
-from collections.abc import Callable, Iterator
-from itertools import takewhile
+from collections.abc import Callable
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Var
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import Constraint, Objective, Var
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.errors import FuzzyModelError, model_name
+from pyomo_fuzzy.algebra.blocks import ANYWHERE, scaling_maps
+from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.tolerances import Relative
 from pyomo_fuzzy.problem.rows import Row
-from pyomo_fuzzy.solvers.linear_form import beyond_algebra
-
-#: The kinds of block in which a row may be soft.
-ANYWHERE = (Block, Disjunct)
-
-_REMEDIES = {
-    "Arc": "Apply network.expand_arcs first.",
-    "Complementarity": "Apply an mpec transformation first.",
-    "DerivativeVar": "Discretise the model first.",
-}
-
-
-def check_is_model(model: Any) -> None:
-    """Refuse anything but a constructed model or block."""
-    if not isinstance(model, BlockData):
-        raise FuzzyModelError(
-            f"{model!r} is not a Pyomo model. Pass a ConcreteModel, or one of its blocks."
-        )
-    if not model.is_constructed():
-        raise FuzzyModelError(
-            f"An instance is needed, and {model_name(model)} is abstract. Call create_instance."
-        )
-
-
-def check_is_algebraic(model: Any) -> None:
-    """Refuse active components that some solver interfaces would drop without a word."""
-    handled = (SOSConstraint, Disjunct, Disjunction, LogicalConstraint)
-    for part in (part for part in beyond_algebra(model) if part.ctype not in handled):
-        kind = part.ctype.__name__
-        remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
-        raise FuzzyModelError(
-            f"'{part.name}' is an active {kind}, which the solver cannot take. {remedy}"
-        )
 
 
 def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool]) -> None:
@@ -75,26 +41,6 @@ def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool
 def _may_give(member: Any) -> bool:
     tolerance = (values := store.declaration_of(member) or {}).get("tolerance")
     return store.may_give(values) and not (isinstance(tolerance, int | float) and tolerance == 0)
-
-
-def lineage(block: Any) -> Iterator[Any]:
-    """Yield `block` and the blocks that hold it."""
-    while block is not None:
-        yield block
-        block = block.parent_block()
-
-
-def disjuncts_around(row: Any, model: Any) -> list[Any]:
-    """Return the disjuncts of `model` that must be chosen for a constraint to count."""
-    blocks = () if row.ctype is Var else lineage(row.parent_block())
-    return [b for b in takewhile(lambda b: b is not model, blocks) if b.ctype is Disjunct]
-
-
-def scaling_maps(model: Any) -> list[Any]:
-    """Return the factors that `core.scale_model` has applied in or around `model`."""
-    blocks = {id(b): b for b in (*lineage(model), *model.block_data_objects(active=True))}
-    found = (vars(block).get("component_scaling_factor_map") for block in blocks.values())
-    return [factors for factors in found if factors is not None]
 
 
 def check_scaling(model: Any, rows: list[Row], objectives: list[Any]) -> None:

@@ -11,14 +11,18 @@ from pyomo.core.base import LogicalConstraint, Objective
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
+from pyomo_fuzzy.algebra.blocks import check_is_model, disjuncts_around
+from pyomo_fuzzy.algebra.scaling import Scaling
+from pyomo_fuzzy.algebra.values import price_suffixes
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, a_few
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
 from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
-from pyomo_fuzzy.problem.goals import Goal, check_order
-from pyomo_fuzzy.problem.plan import Plan, price_suffixes
+from pyomo_fuzzy.problem.find_soft_rows import find_rows, rows_to_repair
+from pyomo_fuzzy.problem.objectives import Goal, check_order
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.rows import (
     Limits,
     Row,
@@ -29,8 +33,7 @@ from pyomo_fuzzy.problem.rows import (
     priority_of,
     weight_of,
 )
-from pyomo_fuzzy.problem.scaling import Scaling, soft_scales
-from pyomo_fuzzy.problem.survey import find_rows, rows_to_repair
+from pyomo_fuzzy.problem.scaling import soft_scales
 from pyomo_fuzzy.undo import collector_paused
 
 
@@ -175,7 +178,7 @@ class Problem:
         known: dict[int, list[Any]] = {}
         for row in self.rows:
             if id(owner := row.component.parent_component()) not in known:
-                known[id(owner)] = guards.disjuncts_around(owner, self.model)
+                known[id(owner)] = disjuncts_around(owner, self.model)
         if not any(known.values()):
             return {}
         around = (known[id(row.component.parent_component())] for row in self.rows)
@@ -255,7 +258,7 @@ def read_problem(
     find z0 and z1, if they are given. `to_repair` chooses the rows of a repair, and `penalty`
     serves the rows that declare none.
     """
-    guards.check_is_model(model)
+    check_is_model(model)
     record.check_not_transformed(model)
     with_units = has_units(model.model())
     thorough = not for_rewriting if like is None else bool(like.is_variable.any())

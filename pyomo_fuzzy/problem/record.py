@@ -28,9 +28,9 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 
+from pyomo_fuzzy.algebra.blocks import lineage
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.store import check_format, check_keys
-from pyomo_fuzzy.problem.guards import lineage
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.undo import Journal
 

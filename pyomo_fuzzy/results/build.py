@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_fuzzy.defuzzify.invert_result import as_declared
 from pyomo_fuzzy.errors import a_few, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, NOISE, Floats
-from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.grading import Measures, gives_way, measure, violations
+from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import present_values
-from pyomo_fuzzy.results.as_declared import as_declared
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
 from pyomo_fuzzy.stages.stage import Hold, Stage

@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pyomo_fuzzy.results import rendering
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.report import Grid, Report, printable
 from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST
+from pyomo_fuzzy.results.text import rendering
+from pyomo_fuzzy.results.text.report import Grid, Report, printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,12 +8,12 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.problem.census import Census, Reason, Tally
-from pyomo_fuzzy.results import rendering
-from pyomo_fuzzy.results.drawing import short
+from pyomo_fuzzy.problem.summary import Census, Reason, Tally
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.report import Grid, Report, amount, printable
+from pyomo_fuzzy.results.plotting.drawing import short
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.results.text import rendering
+from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pyomo.core.base import Objective
 
+from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.numerics import Flags
-from pyomo_fuzzy.problem.plan import load_values
-from pyomo_fuzzy.results import plots, profiles, rendering
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.report import report_of
+from pyomo_fuzzy.results.plotting import plots, profiles
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
+from pyomo_fuzzy.results.text import rendering
+from pyomo_fuzzy.results.text.report import report_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

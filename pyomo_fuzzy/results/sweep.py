@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
-from pyomo_fuzzy.results import plots, rendering
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.report import Grid, Report, amount, printable
+from pyomo_fuzzy.results.plotting import plots
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import BY_AMOUNT
+from pyomo_fuzzy.results.text import rendering
+from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

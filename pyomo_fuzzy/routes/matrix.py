@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo.common.dependencies import scipy
 
+from pyomo_fuzzy.algebra.scaling import DROPPED
 from pyomo_fuzzy.numerics import FULL_ACCURACY, NOISE, ROUGH_ACCURACY, Floats
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.scaling import DROPPED
 from pyomo_fuzzy.routes.route import StageOutcome
-from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved, Vertex, Warm
+from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved, Vertex, Warm
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, NU, VARIABLE

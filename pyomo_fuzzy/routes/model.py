@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import ConstraintList, Reals, Reference, Var
 
+from pyomo_fuzzy.algebra.values import all_variables, remember_values, set_values
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import BROKEN, NO_LIMIT
-from pyomo_fuzzy.problem.plan import Plan, all_variables, remember_values, set_values
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.routes.writer import deactivate, write
-from pyomo_fuzzy.solvers.disjunctions import Reformulated
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import GAIN, NU, VARIABLE

@@ -13,22 +13,22 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few, warn
 from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NOISE, NONLINEAR_ACCURACY, ROUGH_ACCURACY
-from pyomo_fuzzy.problem import guards
 from pyomo_fuzzy.problem.data import check_data, most_extreme
 from pyomo_fuzzy.problem.feasibility import first_breach
-from pyomo_fuzzy.problem.goals import Range
+from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import pulse
-from pyomo_fuzzy.routes.ahead import Ahead
 from pyomo_fuzzy.routes.clock import Clock
 from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.routes.sparse import SparseRoute
+from pyomo_fuzzy.routes.submitted import Ahead
 from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
@@ -85,7 +85,7 @@ class Runner:
         """The routes to try, quickest first."""
         problem, driver = self._problem, self.driver
         if not driver.family.takes_logic:
-            guards.check_is_algebraic(problem.model)
+            check_is_algebraic(problem.model)
         check_data(problem)
         model = ModelRoute(problem, driver)
         if self._choice.route == "model":

@@ -21,8 +21,8 @@ from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import pulse
-from pyomo_fuzzy.routes.balanced import FIRST_GAP, FIRST_TRIAL, Balanced, is_at_fixed_grades
 from pyomo_fuzzy.routes.clock import is_past
+from pyomo_fuzzy.routes.max_min_form import FIRST_GAP, FIRST_TRIAL, Balanced, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status

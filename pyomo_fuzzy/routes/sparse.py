@@ -22,14 +22,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.scaling import COMFORTABLE
 from pyomo_fuzzy.numerics import BROKEN, CLEAR, FULL_ACCURACY, SUMMED, Floats
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.scaling import COMFORTABLE
-from pyomo_fuzzy.routes.balanced import FIRST_TRIAL, Balanced, is_at_fixed_grades
 from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.matrix import is_large
+from pyomo_fuzzy.routes.max_min_form import FIRST_TRIAL, Balanced, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.tangent import Tangent
 from pyomo_fuzzy.solvers.outcome import Status

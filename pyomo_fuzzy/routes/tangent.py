@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from pyomo_fuzzy.numerics import Floats
-from pyomo_fuzzy.problem.goals import Range
-from pyomo_fuzzy.routes.balanced import Balanced
+from pyomo_fuzzy.problem.objectives import Range
+from pyomo_fuzzy.routes.max_min_form import Balanced
 
 
 class Tangent(NamedTuple):

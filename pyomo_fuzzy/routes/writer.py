@@ -31,9 +31,9 @@ from pyomo.core.expr.relational_expr import InequalityExpression
 
 from pyomo_fuzzy.modeling.internals import add_members, declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import Ints
-from pyomo_fuzzy.problem.goals import Goal
+from pyomo_fuzzy.problem.objectives import Goal
 from pyomo_fuzzy.problem.rows import Row, may_count, present
-from pyomo_fuzzy.routes.inner import FAR_BEYOND, Inner
+from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, Inner
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GAIN
 from pyomo_fuzzy.undo import Journal, collector_paused

@@ -18,14 +18,14 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.opt import SolverFactory
 
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError
-from pyomo_fuzzy.solvers.algorithms import MPEC_SOLVERS, solve_mpec, split_mpec_options
-from pyomo_fuzzy.solvers.borrowing import borrow_model, borrow_solver, owner_of
-from pyomo_fuzzy.solvers.direct_access import matrix_loader
 from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
-from pyomo_fuzzy.solvers.interfaces import CBC_GIVES_UP, interface_of
-from pyomo_fuzzy.solvers.internals import ctrl_c_kept_from_xpress, exit_code
+from pyomo_fuzzy.solvers.interfaces.algorithms import MPEC_SOLVERS, solve_mpec, split_mpec_options
+from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_model, borrow_solver, owner_of
+from pyomo_fuzzy.solvers.interfaces.generations import CBC_GIVES_UP, interface_of
+from pyomo_fuzzy.solvers.interfaces.internals import ctrl_c_kept_from_xpress, exit_code
 from pyomo_fuzzy.solvers.lock import lock_pyomo
+from pyomo_fuzzy.solvers.matrix.loading import matrix_loader
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.solvers.settings import Request, gap_allowed, users_settings
 from pyomo_fuzzy.undo import Journal, interrupts_deferred, interrupts_insisted

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_fuzzy.solvers.borrowing import owner_of
 from pyomo_fuzzy.solvers.families import Family
+from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
 
 # In lower case and without punctuation. Whole names, since CPLEX's absolute gap ends as its
 # relative one does.

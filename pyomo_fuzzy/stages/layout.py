@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.scaling import finite_size, fitted
 from pyomo_fuzzy.numerics import Flags, Floats, Ints
 from pyomo_fuzzy.problem import scaling
 from pyomo_fuzzy.problem.problem import Problem
@@ -275,11 +276,11 @@ class Layout:
         smallest[self.span(GAIN)] = [goal.smallest for goal in self.problem.goals]
         largest[self.span(GAIN)] = [goal.largest for goal in self.problem.goals]
         sizes = np.abs(present_values(factors))
-        scales = scaling.fitted(
+        scales = fitted(
             hold.scales,
             (np.where(sizes, sizes, np.inf) * smallest[columns]).min(axis=1, initial=np.inf),
             (sizes * largest[columns]).max(axis=1, initial=0.0),
-            scaling.finite_size(lower, upper),
+            finite_size(lower, upper),
         )
         numbers = np.arange(1) if hold.summed else hold.terms[0].numbers
         return Rows(hold.name, numbers, columns, factors, lower, upper, scales)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.numerics import Floats, Ints
-from pyomo_fuzzy.problem.goals import Range
 from pyomo_fuzzy.problem.grading import exact_grades, violations
+from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 

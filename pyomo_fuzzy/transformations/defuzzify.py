@@ -6,10 +6,12 @@ from typing import Any
 from pyomo.core.base import TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
+from pyomo_fuzzy.algebra.blocks import check_is_model, disjuncts_around
+from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.methods.options import READING, Options, parse
 from pyomo_fuzzy.methods.solving import all_options
-from pyomo_fuzzy.problem import fuzzy_record, guards, record
+from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
 from pyomo_fuzzy.undo import Journal
 
@@ -27,7 +29,7 @@ class DefuzzifyTransformation(ReversibleTransformation):
     def create_using(self, model: Any, **options: Any) -> Any:
         """Return a copy of `model` with its fuzzy data read."""
         checked = self._parse(options)
-        guards.check_is_model(model)
+        check_is_model(model)
         self._rewrite(twin := model.clone(), checked, is_copy=True)
         return twin
 
@@ -42,7 +44,7 @@ class DefuzzifyTransformation(ReversibleTransformation):
 def check_not_reformulated(model: Any, parts: Iterable[Any]) -> None:
     """Refuse to take back `parts` of a disjunct that a GDP transformation has copied."""
     for part in parts:
-        for disjunct in guards.disjuncts_around(part, model):
+        for disjunct in disjuncts_around(part, model):
             if disjunct.transformation_block and disjunct.transformation_block.active:
                 raise FuzzyModelError(
                     f"A GDP transformation has since copied the rows of '{disjunct.name}', so "

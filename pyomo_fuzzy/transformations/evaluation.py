@@ -8,19 +8,21 @@ import numpy as np
 from pyomo.core.base import Constraint, Var
 from pyomo.core.base.component import ComponentData
 
+from pyomo_fuzzy.algebra.blocks import check_is_model, scaling_maps
+from pyomo_fuzzy.algebra.values import price_suffixes
+from pyomo_fuzzy.defuzzify import fuzzy_record
+from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified, sides_as_read
 from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name
 from pyomo_fuzzy.methods.options import READING, parse
 from pyomo_fuzzy.methods.solving import crisp_answer
 from pyomo_fuzzy.modeling import checks
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
-from pyomo_fuzzy.problem import fuzzy_record, guards, record
+from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.feasibility import breaches
-from pyomo_fuzzy.problem.fuzzy_data import defuzzified, sides_as_read
-from pyomo_fuzzy.problem.goals import Goal, Range
 from pyomo_fuzzy.problem.grading import exact_grades
-from pyomo_fuzzy.problem.plan import price_suffixes
+from pyomo_fuzzy.problem.objectives import Goal, Range
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
@@ -51,7 +53,7 @@ def evaluate(model: Any, **options: Any) -> FuzzyResult:
     FuzzyModelError
         If the model has soft rows and was not transformed, or a variable has no value.
     """
-    guards.check_is_model(model)
+    check_is_model(model)
     records = record.records_around(model)
     if len(records) > 1:
         raise FuzzyModelError(
@@ -92,7 +94,7 @@ def _untransformed(model: Any) -> FuzzyResult:
 def _transformed(entry: record.Record) -> FuzzyResult:
     block = entry["block"]
     model = block.parent_block()
-    if any(next(iter(block.component_data_objects(Var))) in f for f in guards.scaling_maps(model)):
+    if any(next(iter(block.component_data_objects(Var))) in f for f in scaling_maps(model)):
         raise FuzzyModelError(
             f"core.scale_model has scaled {model_name(model)} since it was transformed. Call "
             "propagate_solution, and evaluate the model from before the scaling."

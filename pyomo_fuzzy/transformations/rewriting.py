@@ -8,32 +8,26 @@ from pyomo.common.timing import TransformationTimer
 from pyomo.core.base import Constraint, TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.errors import FuzzyModelError, warn
-from pyomo_fuzzy.methods.options import SOLVING, Options
-from pyomo_fuzzy.methods.session import Session
-from pyomo_fuzzy.methods.solving import (
-    METHODS,
-    open_session,
-    parse_for,
-    warn_nothing_soft,
-)
-from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.problem import fuzzy_record, guards, record
-from pyomo_fuzzy.problem.plan import (
+from pyomo_fuzzy.algebra.blocks import check_is_model, lineage
+from pyomo_fuzzy.algebra.values import (
     all_variables,
     drop_from_suffixes,
     price_suffixes,
     remember_values,
 )
+from pyomo_fuzzy.defuzzify import fuzzy_record
+from pyomo_fuzzy.errors import FuzzyModelError, warn
+from pyomo_fuzzy.methods.options import SOLVING, Options
+from pyomo_fuzzy.methods.solving import METHODS, open_session, parse_for, warn_nothing_soft
+from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
+from pyomo_fuzzy.problem import record
+from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
 from pyomo_fuzzy.problem.rows import Row
-from pyomo_fuzzy.problem.survey import resolve_targets
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.stage import Stage
-from pyomo_fuzzy.transformations.defuzzify import (
-    check_not_reformulated,
-    reverse_on_exit,
-)
+from pyomo_fuzzy.transformations.defuzzify import check_not_reformulated, reverse_on_exit
 from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
 from pyomo_fuzzy.undo import Journal, collector_paused
 
@@ -45,7 +39,7 @@ class FuzzyTransformation(ReversibleTransformation):
         """Return a rewritten copy of `model`, which is left untouched."""
         timer = TransformationTimer(self, "out-of-place")
         checked = self._parse(options)
-        guards.check_is_model(model)
+        check_is_model(model)
         targets = resolve_targets(model, checked["targets"]) if "targets" in checked else None
         twins: dict[Any, Any] = {}
         twin = model.clone(twins)
@@ -149,7 +143,7 @@ class FuzzyTransformation(ReversibleTransformation):
     def get_src_constraint(self, generated: Any) -> Any:
         """Return the row, variable or objective behind a generated row or grade variable."""
         block = generated.parent_block()
-        entry = next(filter(None, map(record.record_on, guards.lineage(block))), None)
+        entry = next(filter(None, map(record.record_on, lineage(block))), None)
         number: Any = None if generated.is_indexed() else generated.index()
         is_ours = (
             isinstance(number, int) and entry and any(b is block for b in record.blocks_of(entry))

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 
-from tests.solvers.glpk_models import example
+from tests.glpk.models import example
 from tests.support import mps
 
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.results.report import amount
+from pyomo_fuzzy.results.text.report import amount
 from tests.results.reading import (
     ODD_NAMES,
     Page,

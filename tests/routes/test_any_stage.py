@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.methods.session import Session
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.routes.runner import Runner, SolverChoice
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout

@@ -8,9 +8,9 @@ from pytest import approx
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.routes.model import ModelRoute
-from pyomo_fuzzy.solvers.matrices import NotSolved
+from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.protocol import NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import WarmHighs
 from pyomo_fuzzy.stages.layout import Layout
 from tests.support import models
 

@@ -7,7 +7,7 @@ from pyomo.opt import TerminationCondition
 from pytest import approx
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.solvers.warm import WarmHighs
+from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
 from tests.solvers.test_all_or_nothing import Scripted, ending
 from tests.support import models, snapshot, solvers
 from tests.support.solvers import both_routes

@@ -17,8 +17,8 @@ import pytest
 from pytest import approx
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.solvers.borrowing import portable
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.interfaces.borrowing import portable
 from pyomo_fuzzy.solvers.outcome import Status
 from tests.solvers.hard_models import knapsack, one_row
 from tests.solvers.test_all_or_nothing import Scripted

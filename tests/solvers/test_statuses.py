@@ -12,9 +12,9 @@ from scipy import sparse
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.solvers.matrices import Hints, MatrixRows, NotSolved
+from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.warm import WarmHighs
 from tests.solvers.hard_models import knapsack, one_row
 from tests.solvers.test_all_or_nothing import Scripted, ending
 from tests.support import mps, snapshot, solvers

@@ -1,0 +1,1 @@
+"""A Pyomo model as arrays, its scaling, and the values of its variables."""

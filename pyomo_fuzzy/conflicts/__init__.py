@@ -1,0 +1,1 @@
+"""Rows and bounds that cannot hold together, and the searches for them."""

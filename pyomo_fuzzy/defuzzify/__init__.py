@@ -1,0 +1,1 @@
+"""Fuzzy data to numbers, and what a call found back into the modeller's terms."""

@@ -1,1 +1,0 @@
-"""Saying why a model has no plan."""

@@ -1,0 +1,1 @@
+"""Solvers that are handed matrices, and keep them between solves."""
