@@ -68,7 +68,7 @@ def model_name(model: Any) -> str:
     return "the model" if model.name == "unknown" else f"the model '{model.name}'"
 
 
-def a_few(components: Sequence[Any], most: int = 3) -> str:
+def name_some(components: Sequence[Any], most: int = 3) -> str:
     """Name the first few `components`, and count the rest."""
     names = ", ".join(f"'{component.name}'" for component in components[:most])
     return names if len(components) <= most else f"{names} and {len(components) - most} more"

@@ -7,8 +7,8 @@ from types import ModuleType
 from pyomo_fuzzy import glpk
 from pyomo_fuzzy.problem import summary
 
-_FORMER_PATHS = {
-    "pyomo_fuzzy.problem.census": {"Reason": summary.Reason, "Tally": summary.Tally},
+_FORMER_PATHS: dict[str, dict[str, type]] = {
+    "pyomo_fuzzy.problem.census": {"Reason": summary.Reason, "Tally": summary.ComponentSummary},
     "pyomo_fuzzy.solvers.glpk": {"GlpkDirect": glpk.GlpkDirect},
     "pyomo_fuzzy.solvers.glpk.direct": {"GlpkDirect": glpk.GlpkDirect},
     "pyomo_fuzzy.solvers.glpk.legacy": {"LegacyGlpkDirect": glpk.legacy.LegacyGlpkDirect},

@@ -5,26 +5,26 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 
 #: A bound of this size is no bound, as to the solvers.
-NO_LIMIT = 1e20
+INFINITE_BOUND = 1e20
 
 #: The relative error in the values of a plan: from a solver that returns every digit, from one
 #: that returns 8 or is not known, and on a nonlinear model.
 FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY = 1e-9, 1e-7, 1e-6
 
 #: A solver may break a row by this much, so a smaller difference of amounts or grades is noise.
-NOISE = 1e-6
+ROUNDING_TOL = 1e-6
 
 #: What is off by more than this is wrong, whichever solver found it.
-BROKEN = 1e-5
+FEASIBILITY_TOL = 1e-5
 
-#: Beside `BROKEN`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
-BROKEN_PART = 2e-6
+#: Beside `FEASIBILITY_TOL`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
+RELATIVE_FEASIBILITY_TOL = 2e-6
 
 #: A difference this many times a solver's accuracy is real.
-CLEAR = 100
+SAFETY_FACTOR = 100
 
 #: The relative error of a sum of many doubles.
-SUMMED = 1e-14
+SUMMATION_ERROR = 1e-14

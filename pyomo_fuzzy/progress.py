@@ -31,7 +31,7 @@ class Progress:
 _SHOWN: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
-def pulse(state: str | None = None, steps: int = 0) -> None:
+def show_progress(state: str | None = None, steps: int = 0) -> None:
     """Move on the bar that this thread shows, if any, and say what is going on."""
     if (shown := _SHOWN.get()) is not None:
         shown.step(steps) if state is None else shown.say(state)

@@ -8,11 +8,11 @@ from pyomo.core.base import Block, LogicalConstraint, SOSConstraint, Var
 from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct, Disjunction
 
-from pyomo_fuzzy.algebra.linear_form import beyond_algebra
+from pyomo_fuzzy.algebra.linear_form import non_algebraic_components
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 
 #: The kinds of block in which a row may be soft.
-ANYWHERE = (Block, Disjunct)
+BLOCKS_AND_DISJUNCTS = (Block, Disjunct)
 
 _REMEDIES = {
     "Arc": "Apply network.expand_arcs first.",
@@ -36,7 +36,7 @@ def check_is_model(model: Any) -> None:
 def check_is_algebraic(model: Any) -> None:
     """Refuse active components that some solver interfaces would drop without a word."""
     handled = (SOSConstraint, Disjunct, Disjunction, LogicalConstraint)
-    for part in (part for part in beyond_algebra(model) if part.ctype not in handled):
+    for part in (part for part in non_algebraic_components(model) if part.ctype not in handled):
         kind = part.ctype.__name__
         remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
         raise FuzzyModelError(
@@ -44,7 +44,7 @@ def check_is_algebraic(model: Any) -> None:
         )
 
 
-def lineage(block: Any) -> Iterator[Any]:
+def enclosing_blocks(block: Any) -> Iterator[Any]:
     """Yield `block` and the blocks that hold it."""
     while block is not None:
         yield block
@@ -53,12 +53,12 @@ def lineage(block: Any) -> Iterator[Any]:
 
 def disjuncts_around(row: Any, model: Any) -> list[Any]:
     """Return the disjuncts of `model` that must be chosen for a constraint to count."""
-    blocks = () if row.ctype is Var else lineage(row.parent_block())
+    blocks = () if row.ctype is Var else enclosing_blocks(row.parent_block())
     return [b for b in takewhile(lambda b: b is not model, blocks) if b.ctype is Disjunct]
 
 
 def scaling_maps(model: Any) -> list[Any]:
     """Return the factors that `core.scale_model` has applied in or around `model`."""
-    blocks = {id(b): b for b in (*lineage(model), *model.block_data_objects(active=True))}
+    blocks = {id(b): b for b in (*enclosing_blocks(model), *model.block_data_objects(active=True))}
     found = (vars(block).get("component_scaling_factor_map") for block in blocks.values())
     return [factors for factors in found if factors is not None]

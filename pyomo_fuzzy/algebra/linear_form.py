@@ -18,20 +18,20 @@ from pyomo.dae import DerivativeVar
 from pyomo_fuzzy.algebra.terms import terms_of
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import (
-    BROKEN,
+    FEASIBILITY_TOL,
     FULL_ACCURACY,
-    NO_LIMIT,
+    INFINITE_BOUND,
     ROUGH_ACCURACY,
-    SUMMED,
-    Flags,
+    SUMMATION_ERROR,
     Floats,
+    Mask,
 )
 
 _REMEDY = "Give it a finite value"
 
 
 class LinearForm:
-    """``lower <= matrix @ x + constants + nonlinear terms <= upper``, and ``least <= x <= most``.
+    """``lower <= matrix @ x + constants + nonlinear terms <= upper``, and ``column_lower <= x <= most``.
 
     Each of `parts` is the lower bound, body and upper bound of one of `components`. Data that
     cannot be read raises a `ValueError`, which names it.
@@ -43,7 +43,7 @@ class LinearForm:
     variables
         The free variables of the rows, wherever they live, and then the `others`.
     declared
-        Their bounds as Pyomo has them. In `least` and `most`, those of integers are whole.
+        Their bounds as Pyomo has them. In `column_lower` and `column_upper`, those of integers are whole.
     is_open
         The rows in which a huge bound stood for none.
     """
@@ -82,7 +82,7 @@ class LinearForm:
         samples = dict(zip(domains, self.variables, strict=True))
         whole = {domain for domain, variable in samples.items() if variable.is_integer()}
         self.integer = np.array([domain in whole for domain in domains], dtype=bool)
-        self.with_odd_domain = [
+        self.with_domain_gaps = [
             v for v in samples.values() if not (v.is_integer() or v.is_continuous())
         ]
         bounds = chain.from_iterable(map(_bounds, self.variables))
@@ -108,10 +108,10 @@ class LinearForm:
         return found
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        """Set `least` and `most`."""
+        """Set `column_lower` and `column_upper`."""
         least, most = _without_huge(lower, upper)
-        self.least = np.where(self.integer, np.ceil(least - FULL_ACCURACY), least)
-        self.most = np.where(self.integer, np.floor(most + FULL_ACCURACY), most)
+        self.column_lower = np.where(self.integer, np.ceil(least - FULL_ACCURACY), least)
+        self.column_upper = np.where(self.integer, np.floor(most + FULL_ACCURACY), most)
 
     @cached_property
     def magnitudes(self) -> Any:
@@ -132,7 +132,10 @@ class LinearForm:
 
     def rounded(self, x: Floats) -> Floats:
         """Round the integer variables that are nearly whole, as the plan's reader will."""
-        return np.where(self.integer & (np.abs(x - np.round(x)) <= BROKEN), np.round(x), x) + 0.0
+        return (
+            np.where(self.integer & (np.abs(x - np.round(x)) <= FEASIBILITY_TOL), np.round(x), x)
+            + 0.0
+        )
 
     def current_values(self) -> Floats:
         """Return x as the model holds it, with NaN for a variable that has no value."""
@@ -151,12 +154,12 @@ class LinearForm:
             raise self._fault(int(i), f"has the constant term {self.constants[i]}")
         for components, lower, upper in (
             (self.components, self.lower - self.constants, self.upper - self.constants),
-            (self.variables, self.least, self.most),
+            (self.variables, self.column_lower, self.column_upper),
         ):
-            for i in np.flatnonzero(~((lower < NO_LIMIT) & (upper > -NO_LIMIT))):
+            for i in np.flatnonzero(~((lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))):
                 raise ValueError(
                     f"'{components[i].name}' has the bounds ({lower[i]}, {upper[i]}), less any "
-                    f"constant term. Give a size below {NO_LIMIT}, or None for no bound."
+                    f"constant term. Give a size below {INFINITE_BOUND}, or None for no bound."
                 )
 
     def contradiction(self, first: int = 0) -> str:
@@ -170,7 +173,10 @@ class LinearForm:
                 f"'{self.components[i].name}' has no free variable, and its value "
                 f"{self.constants[i]} is outside its bounds ({self.lower[i]}, {self.upper[i]})."
             )
-        lower, upper = np.r_[lower[first:], self.least], np.r_[upper[first:], self.most]
+        lower, upper = (
+            np.r_[lower[first:], self.column_lower],
+            np.r_[upper[first:], self.column_upper],
+        )
         for i in np.flatnonzero(are_crossed(lower, upper)):
             part = [*self.components[first:], *self.variables][i]
             return f"No value of '{part.name}' lies between its bounds ({part.lb}, {part.ub})."
@@ -185,7 +191,7 @@ class LinearForm:
         return ValueError(f"'{name}' {fault}. Give each of its Params a finite value.")
 
 
-def beyond_algebra(model: Any) -> Iterator[Any]:
+def non_algebraic_components(model: Any) -> Iterator[Any]:
     """Yield the active parts that are no rows or objectives, which some interfaces drop."""
     for block in model.block_data_objects(active=True):
         for ctype in block.collect_ctypes(active=True, descend_into=False):
@@ -211,17 +217,19 @@ def _bounds(variable: Any) -> tuple[float, float]:
 
 
 def _without_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    return np.where(lower <= -NO_LIMIT, -np.inf, lower), np.where(upper >= NO_LIMIT, np.inf, upper)
+    return np.where(lower <= -INFINITE_BOUND, -np.inf, lower), np.where(
+        upper >= INFINITE_BOUND, np.inf, upper
+    )
 
 
-def are_crossed(lower: Floats, upper: Floats) -> Flags:
+def are_crossed(lower: Floats, upper: Floats) -> Mask:
     """Tell which pairs of limits leave no value."""
-    crossed: Flags = lower - upper > FULL_ACCURACY + SUMMED * np.abs(upper)
+    crossed: Mask = lower - upper > FULL_ACCURACY + SUMMATION_ERROR * np.abs(upper)
     return crossed
 
 
 @contextmanager
-def blamed_on_the_model() -> Iterator[None]:
+def as_model_errors() -> Iterator[None]:
     """Turn the errors of `LinearForm` into the package's own."""
     try:
         yield

@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_fuzzy.algebra.blocks import lineage
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.undo import Journal
 
@@ -75,5 +75,7 @@ def _load_prices(model: Any, prices: Mapping[str, Any], journal: Journal) -> Non
         suffix.clear()
         own, block = prices.get(suffix.local_name, {}), suffix.parent_block()
         for component, price in zip(own, own.values(), strict=True):
-            if block is model or any(b is block for b in lineage(component.parent_block())):
+            if block is model or any(
+                b is block for b in enclosing_blocks(component.parent_block())
+            ):
                 suffix[component] = price

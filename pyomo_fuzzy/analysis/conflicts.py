@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
-from pyomo_fuzzy.conflicts.oracle import Judge
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.search import search
-from pyomo_fuzzy.conflicts.system import Parts
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, fraction, parse
 from pyomo_fuzzy.methods.solving import all_options
@@ -56,6 +56,8 @@ def find_conflict(model: Any, level: float = 1, **options: Any) -> Conflict | No
     driver = Driver(given.get("solver"), given.get("solver_options"), bool(given.get("tee")))
     with Journal() as journal, defuzzified(model, given, journal):
         with collector_paused():
-            parts = Parts(read_problem(model, given.get("targets"), {}), given["level"])
+            system = ConstraintSystem(read_problem(model, given.get("targets"), {}), given["level"])
         with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-            return search(Judge(parts, driver, deadline, progress, given.get("route") == "model"))
+            return search(
+                FeasibilityOracle(system, driver, deadline, progress, given.get("route") == "model")
+            )

@@ -24,14 +24,14 @@ from pyomo_fuzzy.methods.options import ENDS, SOLVING, parse
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.numerics import CLEAR, NOISE, Floats
-from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.numerics import ROUNDING_TOL, SAFETY_FACTOR, Floats
+from pyomo_fuzzy.problem.feasibility import infeasibilities
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import current_value
-from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, Stage, bounded, gain_held
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, SIGNED_VALUE, Stage, bounded, objective_kept
 from pyomo_fuzzy.undo import Journal
 
 
@@ -85,17 +85,25 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
 def _test(session: Session) -> tuple[ParetoResult, Plan]:
     problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
     start = _current_plan(problem)
-    caps = np.array([np.inf if g.z1 is None else g.gain_of(g.z1) for g in problem.goals])
+    caps = np.array([np.inf if g.z1 is None else g.to_signed(g.z1) for g in problem.objectives])
 
-    def merits(plan: Plan) -> Floats:
-        return np.append(exact_grades(problem, plan, {})[rows], np.minimum(plan.gains, caps))
+    def utilities(plan: Plan) -> Floats:
+        return np.append(
+            exact_grades(problem, plan, {})[rows], np.minimum(plan.signed_values, caps)
+        )
 
-    floors = bounded(GRADE(rows), merits(start)[rows], rounding=1.0)
+    floors = bounded(GRADE(rows), utilities(start)[rows], rounding=1.0)
     stage = improving(problem, Stage("(16)", [GRADE(rows, GRADE_COST)], [floors]), start, caps)
     better = runner.improve(stage, start)
-    gained = merits(better) - merits(start)
-    sizes = [goal.size(terms) for goal, terms in zip(problem.goals, start.terms, strict=True)]
-    is_real = gained > max(NOISE, CLEAR * runner.accuracy) * np.r_[np.ones(len(rows)), sizes]
+    gained = utilities(better) - utilities(start)
+    sizes = [
+        objective.size(terms)
+        for objective, terms in zip(problem.objectives, start.terms, strict=True)
+    ]
+    is_real = (
+        gained
+        > max(ROUNDING_TOL, SAFETY_FACTOR * runner.accuracy) * np.r_[np.ones(len(rows)), sizes]
+    )
     if not is_real.any() and not better.optimal:
         raise FuzzySolverError(
             f"The solver '{runner.driver.name}' reached a limit before it could decide the Pareto "
@@ -108,22 +116,26 @@ def _test(session: Session) -> tuple[ParetoResult, Plan]:
 
 def improving(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stage:
     """Hold each objective at its value in `start`, and reward it up to its cap."""
-    factor = max((goal.cost_scale for goal in problem.goals), default=1.0)
-    holds, rewards, ranges = [], list(stage.objective), {}
-    for g, goal in enumerate(problem.goals):
-        gain, cap, size = float(start.gains[g]), float(caps[g]), goal.size(start.terms[g])
-        holds.append(gain_held(problem, g, start, cap))
+    factor = max((objective.cost_scale for objective in problem.objectives), default=1.0)
+    constraints, rewards, ranges = [], list(stage.objective), {}
+    for g, objective in enumerate(problem.objectives):
+        signed_value, cap, size = (
+            float(start.signed_values[g]),
+            float(caps[g]),
+            objective.size(start.terms[g]),
+        )
+        constraints.append(objective_kept(problem, g, start, cap))
         if cap == np.inf:
-            rewards.append(GAIN(g, factor))
-        elif cap - gain > NOISE * size:
-            ranges[g] = Range(gain, cap, size)
+            rewards.append(SIGNED_VALUE(g, factor))
+        elif cap - signed_value > ROUNDING_TOL * size:
+            ranges[g] = Range(signed_value, cap, size)
             rewards.append(GRADE(len(problem.rows) + g, GRADE_COST))
-    return stage.holding(*holds, objective=rewards, ranges=ranges, time_share=1.0)
+    return stage.with_constraints(*constraints, objective=rewards, ranges=ranges, time_share=1.0)
 
 
 def _current_plan(problem: Problem) -> Plan:
     plan = problem.current_plan(x=problem.algebra.current_values())
-    for breach in breaches(problem, plan.x):
+    for breach in infeasibilities(problem, plan.x):
         if not np.isnan(breach.amount):
             at = (
                 ""

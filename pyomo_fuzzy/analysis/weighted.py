@@ -20,7 +20,7 @@ import numpy as np
 from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.analysis.pareto import improving
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
-from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, a_few, model_name, warn
+from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, model_name, name_some, warn
 from pyomo_fuzzy.methods.options import SOLVING, parse, positive
 from pyomo_fuzzy.methods.solving import all_options
 from pyomo_fuzzy.methods.steps.ranges import NearestToCrisp, nearest_to_crisp
@@ -30,8 +30,8 @@ from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.scaling import goal_scale
-from pyomo_fuzzy.stages.stage import GAIN, GRADE_COST, NU, Hold, gain
+from pyomo_fuzzy.problem.scaling import objective_scale
+from pyomo_fuzzy.stages.stage import GRADE_COST, NU, SIGNED_VALUE, StageConstraint, signed_value
 from pyomo_fuzzy.undo import Journal
 
 
@@ -85,9 +85,9 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
 
 def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan]:
     problem, runner, model = session.problem, session.runner, session.problem.model
-    objectives = [goal.objective for goal in problem.goals]
+    objectives = [objective.component for objective in problem.objectives]
     w = _weights(problem, weights)
-    nearest = nearest_to_crisp(session.scope, None, "a plan")
+    nearest = nearest_to_crisp(session.priority_level, None, "a plan")
     if nearest.smallest_grade < 1:
         warn(
             f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "
@@ -95,15 +95,20 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
         )
     worst = [_worst_plan(session, nearest, g) for g in range(len(w))]
     zeros = np.array(
-        [min(worst[g].gains[g], goal.gain_of(0.0)) for g, goal in enumerate(problem.goals)]
+        [
+            min(worst[g].signed_values[g], objective.to_signed(0.0))
+            for g, objective in enumerate(problem.objectives)
+        ]
     )
     steps = w.min() / w
     scales = [
-        goal_scale(goal, Range(z, z + step))
-        for goal, z, step in zip(problem.goals, zeros, steps, strict=True)
+        objective_scale(objective, Range(z, z + step))
+        for objective, z, step in zip(problem.objectives, zeros, steps, strict=True)
     ]
-    owed = Hold("owed", [GAIN(range(len(w))), NU([0] * len(w), -steps)], zeros, scales=scales)
-    stage = nearest.stage.holding(owed, label="(13)", objective=[NU(0, GRADE_COST)])
+    owed = StageConstraint(
+        "owed", [SIGNED_VALUE(range(len(w))), NU([0] * len(w), -steps)], zeros, scales=scales
+    )
+    stage = nearest.stage.with_constraints(owed, label="(13)", objective=[NU(0, GRADE_COST)])
     try:
         first = runner.improve(stage, nearest.plan)
         stage = improving(
@@ -112,49 +117,54 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
         plan = runner.improve(stage, first)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
-            f"Among {a_few(objectives)}, one is unbounded while none gets worse. Add the "
+            f"Among {name_some(objectives)}, one is unbounded while none gets worse. Add the "
             "constraint that is missing."
         ) from None
     optimal = all(plan.optimal for plan in (nearest.plan, *worst, first, plan))
-    values = [goal.value_of(x) for goal, x in zip(problem.goals, plan.gains, strict=True)]
-    nu = float(np.min(w * (plan.gains - zeros)))
+    values = [
+        objective.value_of(x)
+        for objective, x in zip(problem.objectives, plan.signed_values, strict=True)
+    ]
+    nu = float(np.min(w * (plan.signed_values - zeros)))
     status = "optimal" if optimal else "feasible"
     return WeightedMaxMinResult(status, nu, ByComponent(objectives, values)), plan
 
 
 def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Plan:
-    goal = session.problem.goals[g]
+    objective = session.problem.objectives[g]
     try:
-        stage = replace(nearest.stage, label="(14)", objective=[gain(session.problem, g, -1.0)])
+        stage = replace(
+            nearest.stage, label="(14)", objective=[signed_value(session.problem, g, -1.0)]
+        )
         return session.runner.improve(stage, nearest.plan)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
-            f"'{goal.objective.name}' has no worst value, so it cannot be shifted to be "
+            f"'{objective.component.name}' has no worst value, so it cannot be shifted to be "
             "non-negative. Bound it, or use solve, which grades objectives from z0 to z1."
         ) from None
 
 
 def _weights(problem: Problem, given: Any) -> Floats:
-    if not isinstance(given, Mapping) or not problem.goals:
+    if not isinstance(given, Mapping) or not problem.objectives:
         raise FuzzyOptionError(
             f"weights={given!r} must map each active objective to its weight, and the model has "
-            f"{len(problem.goals)}. Give a dict by name, or a ComponentMap."
+            f"{len(problem.objectives)}. Give a dict by name, or a ComponentMap."
         )
-    place = {id(goal.objective): g for g, goal in enumerate(problem.goals)}
+    place = {id(info.component): g for g, info in enumerate(problem.objectives)}
     weights = np.zeros(len(place))
     for key, weight in given.items():
         objective = problem.model.find_component(key) if isinstance(key, str) else key
         if id(objective) not in place:
             raise FuzzyOptionError(
                 f"weights has the key '{key}', which is not an active objective. Use those of the "
-                f"model: {a_few([goal.objective for goal in problem.goals])}."
+                f"model: {name_some([info.component for info in problem.objectives])}."
             )
         try:
             weights[place[id(objective)]] = positive(weight)
         except ValueError as wanted:
             raise FuzzyOptionError(f"The weight of '{key}' is {weight!r}. Give {wanted}.") from None
-    if missing := [problem.goals[g].objective for g in np.flatnonzero(weights == 0)]:
+    if missing := [problem.objectives[g].component for g in np.flatnonzero(weights == 0)]:
         raise FuzzyOptionError(
-            f"weights lacks {a_few(missing)}. Give a weight for each active objective."
+            f"weights lacks {name_some(missing)}. Give a weight for each active objective."
         )
     return weights

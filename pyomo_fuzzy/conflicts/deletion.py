@@ -3,30 +3,30 @@
 import numpy as np
 from pyomo.common.dependencies import scipy
 
-from pyomo_fuzzy.conflicts.oracle import Judge
-from pyomo_fuzzy.conflicts.system import Parts
-from pyomo_fuzzy.numerics import FULL_ACCURACY, Flags, Floats, Ints
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
 
 
-def minimal(judge: Judge, chosen: Flags, whole: bool) -> tuple[Flags, str]:
+def minimal(oracle: FeasibilityOracle, chosen: Mask, integral: bool) -> tuple[Mask, str]:
     """Return an infeasible subset of `chosen`, and why it may not be minimal, or "" if it is.
 
     Parts go in batches, which double while the rest stay infeasible and halve when they do not.
     So k parts among n cost about k log(n / k) solves. Rows go first, since bounds make the solves
     easier.
     """
-    parts, doubts = judge.parts, dict[int, str]()
-    needed = np.r_[parts.is_structure, np.zeros(2 * parts.width, dtype=bool)]
-    is_row = np.arange(len(chosen)) < parts.height
+    system, unproven_reasons = oracle.system, dict[int, str]()
+    needed = np.r_[system.is_structure, np.zeros(2 * system.width, dtype=bool)]
+    is_row = np.arange(len(chosen)) < system.height
     for kind in (is_row, ~is_row):
         size = len(chosen)
         while len(waiting := np.flatnonzero(chosen & kind & ~needed)):
-            judge.progress.say(f"{parts.count(chosen):,} parts left")
-            if judge.is_late:
+            oracle.progress.say(f"{system.count(chosen):,} parts left")
+            if oracle.is_late:
                 return chosen, "the time ran out"
             size = min(size, max(len(waiting) // 2, 1))
-            rest = _without(parts, chosen, waiting[-size:])
-            verdict = judge.decide(rest, whole)
+            rest = _without(system, chosen, waiting[-size:])
+            verdict = oracle.decide(rest, integral)
             if verdict.is_infeasible:
                 chosen, size = rest, 2 * size
             elif size > 1:
@@ -34,26 +34,30 @@ def minimal(judge: Judge, chosen: Flags, whole: bool) -> tuple[Flags, str]:
             else:
                 needed[part := int(waiting[-1])] = True
                 if verdict.x is None:
-                    doubts[part] = verdict.doubt
-                elif not (whole and parts.algebra.has_odd_domain):
-                    _rotate(parts, chosen, needed, part, verdict.x, judge.integers(chosen, whole))
-    for part in list(doubts):  # What was undecided may be plain in the smaller set.
-        verdict = judge.decide(rest := _without(parts, chosen, [part]), whole)
+                    unproven_reasons[part] = verdict.unproven_reason
+                elif not (integral and system.algebra.has_domain_gaps):
+                    _rotate(
+                        system, chosen, needed, part, verdict.x, oracle.integers(chosen, integral)
+                    )
+    for part in list(unproven_reasons):  # What was undecided may be plain in the smaller set.
+        verdict = oracle.decide(rest := _without(system, chosen, [part]), integral)
         if verdict.is_infeasible:
             chosen = rest
-        if not verdict.doubt:
-            del doubts[part]
-    return chosen, next((doubt for part, doubt in doubts.items() if chosen[part]), "")
+        if not verdict.unproven_reason:
+            del unproven_reasons[part]
+    return chosen, next(
+        (unproven_reason for part, unproven_reason in unproven_reasons.items() if chosen[part]), ""
+    )
 
 
-def _without(parts: Parts, chosen: Flags, gone: Ints | list[int]) -> Flags:
+def _without(system: ConstraintSystem, chosen: Mask, gone: Ints | list[int]) -> Mask:
     rest = chosen.copy()
     rest[gone] = False
-    return parts.with_rows(rest, parts.split(rest)[0])
+    return system.with_rows(rest, system.split(rest)[0])
 
 
 def _rotate(
-    parts: Parts, chosen: Flags, needed: Flags, part: int, x: Floats, integer: Flags
+    system: ConstraintSystem, chosen: Mask, needed: Mask, part: int, x: Floats, integer: Mask
 ) -> None:
     """Mark further parts as `needed`, with no solve, from a plan `x` that breaks only `part`.
 
@@ -61,22 +65,22 @@ def _rotate(
     and gives a further plan to start from.
     """
     sparse = scipy.sparse
-    rows, bounds = parts.split(chosen)
-    if (rows & (parts.is_curved | parts.is_set | (parts.guard >= 0))).any():
+    rows, bounds = system.split(chosen)
+    if (rows & (system.is_nonlinear | system.is_sos | (system.indicator >= 0))).any():
         return
-    columns, (sides, bounded) = np.flatnonzero(parts.uses(rows)), np.nonzero(bounds)
-    numbers, ends = np.flatnonzero(chosen), parts.bounds[sides, bounded]
+    columns, (sides, bounded) = np.flatnonzero(system.uses(rows)), np.nonzero(bounds)
+    numbers, ends = np.flatnonzero(chosen), system.bounds[sides, bounded]
     # Each bound becomes a row, in the order of `numbers`.
-    units = sparse.eye_array(parts.width, format="csr")[bounded]
-    by_row = sparse.vstack([parts.matrix[np.flatnonzero(rows)], units], "csr")[:, columns]
+    units = sparse.eye_array(system.width, format="csr")[bounded]
+    by_row = sparse.vstack([system.matrix[np.flatnonzero(rows)], units], "csr")[:, columns]
     by_column = by_row.tocsc()
-    lower = np.r_[parts.lower[rows], np.where(sides == 0, ends, -np.inf)]
-    upper = np.r_[parts.upper[rows], np.where(sides == 1, ends, np.inf)]
+    lower = np.r_[system.lower[rows], np.where(sides == 0, ends, -np.inf)]
+    upper = np.r_[system.upper[rows], np.where(sides == 1, ends, np.inf)]
     low, high = lower - FULL_ACCURACY, upper + FULL_ACCURACY
     others = chosen.copy()
     others[part] = False
-    least, most = parts.box(others, integer)[:, columns]
-    is_whole, is_stuck = integer[columns], parts.is_logical[columns]
+    least, most = system.column_bounds(others, integer)[:, columns]
+    is_whole, is_stuck = integer[columns], system.is_logical[columns]
     start = by_row @ np.clip(x[columns], least, most)
     stack = [(int(np.searchsorted(numbers, part)), start, slice(0), 0.0)]
     while stack:

@@ -6,7 +6,7 @@ from pyomo.core.base import Constraint, Var
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE, check_is_algebraic, lineage
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, check_is_algebraic, enclosing_blocks
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
@@ -14,13 +14,15 @@ from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 
 def disjunct_of(row: Any) -> Any:
     """Return the innermost active disjunct that holds a constraint, or None."""
-    blocks = lineage(row.parent_block()) if row.ctype is not Var else ()
+    blocks = enclosing_blocks(row.parent_block()) if row.ctype is not Var else ()
     return next((block for block in blocks if block.ctype is Disjunct and block.active), None)
 
 
 def all_constraints(model: Any) -> list[Any]:
     """Return the active constraints, with those in disjuncts."""
-    return list(model.component_data_objects(Constraint, active=True, descend_into=ANYWHERE))
+    return list(
+        model.component_data_objects(Constraint, active=True, descend_into=BLOCKS_AND_DISJUNCTS)
+    )
 
 
 def hard_row(constraint: Any) -> Row:

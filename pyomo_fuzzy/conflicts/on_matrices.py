@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_fuzzy.conflicts.subproblem import Reply, Trial
+from pyomo_fuzzy.conflicts.subproblem import Reply, Subproblem
 from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.highs import highspy, own_threads
-from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 
@@ -21,13 +21,13 @@ _IIS_STRATEGY, _IRREDUCIBLE = 6, 3
 _IIS_SECONDS = 1.0
 
 
-class HighsTrial(WarmHighs):
+class HighsSubproblem(HighsMatrixSolver):
     """One linear trial, loaded into HiGHS."""
 
-    def __init__(self, trial: Trial, driver: Driver) -> None:
-        rows = MatrixRows(trial.matrix, trial.lower, trial.upper)
+    def __init__(self, subproblem: Subproblem, driver: Driver) -> None:
+        rows = MatrixRows(subproblem.matrix, subproblem.lower, subproblem.upper)
         super().__init__(rows, driver.options, driver.tee)
-        self.set_columns(trial.least, trial.most, trial.integer)
+        self.set_columns(subproblem.least, subproblem.most, subproblem.integer)
 
     def ray(self, deadline: float | None) -> Floats | None:
         """Return Farkas multipliers of the rows, if the simplex method finds them."""
@@ -52,11 +52,11 @@ class HighsTrial(WarmHighs):
             yield np.array(found.row_index_, dtype=int), lower, upper
 
 
-def solve_on_matrices(trial: Trial, driver: Driver, deadline: float | None) -> Reply:
+def solve_on_matrices(subproblem: Subproblem, driver: Driver, deadline: float | None) -> Reply:
     """Solve a linear trial."""
     try:
-        vertex = HighsTrial(trial, driver).maximise(-trial.costs, Hints(), deadline)
+        vertex = HighsSubproblem(subproblem, driver).maximise(-subproblem.costs, Hints(), deadline)
     except NotSolved as stop:
         return Reply(stop.status, detail=str(stop))
-    duals = None if trial.integer.any() else -vertex.duals
+    duals = None if subproblem.integer.any() else -vertex.duals
     return Reply(Status.OPTIMAL if vertex.optimal else Status.LIMIT, vertex.x, duals)

@@ -7,18 +7,18 @@ from pyomo.common.dependencies import scipy
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
-from pyomo_fuzzy.algebra.linear_form import are_crossed, blamed_on_the_model
-from pyomo_fuzzy.algebra.scaling import DROPPED, Scaling
+from pyomo_fuzzy.algebra.linear_form import are_crossed, as_model_errors
+from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
 from pyomo_fuzzy.conflicts.logic import all_constraints, disjunct_of, hard_row, structure_of
 from pyomo_fuzzy.numerics import (
-    BROKEN,
-    BROKEN_PART,
+    FEASIBILITY_TOL,
     FULL_ACCURACY,
-    NO_LIMIT,
+    INFINITE_BOUND,
+    RELATIVE_FEASIBILITY_TOL,
     ROUGH_ACCURACY,
-    Flags,
     Floats,
     Ints,
+    Mask,
 )
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.data import check_data
@@ -28,7 +28,7 @@ from pyomo_fuzzy.problem.problem import Problem
 _EXACT = 2.0**53
 
 
-class Parts:
+class ConstraintSystem:
     """A model at one level. A set of parts is a flag for each row, lower bound and upper bound.
 
     With `level` None, the soft side of a row is no limit at all.
@@ -61,25 +61,25 @@ class Parts:
             [np.r_[algebra.lower, spare - np.inf], np.r_[algebra.upper, spare + np.inf]]
         )
         self.bounds = np.where(
-            np.abs(algebra.declared) < NO_LIMIT, algebra.declared, [[-np.inf], [np.inf]]
+            np.abs(algebra.declared) < INFINITE_BOUND, algebra.declared, [[-np.inf], [np.inf]]
         )
         self._loosen()
-        self.guard = np.full(self.height, -1)
-        self.is_structure, self.is_curved = np.zeros((2, self.height), dtype=bool)
-        self.is_structure[structure] = self.is_curved[list(algebra.nonlinear)] = True
-        self.is_set = np.arange(self.height) >= len(algebra.components)
-        self._is_live = np.isfinite(self.limits).any(axis=0) | self.is_set
+        self.indicator = np.full(self.height, -1)
+        self.is_structure, self.is_nonlinear = np.zeros((2, self.height), dtype=bool)
+        self.is_structure[structure] = self.is_nonlinear[list(algebra.nonlinear)] = True
+        self.is_sos = np.arange(self.height) >= len(algebra.components)
+        self._is_live = np.isfinite(self.limits).any(axis=0) | self.is_sos
         if problem.has_logic:
-            self._find_guards()
+            self._find_indicators()
         scaling = Scaling(algebra) if problem.has_logic else problem.scaling
         self.factors = np.r_[scaling.factors, spare + 1]
         self.lower, self.upper = (self.limits - np.r_[algebra.constants, spare]) * self.factors
         self.matrix = matrix = algebra.matrix.copy()
         matrix.resize((self.height, self.width))
         matrix.data *= np.repeat(self.factors, np.diff(matrix.indptr))
-        matrix.data[np.abs(matrix.data) <= DROPPED] = 0
+        matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
         matrix.eliminate_zeros()
-        self.is_constant = (np.diff(matrix.indptr) == 0) & ~self.is_curved & ~self.is_set
+        self.is_constant = (np.diff(matrix.indptr) == 0) & ~self.is_nonlinear & ~self.is_sos
         sizes = np.maximum(np.abs(np.r_[algebra.constants, spare]), 1.0)
         self._rounding = ROUGH_ACCURACY * sizes * self.factors
         self.pattern = self._pattern()
@@ -97,8 +97,8 @@ class Parts:
         hard = [hard_row(c) for c in all_constraints(problem.model) if id(c) not in soft]
         rows = [*problem.rows, *hard, *structure]
         algebra = Algebra(problem.model, rows, ())
-        with blamed_on_the_model():
-            algebra.check(0.0, NO_LIMIT)
+        with as_model_errors():
+            algebra.check(0.0, INFINITE_BOUND)
         return algebra, slice(len(rows) - len(structure), len(rows))
 
     def _loosen(self) -> None:
@@ -122,12 +122,12 @@ class Parts:
                 self.bounds[:, j] = np.fmax(lower, least), np.fmin(upper, most)
                 self.limits[:, i] = -np.inf, np.inf
 
-    def _find_guards(self) -> None:
+    def _find_indicators(self) -> None:
         own = set(map(id, self.algebra.variables))
         for i in np.flatnonzero(~self.is_structure):
             if (disjunct := disjunct_of(self.components[i])) is not None:
                 if id(indicator := disjunct.binary_indicator_var) in own:
-                    (self.guard[i],) = self.algebra.columns_of([indicator])
+                    (self.indicator[i],) = self.algebra.columns_of([indicator])
                 elif indicator.fixed and not indicator.value:
                     self._is_live[i] = False
 
@@ -137,68 +137,68 @@ class Parts:
         for i, sos in enumerate(algebra.sos, first):
             used[i] = [variable for variable in sos.get_variables() if not variable.fixed]
         pairs = [(i, j) for i, variables in used.items() for j in algebra.columns_of(variables)]
-        pairs += [(i, j) for i, j in enumerate(self.guard.tolist()) if j >= 0]
+        pairs += [(i, j) for i, j in enumerate(self.indicator.tolist()) if j >= 0]
         places = tuple(np.array(pairs, dtype=int).reshape(-1, 2).T)
         return abs(self.matrix).sign() + scipy.sparse.csr_array(
             (np.ones(len(pairs)), places), self.matrix.shape
         )
 
-    def uses(self, rows: Flags) -> Flags:
+    def uses(self, rows: Mask) -> Mask:
         """Return which variables occur in `rows`."""
         used = np.zeros(self.width, dtype=bool)
         used[self.pattern[np.flatnonzero(rows)].indices] = True
         return used
 
-    def split(self, chosen: Flags) -> tuple[Flags, Flags]:
+    def split(self, chosen: Mask) -> tuple[Mask, Mask]:
         """Return views of a set's rows, and of its lower and upper bounds."""
         return chosen[: self.height], chosen[self.height :].reshape(2, self.width)
 
-    def everything(self) -> Flags:
+    def everything(self) -> Mask:
         """Return the whole model."""
         return np.append(self._is_live, np.isfinite(self.bounds) & ~self.is_logical)
 
-    def with_rows(self, chosen: Flags, rows: Flags) -> Flags:
+    def with_rows(self, chosen: Mask, rows: Mask) -> Mask:
         """Return those `rows` of `chosen`, with its logic and the bounds that they can feel."""
         own, bounds = self.split(chosen)
         rows = own & (rows | self.is_structure)
         return np.append(rows, bounds & self.uses(rows))
 
-    def count(self, chosen: Flags) -> int:
+    def count(self, chosen: Mask) -> int:
         """Count the parts that a report would list."""
         return int(chosen.sum() - (self.split(chosen)[0] & self.is_structure).sum())
 
-    def box(self, chosen: Flags, integer: Flags) -> Floats:
+    def column_bounds(self, chosen: Mask, integer: Mask) -> Floats:
         """Return the bounds that a set leaves, whole for the `integer` variables."""
         has = self.split(chosen)[1] | self.is_logical
         least, most = np.where(has, self.bounds, [[-np.inf], [np.inf]])
-        whole = np.ceil(least - FULL_ACCURACY), np.floor(most + FULL_ACCURACY)
-        return np.where(integer, whole, (least, most))
+        integral = np.ceil(least - FULL_ACCURACY), np.floor(most + FULL_ACCURACY)
+        return np.where(integer, integral, (least, most))
 
-    def contradiction(self, chosen: Flags, integer: Flags) -> Flags | None:
+    def contradiction(self, chosen: Mask, integer: Mask) -> Mask | None:
         """Return a row or a pair of bounds among `chosen` that needs no solver to be refuted."""
-        found, (least, most) = np.zeros_like(chosen), self.box(chosen, integer)
+        found, (least, most) = np.zeros_like(chosen), self.column_bounds(chosen, integer)
         for j in np.flatnonzero(are_crossed(least, most))[:1]:
             self.split(found)[1][:, j] = True
             return found
-        rows = np.flatnonzero(self.split(chosen)[0] & (self.guard < 0))
+        rows = np.flatnonzero(self.split(chosen)[0] & (self.indicator < 0))
         for i in rows[self.is_refuted(rows, integer)][:1]:
             found[i] = True
             return found
         return None
 
-    def ends(self, rows: Ints, integer: Flags) -> tuple[Floats, Floats]:
+    def ends(self, rows: Ints, integer: Mask) -> tuple[Floats, Floats]:
         """Return the limits of `rows`, moved in to values that their `integer` variables can reach.
 
         Branching alone would never end on ``2x - 2y == 1``.
         """
         lower, upper = self.lower[rows], self.upper[rows]
         if integer.any():
-            step = np.where(self.is_curved[rows], np.nan, _steps(self.matrix[rows], integer))
-            lower = np.where(step > 0, step * np.ceil((lower - BROKEN) / step), lower)
-            upper = np.where(step > 0, step * np.floor((upper + BROKEN) / step), upper)
+            step = np.where(self.is_nonlinear[rows], np.nan, _steps(self.matrix[rows], integer))
+            lower = np.where(step > 0, step * np.ceil((lower - FEASIBILITY_TOL) / step), lower)
+            upper = np.where(step > 0, step * np.floor((upper + FEASIBILITY_TOL) / step), upper)
         return lower, upper
 
-    def is_refuted(self, rows: Ints, integer: Flags) -> Flags:
+    def is_refuted(self, rows: Ints, integer: Mask) -> Mask:
         """Tell which of `rows` no values at all can satisfy."""
         lower, upper = self.ends(rows, integer)
         is_wrong = self.is_constant[rows] & (np.maximum(lower, -upper) > self._rounding[rows])
@@ -207,12 +207,15 @@ class Parts:
     def broken(self, rows: Ints, x: Floats) -> Ints:
         """Return those of the linear `rows` that `x` breaks by more than rounding."""
         matrix = self.matrix[rows]
-        values, allowance = matrix @ x, BROKEN + BROKEN_PART * (abs(matrix) @ np.abs(x))
+        values, allowance = (
+            matrix @ x,
+            FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * (abs(matrix) @ np.abs(x)),
+        )
         excess = np.maximum(self.lower[rows] - values, values - self.upper[rows])
         return np.compress(~(excess <= allowance), rows)
 
 
-def _steps(matrix: Any, integer: Flags) -> Floats:
+def _steps(matrix: Any, integer: Mask) -> Floats:
     """Return a number that divides every value of each row, or NaN if none is evident."""
     sizes, starts = np.abs(matrix.data), matrix.indptr
     is_whole = integer[matrix.indices] & (sizes == np.round(sizes)) & (sizes < _EXACT)

@@ -9,9 +9,9 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.conflicts.logic import disjunct_of
-from pyomo_fuzzy.conflicts.system import Parts
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
-from pyomo_fuzzy.numerics import Flags
+from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
 from pyomo_fuzzy.results.table import family
 
@@ -31,46 +31,52 @@ _SIDES = ("lower", "upper")
 
 
 def conflict_of(
-    parts: Parts, chosen: Flags, doubt: str, needs_integrality: bool | None, solver: str
+    system: ConstraintSystem,
+    chosen: Mask,
+    unproven_reason: str,
+    needs_integrality: bool | None,
+    solver: str,
 ) -> Conflict:
-    """Return the report of `chosen`. A `doubt` says why it may not be minimal."""
-    rows, bounds = parts.split(chosen)
-    rows = rows & ~parts.is_structure
-    named = sorted(_named(parts, rows, bounds), key=lambda pair: pair[1].kind in _SIDES)
+    """Return the report of `chosen`. A `unproven_reason` says why it may not be minimal."""
+    rows, bounds = system.split(chosen)
+    rows = rows & ~system.is_structure
+    named = sorted(_named(system, rows, bounds), key=lambda pair: pair[1].kind in _SIDES)
     lines, notes = tuple(line for _, line in named), []
-    if parts.level is not None and any(line.is_soft for line in lines):
-        notes.append(f"Soft limits are shown at level {parts.level:g}.")
-    if doubt:
-        notes.append(f"The search was cut short ({doubt.splitlines()[0]}), so fewer parts may do.")
+    if system.level is not None and any(line.is_soft for line in lines):
+        notes.append(f"Soft limits are shown at level {system.level:g}.")
+    if unproven_reason:
+        notes.append(
+            f"The search was cut short ({unproven_reason.splitlines()[0]}), so fewer parts may do."
+        )
     if needs_integrality:
         notes.append(
             "The conflict needs integrality: with fractions allowed, these parts can hold."
         )
     if not lines:
         notes.append("Its disjunctions and logical constraints allow no choice at all.")
-    elif (parts.uses(rows) & parts.is_logical).any():
+    elif (system.uses(rows) & system.is_logical).any():
         notes.append("The disjunctions and logical constraints are kept as they are.")
     is_claimed = bool(
-        _LOCAL.search(solver) or ((rows & parts.is_curved).any() and not _GLOBAL.search(solver))
+        _LOCAL.search(solver) or ((rows & system.is_nonlinear).any() and not _GLOBAL.search(solver))
     )
     if is_claimed:
         notes.append(f"Infeasibility is the claim of the local solver '{solver}', and not a proof.")
     return Conflict(
         Components(component for component, line in named if line.kind not in _SIDES),
         Bounds((component, line.kind) for component, line in named if line.kind in _SIDES),
-        not doubt,
+        not unproven_reason,
         needs_integrality,
         tuple(notes),
         lines,
-        parts.problem.model.model(),
+        system.problem.model.model(),
     )
 
 
-def _named(parts: Parts, rows: Flags, bounds: Flags) -> Iterator[tuple[Any, Part]]:
-    soft = {id(row.component): i for i, row in enumerate(parts.problem.rows)}
+def _named(system: ConstraintSystem, rows: Mask, bounds: Mask) -> Iterator[tuple[Any, Part]]:
+    soft = {id(row.component): i for i, row in enumerate(system.problem.rows)}
     for i in np.flatnonzero(rows):
-        row, (lower, upper) = parts.components[i], parts.limits[:, i]
-        if parts.is_set[i]:
+        row, (lower, upper) = system.components[i], system.limits[:, i]
+        if system.is_sos[i]:
             kind, variables = "sos", list(row.get_variables())
             text = (
                 f"SOS{row.level}({_shortened([v.name for v in variables], ', ', len(variables))})"
@@ -81,7 +87,7 @@ def _named(parts: Parts, rows: Flags, bounds: Flags) -> Iterator[tuple[Any, Part
         else:
             kind, variables = "row", identify_variables(row.expr)
             text = _relation(lower, _body(row.body), upper)
-        disjunct = disjunct_of(row) if parts.problem.has_logic else None
+        disjunct = disjunct_of(row) if system.problem.has_logic else None
         if disjunct is not None:
             variables = [*variables, disjunct.indicator_var]
         fixed = {
@@ -90,10 +96,10 @@ def _named(parts: Parts, rows: Flags, bounds: Flags) -> Iterator[tuple[Any, Part
         held_by = None if disjunct is None else disjunct.name
         yield row, Part(row.name, _family(row), kind, text, id(row) in soft, held_by, fixed)
     for j, side in zip(*np.nonzero(bounds.T), strict=True):
-        variable, kind = parts.algebra.variables[j], _SIDES[side]
-        text = _bound(variable, kind, parts.bounds[side, j])
+        variable, kind = system.algebra.variables[j], _SIDES[side]
+        text = _bound(variable, kind, system.bounds[side, j])
         is_soft = id(variable) in soft and bool(
-            parts.problem.limits[2 + side][soft[id(variable)]] > 0
+            system.problem.limits[2 + side][soft[id(variable)]] > 0
         )
         yield variable, Part(variable.name, _family(variable), kind, text, is_soft, None, {})
 

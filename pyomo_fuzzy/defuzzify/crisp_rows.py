@@ -22,12 +22,12 @@ from pyomo.core.expr.relational_expr import (
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.algebra.blocks import lineage
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.affine import Affine
-from pyomo_fuzzy.defuzzify.intervals import Spans
+from pyomo_fuzzy.defuzzify.intervals import Intervals
 from pyomo_fuzzy.defuzzify.readings import Reading
-from pyomo_fuzzy.errors import FuzzyModelError, a_few
+from pyomo_fuzzy.errors import FuzzyModelError, name_some
 from pyomo_fuzzy.modeling.fuzzy_params import described
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.modeling.units import has_units, units_of
@@ -53,7 +53,7 @@ class CrispWriter:
         self.record |= {key: [] for key in _LISTS}
         self._model, self._reading = model, reading
         self._with_units = has_units(model.model())
-        self._spans = Spans(loose, self._with_units)
+        self._spans = Intervals(loose, self._with_units)
         self._crisp: set[int] = set()
         self._signed: set[int] = set()
         self._blocks: dict[int, Any] = {}
@@ -173,7 +173,7 @@ class CrispWriter:
             ) from error
 
     def _open_sign(self, row: Any, param: Any, multiplier: Any, *span: float) -> FuzzyModelError:
-        variables = a_few(list(identify_variables(multiplier, include_fixed=False)))
+        variables = name_some(list(identify_variables(multiplier, include_fixed=False)))
         return FuzzyModelError(
             f"In '{row.name}', {described(param)} multiplies something from {span[0]:g} to "
             f"{span[1]:g}, and {self._reading.label} needs its sign. Give {variables} hard bounds "
@@ -201,7 +201,9 @@ class CrispWriter:
             else:
                 size = block.size.add()
             self._sizes[key] = size
-            if any(b.ctype is Disjunct for b in lineage(row.parent_block())):  # For a big M.
+            if any(
+                b.ctype is Disjunct for b in enclosing_blocks(row.parent_block())
+            ):  # For a big M.
                 most = max(map(abs, self._spans.of(multiplier)))
                 size.bounds = 0, most if most < math.inf else None
             for sign in (1, -1):
@@ -223,7 +225,7 @@ class CrispWriter:
 
 
 def _is_active_in(block: Any, model: Any) -> bool:
-    for holder in lineage(block):
+    for holder in enclosing_blocks(block):
         if holder is model or not holder.active:
             return holder is model
     return False

@@ -18,7 +18,7 @@ from pyomo.core.pyomoobject import PyomoObject
 from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE, check_is_model
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, check_is_model
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.crisp_rows import CrispWriter
 from pyomo_fuzzy.defuzzify.fuzzy_record import Record, listed
@@ -124,11 +124,11 @@ def read(model: Any, options: Mapping[str, Any], only: Any = None) -> Record | N
 
 
 def _active(model: Any, ctype: Any) -> Any:
-    return model.component_data_objects(ctype, active=True, descend_into=ANYWHERE)
+    return model.component_data_objects(ctype, active=True, descend_into=BLOCKS_AND_DISJUNCTS)
 
 
 def _declares_fuzzy_data(model: Any) -> bool:
-    params = model.component_objects(Param, descend_into=ANYWHERE)
+    params = model.component_objects(Param, descend_into=BLOCKS_AND_DISJUNCTS)
     return any(isinstance(param, FuzzyParam) for param in params)
 
 
@@ -136,7 +136,10 @@ def _may_hold_fuzzy_data(model: Any) -> bool:
     """Tell quickly whether `model` needs reading. Its parts may use another model's FuzzyParam."""
     if _declares_fuzzy_data(model):
         return True
-    if next(model.component_objects(_OTHER_PLACES, descend_into=ANYWHERE), None) is not None:
+    if (
+        next(model.component_objects(_OTHER_PLACES, descend_into=BLOCKS_AND_DISJUNCTS), None)
+        is not None
+    ):
         return True
     variables, walked = {id(variable): variable for variable in _active(model, Var)}, set()
     pending = [[member.expr for member in _active(model, (Constraint, Objective))]]
@@ -194,7 +197,7 @@ def _check_other_places(model: Any) -> None:
     for pair in _active(model, Complementarity):
         remedy = "Give it an ordinary Param, or a variable that a Constraint ties to the data."
         refuse_fuzzy(vars(pair).get("_args"), "The complementarity condition", pair, remedy)
-    for disjunct in model.component_data_objects(Disjunct, descend_into=ANYWHERE):
+    for disjunct in model.component_data_objects(Disjunct, descend_into=BLOCKS_AND_DISJUNCTS):
         if disjunct.transformation_block is not None and disjunct.transformation_block.active:
             for row in disjunct.component_data_objects(Constraint):
                 if (param := first_fuzzy(row.expr)) is not None:

@@ -30,7 +30,7 @@ from typing import Any
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import value
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE, lineage
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, enclosing_blocks
 from pyomo_fuzzy.algebra.values import drop_from_suffixes
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.fuzzy_params import any_exists
@@ -78,8 +78,8 @@ def records_around(model: Any, inside: bool = True) -> list[Record]:
     """Return the records of `model`, of the blocks that hold it, and of those `inside` it."""
     if model is None or not any_exists():
         return []
-    own = model.block_data_objects(True, descend_into=ANYWHERE) if inside else [model]
-    return list(filter(None, map(record_on, (*lineage(model.parent_block()), *own))))
+    own = model.block_data_objects(True, descend_into=BLOCKS_AND_DISJUNCTS) if inside else [model]
+    return list(filter(None, map(record_on, (*enclosing_blocks(model.parent_block()), *own))))
 
 
 def listed(records: list[Record], key: str) -> list[Any]:

@@ -14,20 +14,20 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.problem.rows import present, read_row
+from pyomo_fuzzy.problem.rows import numeric_value, read_row
 from pyomo_fuzzy.undo import Journal
 
-Span = tuple[float, float]
+Interval = tuple[float, float]
 
 
-class Spans:
+class Intervals:
     """Soft bounds count at their widest, and those of the hard variables in `loose` not at all."""
 
     def __init__(self, loose: Collection[int], with_units: bool) -> None:
         self._loose, self._with_units = loose, with_units
-        self._known: dict[int, Span] = {}
+        self._known: dict[int, Interval] = {}
 
-    def of(self, expression: Any) -> Span:
+    def of(self, expression: Any) -> Interval:
         """Return limits that `expression` cannot pass. Those of a linear one are tight."""
         if (span := self._known.get(id(expression))) is not None:
             return span
@@ -37,7 +37,7 @@ class Spans:
             span = self._known[id(expression)] = self._of_variable(expression)
             return span
         if expression.__class__ is MonomialTermExpression:
-            return _scaled(present(expression.args[0]), self.of(expression.args[1]))
+            return _scaled(numeric_value(expression.args[0]), self.of(expression.args[1]))
         terms = generate_standard_repn(expression, quadratic=False)
         spans = list(map(_scaled, terms.linear_coefs, map(self.of, terms.linear_vars)))
         if terms.nonlinear_expr is not None:
@@ -45,7 +45,7 @@ class Spans:
         least, most = map(sum, zip((terms.constant, terms.constant), *spans, strict=True))
         return least, most
 
-    def _of_variable(self, variable: Any) -> Span:
+    def _of_variable(self, variable: Any) -> Interval:
         if variable.fixed and variable.value is not None:
             return variable.value, variable.value
         least, most = _endless(variable.bounds)
@@ -53,7 +53,7 @@ class Spans:
         values = store.declaration_of(variable) if _is_soft(owner) else None
         if values and store.may_give(values):
             row = read_row(variable, values, self._with_units, [])
-            gives = present(row.below), present(row.above)
+            gives = numeric_value(row.below), numeric_value(row.above)
         if not any(gives):
             if id(variable) not in self._loose:
                 return least, most
@@ -61,7 +61,7 @@ class Spans:
         floor, ceiling = _endless(variable.domain.bounds())
         return max(least - gives[0], floor), min(most + gives[1], ceiling)
 
-    def _of_nonlinear(self, expression: Any) -> Span:
+    def _of_nonlinear(self, expression: Any) -> Interval:
         with Journal() as journal, journal:
             for variable in identify_variables(expression, include_fixed=False):
                 ends = [end if math.isfinite(end) else None for end in self.of(variable)]
@@ -72,12 +72,12 @@ class Spans:
         return -math.inf, math.inf
 
 
-def _endless(bounds: tuple[Any, Any]) -> Span:
+def _endless(bounds: tuple[Any, Any]) -> Interval:
     lower, upper = bounds
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
-def _scaled(factor: float, span: Span) -> Span:
+def _scaled(factor: float, span: Interval) -> Interval:
     if factor == 0:
         return 0.0, 0.0
     least, most = span if factor > 0 else span[::-1]

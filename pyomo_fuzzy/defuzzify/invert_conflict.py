@@ -9,52 +9,57 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
-from pyomo_fuzzy.conflicts.oracle import Judge
-from pyomo_fuzzy.conflicts.system import Parts
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.defuzzify.fuzzy_record import listed, own_rows, records_around
 from pyomo_fuzzy.modeling.lookup import Components
-from pyomo_fuzzy.numerics import Flags
+from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.conflict import Conflict, Part
 from pyomo_fuzzy.results.table import family
 
 
-def in_whole_rows(judge: Judge, chosen: Flags, doubt: str) -> tuple[Flags, str]:
+def in_whole_rows(
+    oracle: FeasibilityOracle, chosen: Mask, unproven_reason: str
+) -> tuple[Mask, str]:
     """Return a conflict that is minimal in whole rows, and why it may not be, from `chosen`."""
-    parts = judge.parts
-    records, sources = records_around(parts.problem.model), own_rows(parts.problem.model)
+    system = oracle.system
+    records, sources = records_around(system.problem.model), own_rows(system.problem.model)
     if not (covers := _covers(records)) and not sources:
-        return chosen, doubt
+        return chosen, unproven_reason
     sizes = {id(size) for size, _ in listed(records, "sizes")}
-    is_size = np.array([id(variable) in sizes for variable in parts.algebra.variables], dtype=bool)
-    is_cover = np.array([id(row) in covers for row in parts.components], dtype=bool)
-    places = {id(row): i for i, row in enumerate(parts.components)}
-    owner, everything = np.arange(len(chosen)), parts.everything()
+    is_size = np.array([id(variable) in sizes for variable in system.algebra.variables], dtype=bool)
+    is_cover = np.array([id(row) in covers for row in system.components], dtype=bool)
+    places = {id(row): i for i, row in enumerate(system.components)}
+    owner, everything = np.arange(len(chosen)), system.everything()
     for twin in sources.keys() & places.keys():
         owner[places[twin]] = places.get(id(sources[twin]), places[twin])
 
-    def covered(own: Flags) -> Flags:
-        rows = parts.split(whole := own.copy())[0]
-        rows |= is_cover & (parts.pattern @ (parts.uses(rows) & is_size) > 0)
-        return whole
+    def covered(own: Mask) -> Mask:
+        rows = system.split(integral := own.copy())[0]
+        rows |= is_cover & (system.pattern @ (system.uses(rows) & is_size) > 0)
+        return integral
 
     own = everything & np.isin(owner, owner[chosen])
-    rows, bounds = parts.split(own)
+    rows, bounds = system.split(own)
     rows &= ~is_cover
     if bounds[:, is_size].any():  # They only repeat those of other variables.
-        bounds |= parts.split(everything)[1] & parts.uses(parts.split(covered(own))[0])
+        bounds |= system.split(everything)[1] & system.uses(system.split(covered(own))[0])
         bounds[:, is_size] = False
-    waiting = own & ~np.r_[parts.is_structure, np.zeros(bounds.size, dtype=bool)]
+    waiting = own & ~np.r_[system.is_structure, np.zeros(bounds.size, dtype=bool)]
     for part in np.unique(owner[waiting]) if (covered(own) & ~chosen).any() else ():
-        if judge.is_late:
+        if oracle.is_late:
             return covered(own), "the time ran out"
-        verdict = judge.decide(covered(rest := own & (owner != part)), True)
-        own, doubt = rest if verdict.is_infeasible else own, doubt or verdict.doubt
-    return covered(own), doubt
+        verdict = oracle.decide(covered(rest := own & (owner != part)), True)
+        own, unproven_reason = (
+            rest if verdict.is_infeasible else own,
+            unproven_reason or verdict.unproven_reason,
+        )
+    return covered(own), unproven_reason
 
 
-def in_own_words(parts: Parts, conflict: Conflict) -> Conflict:
+def in_own_words(system: ConstraintSystem, conflict: Conflict) -> Conflict:
     """Return `conflict` with one line for each of the modeller's rows, and none for another."""
-    records, sources = records_around(parts.problem.model), own_rows(parts.problem.model)
+    records, sources = records_around(system.problem.model), own_rows(system.problem.model)
     if not (covers := _covers(records)) and not sources:
         return conflict
     sizes = {id(size): expression for size, expression in listed(records, "sizes")}

@@ -36,7 +36,7 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
             plan = replace(
                 plan, variables=exact.variables, values=exact.values, bodies=exact.bodies
             )
-        if len(problem.goals) == 1:
+        if len(problem.objectives) == 1:
             facts["objective_range"] = _objective_range(problem, plan, listed(records, "spreads"))
     twins, prices = listed(records, "twins"), answer.prices
     if prices and (sizes or twins):
@@ -55,9 +55,11 @@ def _own(prices: ByComponent, blocks: set[int]) -> ByComponent:
 
 
 def _objective_range(problem: Problem, plan: Plan, spreads: list[Any]) -> Trapezoid:
-    (goal,) = problem.goals
-    corners = np.full(4, goal.value_of(plan.gains[0]))
-    for _, multipliers, offsets in (spread for spread in spreads if spread[0] is goal.objective):
+    (objective,) = problem.objectives
+    corners = np.full(4, objective.value_of(plan.signed_values[0]))
+    for _, multipliers, offsets in (
+        spread for spread in spreads if spread[0] is objective.component
+    ):
         # A solver gives no value to a variable whose only coefficient is 0.
         amounts = np.array([value(m, exception=False) or 0.0 for m in multipliers])
         corners += np.sort(amounts[:, None] * np.array(offsets), axis=1).sum(axis=0)
@@ -75,6 +77,6 @@ def _worse_sides(problem: Problem, plan: Plan, twins: list[Any]) -> tuple[Proble
     for i, row in enumerate(rows):
         chosen[id(row.component)] = min(chosen.get(id(row.component), i), i, key=ranks.__getitem__)
     kept = list(chosen.values())
-    idle = np.flatnonzero(np.isin(kept, plan.idle)).tolist()
-    reported = Problem(problem.model, [rows[i] for i in kept], problem.goals)
-    return reported, replace(plan, bodies=plan.bodies[kept], idle=idle)
+    unselected = np.flatnonzero(np.isin(kept, plan.unselected)).tolist()
+    reported = Problem(problem.model, [rows[i] for i in kept], problem.objectives)
+    return reported, replace(plan, bodies=plan.bodies[kept], unselected=unselected)

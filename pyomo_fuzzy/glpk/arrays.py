@@ -10,8 +10,8 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core import Constraint, Objective, maximize
 from pyomo.core.base.block import BlockData
 
-from pyomo_fuzzy.algebra.linear_form import LinearForm, beyond_algebra
-from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.algebra.linear_form import LinearForm, non_algebraic_components
+from pyomo_fuzzy.numerics import Floats, Mask
 
 # GLPK aborts when a scale factor overflows, and it multiplies coefficients to find them.
 _SMALLEST, _LARGEST = 1e-50, 1e50
@@ -36,7 +36,7 @@ class Arrays:
     row_upper: Floats
     lower: Floats
     upper: Floats
-    integer: Flags
+    integer: Mask
 
     def objective(self, values: Sequence[float]) -> float:
         """Return the objective at a point."""
@@ -68,7 +68,7 @@ def build_arrays(model: Any) -> Arrays:
             f"GLPK solves only linear models, and '{form.components[number].name}' has the "
             f"nonlinear term {term}. Linearise it, or use a nonlinear solver."
         )
-    for variable in form.with_odd_domain:
+    for variable in form.with_domain_gaps:
         raise IncompatibleModelError(
             f"The domain {variable.domain} of '{variable.name}' is not an interval of reals "
             "or of integers. Choose among its values with binary variables."
@@ -87,7 +87,7 @@ def build_arrays(model: Any) -> Arrays:
         float(form.constants[:first].sum()),
         form.matrix[kept],
         *(np.minimum(lower, upper)[kept], upper[kept]),  # They may cross by rounding.
-        *(np.minimum(form.least, form.most), form.most),
+        *(np.minimum(form.column_lower, form.column_upper), form.column_upper),
         form.integer,
     )
 
@@ -99,7 +99,7 @@ def _objectives(model: Any) -> list[Any]:
             f"glpk_direct cannot solve a {type(model).__name__}. Give it a ConcreteModel, a Block "
             "from pyomo.environ, or the result of create_instance()."
         )
-    for part in beyond_algebra(model):
+    for part in non_algebraic_components(model):
         raise IncompatibleModelError(
             f"GLPK has no {part.ctype.__name__}, and '{part.name}' is one. Write it with binary "
             "variables, or use another solver."

@@ -14,8 +14,8 @@ import numpy as np
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, fraction
 from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, Hold, Quantity, balance
-from pyomo_fuzzy.stages.utilities import Merits
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, Quantity, StageConstraint, balance
+from pyomo_fuzzy.stages.utilities import Utilities
 
 GAMMA = Option("gamma", "The part of the smallest grade, beside the mean", fraction, is_light=True)
 
@@ -36,16 +36,16 @@ def run(session: Session, options: Options) -> Answer:
     stage = formulate(session, options)[0]
     plan = session.optimise(replace(stage, time_share=1.0))
     values = stage.values_at(session.problem, plan)
-    holds = Merits.of_grades(members, importances).total_held(values, plan)
-    if gamma and not holds[0].is_bound:
+    constraints = Utilities.of_grades(members, importances).total_held(values, plan)
+    if gamma and not constraints[0].is_bound:
         least = Quantity(f"least{session.priority}", at=lambda q: q[GRADE][members].min()[None])
         terms = [GRADE(members, (1 - gamma) * importances), least(0, gamma * importances.sum())]
         total = terms[0].factors @ values[GRADE][members] + terms[1].factors @ least.at(values)
-        holds = [
-            Hold("least", [GRADE(members), least(0, -np.ones(len(members)))], 0.0),
-            replace(holds[0], terms=terms, least=total, rounding=total),
+        constraints = [
+            StageConstraint("least", [GRADE(members), least(0, -np.ones(len(members)))], 0.0),
+            replace(constraints[0], terms=terms, least=total, rounding=total),
         ]
-    return session.answer(plan, holds)
+    return session.answer(plan, constraints)
 
 
 METHOD = Method((GAMMA, *GRADING), run, formulate)

@@ -92,7 +92,7 @@ def formulate(session: Session, options: Options) -> Formulation:
 def run(session: Session, options: Options) -> Answer:
     """Solve (21)."""
     stage, facts = formulate(session, options)
-    is_searched = session.problem.is_plainly_linear and len(stage.ranges) == 1
+    is_searched = session.problem.is_lp_or_milp and len(stage.ranges) == 1
     plan = session.optimise(replace(stage, time_share=1.0) if is_searched else stage)
     # A MIP gap or a large M can hide the sum of grades, so it is maximised again with nu held.
     is_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT

@@ -81,9 +81,9 @@ def _mapping(given: Any) -> dict[str, Any]:
     return dict(given)
 
 
-def lasting(given: Any) -> Any:
+def reusable(given: Any) -> Any:
     """Return targets that can be gone through more than once."""
-    return list(map(lasting, given)) if isinstance(given, Iterator | list | tuple) else given
+    return list(map(reusable, given)) if isinstance(given, Iterator | list | tuple) else given
 
 
 READING = (

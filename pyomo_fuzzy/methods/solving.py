@@ -200,7 +200,7 @@ def run_method(session: Session, method: str, options: Options, **facts: float) 
     if problem.is_crisp and "rows" not in options:
         warn_nothing_soft(problem, "it is solved as it is")
     if problem.is_crisp and chosen.needs_grades:
-        nearest = nearest_to_crisp(session.scope, 0 if problem.goals else None, "z0")
+        nearest = nearest_to_crisp(session.priority_level, 0 if problem.objectives else None, "z0")
         answer = crisp_answer(nearest.plan)
     else:
         answer = _run(session, chosen, options, facts)
@@ -232,15 +232,21 @@ def _by_priority(session: Session, method: Method, options: Options) -> Answer:
     runner, answers = session.runner, []
     for members in session.by_priority(session.members):
         answers.append(answer := method.run(session.narrowed(members, runner), options))
-        runner = runner.within(answer.holds, answer.ranges, answer.plan)
+        runner = runner.within(answer.constraints, answer.ranges, answer.plan)
     plan = replace(answer.plan, optimal=all(answer.plan.optimal for answer in answers))
     notes = dict.fromkeys(note for answer in answers for note in answer.notes)
     ranges = dict(sorted(runner.held.ranges.items()))
-    nu, doubt = min(answer.nu for answer in answers), max(answer.doubt for answer in answers)
-    return Answer(plan, ranges, nu, {}, list(notes), doubt=doubt)
+    nu, unproven_reason = (
+        min(answer.nu for answer in answers),
+        max(answer.unproven_reason for answer in answers),
+    )
+    return Answer(plan, ranges, nu, {}, list(notes), unproven_reason=unproven_reason)
 
 
 def crisp_answer(plan: Plan) -> Answer:
     """Return the answer for a model with nothing to grade, whose objective counts as fully met."""
-    ranges = {g: Range(gain, gain) for g, gain in enumerate(plan.gains.tolist())}
+    ranges = {
+        g: Range(signed_value, signed_value)
+        for g, signed_value in enumerate(plan.signed_values.tolist())
+    }
     return Answer(plan, ranges, notes=["The model has no soft row."])

@@ -11,18 +11,18 @@ The answer is not dominated, but depends on which optimum of phase one the solve
 from pyomo_fuzzy.methods.options import GRADING, Options
 from pyomo_fuzzy.methods.steps.session import Method, Session
 from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, gain_held
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, bounded, objective_kept
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (17), and then (18)."""
-    problem, first, rows = session.problem, session.best_nu, session.scope.rows
-    holds = [bounded(GRADE(rows), session.grades_at(first)[rows], rounding=1.0)]
-    for g, ends in session.ranges.by_goal.items():
-        holds += [gain_held(problem, g, first, ends.high)] if ends.width else []
-    stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *holds)
+    problem, first, rows = session.problem, session.best_nu, session.priority_level.rows
+    constraints = [bounded(GRADE(rows), session.grades_at(first)[rows], rounding=1.0)]
+    for g, ends in session.ranges.by_objective.items():
+        constraints += [objective_kept(problem, g, first, ends.high)] if ends.width else []
+    stage = session.graded("(18)", [GRADE(session.members, GRADE_COST)], *constraints)
     plan = session.refine(stage, first)
-    held = [*holds, *session.sum_held(plan, None)]
+    held = [*constraints, *session.sum_held(plan, None)]
     return session.answer(plan, held, **session.proven_nu_star())
 
 

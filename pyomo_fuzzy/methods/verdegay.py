@@ -13,7 +13,7 @@ from pyomo_fuzzy.methods.options import Option, Options, fraction
 from pyomo_fuzzy.methods.steps.ranges import highest_level
 from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
 from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.stage import GRADE, Stage, bounded, gain
+from pyomo_fuzzy.stages.stage import GRADE, Stage, bounded, signed_value
 
 _PURPOSE = "The grade, from 0 to 1, that every soft row must reach"
 LEVEL = Option("level", _PURPOSE, fraction, is_light=True, is_required=True)
@@ -22,8 +22,8 @@ LEVEL = Option("level", _PURPOSE, fraction, is_light=True, is_required=True)
 def formulate(session: Session, options: Options) -> Formulation:
     """Loosen every soft row to a given grade."""
     problem, level = session.problem, options["level"]
-    problem.check_one_goal("Verdegay's method")
-    objective = [gain(problem, g) for g in range(len(problem.goals))]
+    problem.check_one_objective("Verdegay's method")
+    objective = [signed_value(problem, g) for g in range(len(problem.objectives))]
     fixed = bounded(GRADE(problem.row_numbers), level, level)
     return Stage(f"level {level:g}", objective, [fixed], time_share=1.0), {}
 
@@ -33,7 +33,7 @@ def run(session: Session, options: Options) -> Answer:
     stage = formulate(session, options)[0]
     if (plan := session.runner.find(stage)) is not None:
         return Answer(plan, priced_by=stage if stage.objective else None)
-    best = highest_level(session.scope, "the highest level")
+    best = highest_level(session.priority_level, "the highest level")
     found = "is" if best.optimal else "found before a limit is"
     raise FuzzyInfeasibleError(
         f"At level={options['level']:g}, {model_name(session.problem.model)} is infeasible. The "

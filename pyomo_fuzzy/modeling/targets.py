@@ -12,7 +12,7 @@ from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.dae import ContinuousSet
 from pyomo.gdp.disjunct import DisjunctData
 
-from pyomo_fuzzy.errors import FuzzyModelError, a_few, warn
+from pyomo_fuzzy.errors import FuzzyModelError, name_some, warn
 
 #: The names of the blocks in which Pyomo's transformations write disjuncts, piecewise functions
 #: and logic. That of ``nonlinear_to_pwl`` holds the modeller's own rows, in their own units.
@@ -88,7 +88,7 @@ def select_or_warn(
             empty.append(part)
     if blocks := [part for part in empty if isinstance(part, Block | BlockData)]:
         warn(
-            f"The target {a_few(blocks)} selects nothing. A block stands for its inequalities, "
+            f"The target {name_some(blocks)} selects nothing. A block stands for its inequalities, "
             "without generated rows; name any other row or variable directly."
         )
     if len(blocks) < len(empty) or not parts:
@@ -99,7 +99,7 @@ def select_or_warn(
     owners = {id(owner): owner for owner in (entry[0].parent_component() for entry in selected)}
     if strays := [owner for owner in owners.values() if owner.parent_block() is None]:
         warn(
-            f"The target {a_few(strays)} belongs to no model, so no solve sees it. Add it to a "
+            f"The target {name_some(strays)} belongs to no model, so no solve sees it. Add it to a "
             "model, or take the target from the model that will be solved."
         )
     return selected

@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.linear_form import blamed_on_the_model
-from pyomo_fuzzy.algebra.scaling import COMFORTABLE, LOST, SMALL_ROW, SMALLEST, finite_size
+from pyomo_fuzzy.algebra.linear_form import as_model_errors
+from pyomo_fuzzy.algebra.scaling import (
+    DOUBLE_PRECISION,
+    MAX_SCALED_SIZE,
+    MIN_COEFFICIENT,
+    SMALL_ROW,
+    finite_size,
+)
 from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.numerics import INFINITE_BOUND
 from pyomo_fuzzy.problem.problem import Problem
 
 
@@ -18,11 +24,15 @@ def _refuse(component: Any, fault: str, remedy: str) -> FuzzyModelError:
 def check_data(problem: Problem) -> None:
     """Refuse data that is not finite, or that no factor brings within a solver's range."""
     algebra, tolerances = problem.algebra, finite_size(*problem.limits[2:])
-    with blamed_on_the_model():
-        algebra.check(0.0, NO_LIMIT)
+    with as_model_errors():
+        algebra.check(0.0, INFINITE_BOUND)
     scaling, sizes = problem.scaling, algebra.magnitudes.data
     beside, scaled = algebra.largest[scaling.owners], sizes * scaling.factors[scaling.owners]
-    is_lost = (sizes < LOST * beside) & (scaled < SMALLEST) & np.isfinite(scaling.effects)
+    is_lost = (
+        (sizes < DOUBLE_PRECISION * beside)
+        & (scaled < MIN_COEFFICIENT)
+        & np.isfinite(scaling.effects)
+    )
     is_lost &= scaling.effects > SMALL_ROW * np.minimum(beside, 1)
     for k in np.flatnonzero(is_lost):
         row = algebra.components[scaling.owners[k]]
@@ -32,8 +42,8 @@ def check_data(problem: Problem) -> None:
     # A rewritten row adds its tolerance to its bound, and must not lose the bound in rounding.
     bounds = problem.scaling.limits[: len(tolerances)]
     own = np.maximum(algebra.largest[: len(tolerances)], bounds)
-    is_wide = np.abs(bounds + tolerances - tolerances - bounds) > own / COMFORTABLE
-    for i in np.flatnonzero((is_wide | (own < LOST * tolerances)) & (own > 0)):
+    is_wide = np.abs(bounds + tolerances - tolerances - bounds) > own / MAX_SCALED_SIZE
+    for i in np.flatnonzero((is_wide | (own < DOUBLE_PRECISION * tolerances)) & (own > 0)):
         fault = f"has the tolerance {tolerances[i]:g} beside numbers of {own[i]:g}"
         raise _refuse(algebra.components[i], fault, "Give a tolerance nearer to the row's size")
 
@@ -45,12 +55,12 @@ def most_extreme(problem: Problem) -> str:
     given[: len(tolerances)] = tolerances
     smallest = algebra.by_row(np.minimum, algebra.magnitudes.data, 0.0)
     rows = np.array([algebra.largest, smallest, problem.scaling.limits, given])
-    bounds = np.nan_to_num(np.abs([algebra.least, algebra.most]), posinf=0.0)
+    bounds = np.nan_to_num(np.abs([algebra.column_lower, algebra.column_upper]), posinf=0.0)
     found = []
     for components, numbers in ((algebra.components, rows), (algebra.variables, bounds)):
         numbers = np.where(numbers > 0, numbers, 1.0)
         spread = np.maximum(numbers.max(axis=0), 1) / np.minimum(numbers.min(axis=0), 1)
-        if spread.max(initial=0.0) > COMFORTABLE:
+        if spread.max(initial=0.0) > MAX_SCALED_SIZE:
             own = numbers[:, spread.argmax()]
             extreme = own[np.abs(np.log(own)).argmax()]
             found.append(f"'{components[spread.argmax()].name}' holds the number {extreme:g}")

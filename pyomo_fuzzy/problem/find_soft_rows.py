@@ -8,20 +8,20 @@ from pyomo.core.base import Block, Constraint, Var
 from pyomo.core.base.block import SubclassOf
 from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS
 from pyomo_fuzzy.defuzzify import fuzzy_record
-from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name, warn
+from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import Ties, used_variables
 from pyomo_fuzzy.modeling.targets import members_in, members_of, select, select_or_warn
 from pyomo_fuzzy.problem import guards, record
-from pyomo_fuzzy.problem.rows import Row, present, read_row
+from pyomo_fuzzy.problem.rows import Row, numeric_value, read_row
 
 #: Stands for ``rows=None`` in a repair.
 ANY_ROW = ...
 
 
-def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False) -> list[Row]:
+def find_soft_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False) -> list[Row]:
     """Return the active rows and variables that can give, each once, in declaration order.
 
     Softened variables from outside the model's active blocks come last. The rows are searched
@@ -34,7 +34,7 @@ def find_rows(model: Any, targets: Any, with_units: bool, thorough: bool = False
     for member, values in fuzzy_record.as_read(model, _declared(model, thorough)):
         if values and store.may_give(values) and is_target(member):
             row = read_row(member, values, with_units, zeros)
-            if present(row.above) or present(row.below):
+            if numeric_value(row.above) or numeric_value(row.below):
                 rows.append(row)
     guards.check_disjuncts(model, rows, is_target)
     _warn_of_zeros(zeros, Ties(model))
@@ -49,7 +49,7 @@ def rows_to_repair(model: Any, soft: list[Row], chosen: Any, with_units: bool) -
     is_open = chosen is ANY_ROW
     if is_open and soft:
         return soft
-    live = model.component_data_objects(Constraint, active=True, descend_into=ANYWHERE)
+    live = model.component_data_objects(Constraint, active=True, descend_into=BLOCKS_AND_DISJUNCTS)
     active = set(map(id, live))
     parts = (
         select_or_warn(chosen, equalities=True) if not is_open else select(model, equalities=True)
@@ -81,7 +81,7 @@ def _warn_of_zeros(zeros: list[Any], ties: Ties) -> None:
         count = "1 row" if len(members) == 1 else f"{len(members)} rows"
         warn(
             f"A Relative tolerance is 0 on {count} with a bound of 0, and that side stays hard: "
-            f"{a_few(members)}. {remedy}"
+            f"{name_some(members)}. {remedy}"
         )
 
 
@@ -111,7 +111,7 @@ def _target_test(model: Any, targets: Any) -> Callable[[Any], bool]:
 def _declared(model: Any, thorough: bool) -> Iterator[tuple[Any, store.Declaration | None]]:
     seen: set[int] = set()
     references = []
-    where = {"active": True, "descend_into": ANYWHERE}
+    where = {"active": True, "descend_into": BLOCKS_AND_DISJUNCTS}
     for component in model.component_objects((Constraint, Var), **where):
         if component.is_reference():
             references.append(component)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import NO_LIMIT, NOISE, ROUGH_ACCURACY, Flags, Floats
-from pyomo_fuzzy.problem.objectives import Goal, Range
+from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Mask
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 
@@ -35,7 +35,7 @@ def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     """Return how far each soft row is below its lower and above its upper bound."""
     lower, upper, _, _ = problem.limits
     found = np.maximum([lower - plan.bodies, plan.bodies - upper], 0.0)
-    found[:, list(plan.idle)] = 0
+    found[:, list(plan.unselected)] = 0
     return found[0], found[1]
 
 
@@ -49,16 +49,16 @@ def amounts_at(problem: Problem, grades: Any) -> list[Floats]:
     return found
 
 
-def gives_way(problem: Problem, plan: Plan, accuracy: float) -> Flags:
+def is_violated(problem: Problem, plan: Plan, accuracy: float) -> Mask:
     """Tell which soft rows are violated by more than rounding can explain."""
     count, sizes, units = len(problem.rows), np.abs(plan.bodies), np.ones(1)
     if len(plan.x):
         sizes = np.maximum(sizes, (problem.algebra.magnitudes @ np.abs(plan.x))[:count])
         units = np.minimum(np.where(largest := problem.algebra.largest[:count], largest, 1), 1)
-    rounding = max(NOISE, accuracy) * units + accuracy * sizes
+    rounding = max(ROUNDING_TOL, accuracy) * units + accuracy * sizes
     sides = zip(violations(problem, plan), problem.limits[2:], strict=True)
     below, above = ((t > 0) & (v > np.minimum(rounding, _MOST_NOISE * t)) for v, t in sides)
-    found: Flags = below | above
+    found: Mask = below | above
     return found
 
 
@@ -67,26 +67,33 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     lower, upper, below, above = problem.limits
     short, over = lower - plan.bodies, plan.bodies - upper
     # A hard side is the nearer one only if it is broken.
-    margin = NOISE * (1 + np.abs(plan.bodies))
+    margin = ROUNDING_TOL * (1 + np.abs(plan.bodies))
     short = np.where((below == 0) & (above > 0) & (short <= margin), -np.inf, short)
     over = np.where((above == 0) & (below > 0) & (over <= margin), -np.inf, over)
     is_low = short > over
     both = (short > 0) & (over > 0)  # The bounds cross, and the side with the worse grade counts.
-    is_low[both] = short[both] * np.minimum(above[both], NO_LIMIT) > over[both] * np.minimum(
-        below[both], NO_LIMIT
+    is_low[both] = short[both] * np.minimum(above[both], INFINITE_BOUND) > over[both] * np.minimum(
+        below[both], INFINITE_BOUND
     )
-    ends = [ranges.get(g, Range(gain, gain)) for g, gain in enumerate(plan.gains)]
+    ends = [
+        ranges.get(g, Range(signed_value, signed_value))
+        for g, signed_value in enumerate(plan.signed_values)
+    ]
     best = np.array([own.high for own in ends])
-    value = np.append(plan.bodies, list(map(Goal.value_of, problem.goals, plan.gains)))
-    bound = np.append(np.where(is_low, lower, upper), list(map(Goal.value_of, problem.goals, best)))
+    value = np.append(
+        plan.bodies, list(map(ObjectiveInfo.value_of, problem.objectives, plan.signed_values))
+    )
+    bound = np.append(
+        np.where(is_low, lower, upper), list(map(ObjectiveInfo.value_of, problem.objectives, best))
+    )
     tolerance = np.append(np.where(is_low, below, above), [own.width for own in ends])
-    used = np.append(np.where(is_low, short, over), best - plan.gains)
-    used[list(plan.idle)] = 0
+    used = np.append(np.where(is_low, short, over), best - plan.signed_values)
+    used[list(plan.unselected)] = 0
     spares = np.append(np.zeros(len(over)), [2 * e.slack + 10 * accuracy * e.size for e in ends])
-    size, is_hard = np.abs(np.append(plan.bodies, plan.gains)), tolerance == 0
+    size, is_hard = np.abs(np.append(plan.bodies, plan.signed_values)), tolerance == 0
     width = np.where(is_hard, 1.0, tolerance)
     noise = np.where(is_hard, 0.0, np.minimum(accuracy * (10 + size / width), _MOST_NOISE))
-    rounding = spares + NOISE + ROUGH_ACCURACY * size
+    rounding = spares + ROUNDING_TOL + ROUGH_ACCURACY * size
     holds = used <= np.where(is_hard, rounding, np.minimum(accuracy * width, rounding))
     holds &= (used <= 0) | np.isfinite(width)
     used = np.where(holds, 0.0, used)

@@ -7,7 +7,7 @@ from pyomo.core.base import Constraint, Objective, Var
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE, scaling_maps
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, scaling_maps
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.tolerances import Relative
@@ -16,7 +16,7 @@ from pyomo_fuzzy.problem.rows import Row
 
 def check_disjuncts(model: Any, rows: list[Row], is_target: Callable[[Any], bool]) -> None:
     """Refuse softness in the rows and bounds that a GDP transformation has already used."""
-    disjuncts = model.component_data_objects(Disjunct, descend_into=ANYWHERE)
+    disjuncts = model.component_data_objects(Disjunct, descend_into=BLOCKS_AND_DISJUNCTS)
     copied = [d for d in disjuncts if d.transformation_block and d.transformation_block.active]
     for disjunct in copied:
         for member in disjunct.component_data_objects((Constraint, Var)):

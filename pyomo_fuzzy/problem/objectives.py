@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.linear_form import LinearForm, blamed_on_the_model
+from pyomo_fuzzy.algebra.linear_form import LinearForm, as_model_errors
 from pyomo_fuzzy.algebra.scaling import power_of_two
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY, Floats
@@ -37,7 +37,7 @@ class Range:
         return self.high - self.low
 
 
-class Goal:
+class ObjectiveInfo:
     """An objective, measured by its *gain*: ``sign * (objective - offset)``, more being better.
 
     The gain is ``coefficients @ terms``, where the terms are the values of the linear variables
@@ -53,12 +53,12 @@ class Goal:
     priority = 0
 
     def __init__(self, objective: Any, units: Any, split: bool) -> None:
-        self.objective = objective
+        self.component = objective
         self.units = units
         self.sign = -1.0 if objective.is_minimizing() else 1.0
         self.offset, self.rest, self.variables, linear = 0.0, objective.expr, [], []
         if split:
-            with blamed_on_the_model():
+            with as_model_errors():
                 form = LinearForm([objective], [(None, objective.expr, None)])
                 form.check(0.0, np.inf)
             self.offset, self.rest = float(form.constants[0]), form.nonlinear.get(0)
@@ -70,7 +70,9 @@ class Goal:
         #: Lifts a tiny objective clear of the solver's tolerance on reduced costs.
         self.cost_scale: float = power_of_two(np.clip(top, 1, _LARGEST_COST) / top)
 
-    def stated(self, weight: Any, z0: float | None, z1: float | None, priority: int = 0) -> Goal:
+    def stated(
+        self, weight: Any, z0: float | None, z1: float | None, priority: int = 0
+    ) -> ObjectiveInfo:
         """Return the goal with what the modeller said of it."""
         twin = copy(self)
         twin.weight, twin.z0, twin.z1, twin.priority = weight, z0, z1, priority
@@ -78,19 +80,19 @@ class Goal:
 
     def current_terms(self) -> Floats:
         """Return the terms at the variables' current values."""
-        rest = 0.0 if self.rest is None else current_value(self.rest, self.objective)
+        rest = 0.0 if self.rest is None else current_value(self.rest, self.component)
         terms = np.array([*(variable.value for variable in self.variables), rest], dtype=float)
         for position in np.flatnonzero(np.isnan(terms[:-1])):
-            current_value(self.variables[position], self.objective)  # Raises, naming it.
+            current_value(self.variables[position], self.component)  # Raises, naming it.
         return terms
 
-    def gain_of(self, value: float) -> float:
+    def to_signed(self, value: float) -> float:
         """Return the gain at a value of the objective."""
         return self.sign * (value - self.offset)
 
-    def value_of(self, gain: float) -> float:
+    def value_of(self, signed_value: float) -> float:
         """Return the objective's value at a gain."""
-        return float(self.offset + self.sign * gain)
+        return float(self.offset + self.sign * signed_value)
 
     def size(self, terms: Floats, other: Floats | None = None) -> float:
         """Return the magnitude to which a solver's error in the gain is proportional.

@@ -44,7 +44,7 @@ class Plan:
     x: Floats
     bodies: Floats
     terms: Sequence[Floats]
-    gains: Floats
+    signed_values: Floats
     nu: float = 0.0
     optimal: bool = True
     slopes: Floats | None = None
@@ -53,5 +53,5 @@ class Plan:
     bound: float = math.inf
     most_nu: float = 1.0
     is_sum_best: bool = False
-    idle: Sequence[int] = ()
+    unselected: Sequence[int] = ()
     claimed: float = math.nan

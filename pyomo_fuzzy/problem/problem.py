@@ -14,22 +14,22 @@ from pyomo.mpec import Complementarity
 from pyomo_fuzzy.algebra.blocks import check_is_model, disjuncts_around
 from pyomo_fuzzy.algebra.scaling import Scaling
 from pyomo_fuzzy.algebra.values import price_suffixes
-from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, a_few
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, name_some
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
-from pyomo_fuzzy.numerics import Flags, Floats, Ints
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
-from pyomo_fuzzy.problem.find_soft_rows import find_rows, rows_to_repair
-from pyomo_fuzzy.problem.objectives import Goal, check_order
+from pyomo_fuzzy.problem.find_soft_rows import find_soft_rows, rows_to_repair
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo, check_order
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.rows import (
     Limits,
     Row,
     as_array,
     current_value,
-    present,
-    present_values,
+    numeric_value,
+    numeric_values,
     priority_of,
     weight_of,
 )
@@ -40,17 +40,19 @@ from pyomo_fuzzy.undo import collector_paused
 class Problem:
     """The soft rows and goals of `model`. Soft rows are numbered first, and goals after them."""
 
-    def __init__(self, model: Any, rows: list[Row], goals: list[Goal]) -> None:
-        self.model, self.rows, self.goals = model, rows, goals
+    def __init__(self, model: Any, rows: list[Row], objectives: list[ObjectiveInfo]) -> None:
+        self.model, self.rows, self.objectives = model, rows, objectives
         self.row_numbers = np.arange(len(rows))
         #: Everything that may have a grade.
-        self.components = [row.component for row in rows] + [goal.objective for goal in goals]
-        self.symbolic_weights = as_array([r.weight for r in rows] + [g.weight for g in goals])
+        self.components = [row.component for row in rows] + [
+            objective.component for objective in objectives
+        ]
+        self.symbolic_weights = as_array([r.weight for r in rows] + [g.weight for g in objectives])
 
     @cached_property
     def weights(self) -> Floats:
         """The present weights of `components`."""
-        return present_values(self.symbolic_weights)
+        return numeric_values(self.symbolic_weights)
 
     @cached_property
     def symbolic_limits(self) -> Limits:
@@ -65,33 +67,35 @@ class Problem:
     @cached_property
     def limits(self) -> Limits:
         """The present bounds and tolerances of the soft rows."""
-        return Limits(*map(present_values, self.symbolic_limits))
+        return Limits(*map(numeric_values, self.symbolic_limits))
 
     @cached_property
     def priorities(self) -> Ints:
         """The priority of each of `components`."""
-        return np.array([r.priority for r in self.rows] + [g.priority for g in self.goals], np.intp)
+        return np.array(
+            [r.priority for r in self.rows] + [g.priority for g in self.objectives], np.intp
+        )
 
     @cached_property
-    def is_unlimited(self) -> Flags:
+    def is_unlimited(self) -> Mask:
         """Which soft rows may give without limit on some side, and so have no grade."""
-        found: Flags = np.isinf(self.limits.below + self.limits.above)
+        found: Mask = np.isinf(self.limits.below + self.limits.above)
         return found
 
     def check_graded(self) -> None:
         """Refuse a row without limit."""
         if unlimited := [self.components[i] for i in np.flatnonzero(self.is_unlimited)]:
             raise FuzzyModelError(
-                f"{a_few(unlimited)} may give without limit (tolerance inf), and so can have no "
+                f"{name_some(unlimited)} may give without limit (tolerance inf), and so can have no "
                 "grade. Declare a finite tolerance, or use repair or the method 'penalty'."
             )
 
-    def check_one_goal(self, user: str) -> None:
+    def check_one_objective(self, user: str) -> None:
         """Refuse several objectives."""
-        if len(self.goals) > 1:
+        if len(self.objectives) > 1:
             raise FuzzyModelError(
-                f"{user} optimises one objective, and the model has {len(self.goals)}: "
-                f"{a_few([goal.objective for goal in self.goals])}. Deactivate all but one, or "
+                f"{user} optimises one objective, and the model has {len(self.objectives)}: "
+                f"{name_some([objective.component for objective in self.objectives])}. Deactivate all but one, or "
                 "use method='grades'."
             )
 
@@ -109,11 +113,13 @@ class Problem:
         for side in (0, 1):
             found[side] = np.fromiter((row.penalties[side] for row in self.rows), object)
         if has_units(self.model.model()):
-            own = units_of(self.goals[0].objective.expr) if self.goals else None
+            own = units_of(self.objectives[0].component.expr) if self.objectives else None
             for (side, i), price in np.ndenumerate(found):
                 if price is not None:
                     cost = price if units_of(price) is None else price * self.units[i]
-                    found[side, i] = in_units(cost, own, self.components[i]) if self.goals else cost
+                    found[side, i] = (
+                        in_units(cost, own, self.components[i]) if self.objectives else cost
+                    )
         return found
 
     @cached_property
@@ -122,7 +128,7 @@ class Problem:
         return bool(price_suffixes(self.model.model()))
 
     @cached_property
-    def pieces(self) -> list[list[tuple[Flags, Floats, Floats]]]:
+    def pieces(self) -> list[list[tuple[Mask, Floats, Floats]]]:
         """For each side, lines ``violation <= (reach - slope * grade) * tolerance``.
 
         Each is ``(rows that have it, reach, slope)``. A straight grade has only the first.
@@ -140,7 +146,7 @@ class Problem:
         return found
 
     @cached_property
-    def is_variable(self) -> Flags:
+    def is_variable(self) -> Mask:
         """Which soft rows are the bounds of a variable."""
         return np.array([row.component is row.body for row in self.rows], dtype=bool)
 
@@ -148,7 +154,7 @@ class Problem:
     def algebra(self) -> Algebra:
         """Every active row and the variables in it."""
         with collector_paused():
-            return Algebra(self.model, self.rows, self.goals)
+            return Algebra(self.model, self.rows, self.objectives)
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -191,10 +197,10 @@ class Problem:
         return any(True for _ in found)
 
     @cached_property
-    def is_plainly_linear(self) -> bool:
+    def is_lp_or_milp(self) -> bool:
         """Whether the model is an LP or a MILP, so that its matrices say everything."""
         algebra = self.algebra
-        return algebra.is_linear and not (algebra.sos or algebra.has_odd_domain or self.has_logic)
+        return algebra.is_linear and not (algebra.sos or algebra.has_domain_gaps or self.has_logic)
 
     @cached_property
     def is_discrete(self) -> bool:
@@ -204,28 +210,41 @@ class Problem:
     @property
     def is_crisp(self) -> bool:
         """Whether there is nothing to grade: no soft row, and one ordinary objective at most."""
-        if self.rows or len(self.goals) > 1:
+        if self.rows or len(self.objectives) > 1:
             return False
-        return not any(store.has_softness(g.objective.parent_component()) for g in self.goals)
+        return not any(store.has_softness(g.component.parent_component()) for g in self.objectives)
 
-    def may_be_endless(self, g: int) -> bool:
+    def may_be_unbounded(self, g: int) -> bool:
         """Tell whether the bounds of its variables leave goal `g` without limit."""
-        widths = (self.algebra.most - self.algebra.least)[self.algebra.goal_columns[g]]
-        return self.goals[g].rest is not None or not np.isfinite(widths).all()
+        widths = (self.algebra.column_upper - self.algebra.column_lower)[
+            self.algebra.objective_columns[g]
+        ]
+        return self.objectives[g].rest is not None or not np.isfinite(widths).all()
 
     def current_plan(self, variables: Sequence[Any] = (), x: Any = ()) -> Plan:
         """Return the plan that the model now holds, with the values of `variables`."""
-        idle, bodies = self.current_idle(), np.zeros(len(self.rows))
+        unselected, bodies = self.unselected_rows(), np.zeros(len(self.rows))
         for i, row in enumerate(self.rows):
-            if i in idle:  # Its variables need have no values.
+            if i in unselected:  # Its variables need have no values.
                 with suppress(FuzzyModelError, ArithmeticError, ValueError):
                     bodies[i] = current_value(row.body, row.component)
             else:
                 bodies[i] = current_value(row.body, row.component)
-        terms, values = [goal.current_terms() for goal in self.goals], [v.value for v in variables]
-        return Plan(variables, values, x, bodies, terms, self._gains(terms), idle=sorted(idle))
+        terms, values = (
+            [objective.current_terms() for objective in self.objectives],
+            [v.value for v in variables],
+        )
+        return Plan(
+            variables,
+            values,
+            x,
+            bodies,
+            terms,
+            self._signed_values(terms),
+            unselected=sorted(unselected),
+        )
 
-    def current_idle(self) -> set[int]:
+    def unselected_rows(self) -> set[int]:
         """Return the soft rows in a disjunct that the model's present values do not choose."""
         around = self.disjuncts.items()
         return {i for i, own in around if any(d.indicator_var.value is False for d in own)}
@@ -234,12 +253,17 @@ class Problem:
         """Return the plan `x` of a linear model."""
         algebra = self.algebra
         bodies = (algebra.matrix @ x + algebra.constants)[self.row_numbers]
-        terms = [np.append(x[columns], 0.0) for columns in algebra.goal_columns]
+        terms = [np.append(x[columns], 0.0) for columns in algebra.objective_columns]
         values = array("d", x.tobytes())  # A quarter of the size of a list.
-        return Plan(algebra.variables, values, x, bodies, terms, self._gains(terms))
+        return Plan(algebra.variables, values, x, bodies, terms, self._signed_values(terms))
 
-    def _gains(self, terms: list[Floats]) -> Floats:
-        return np.array([goal.coefficients @ t for goal, t in zip(self.goals, terms, strict=True)])
+    def _signed_values(self, terms: list[Floats]) -> Floats:
+        return np.array(
+            [
+                objective.coefficients @ t
+                for objective, t in zip(self.objectives, terms, strict=True)
+            ]
+        )
 
 
 def read_problem(
@@ -262,7 +286,7 @@ def read_problem(
     record.check_not_transformed(model)
     with_units = has_units(model.model())
     thorough = not for_rewriting if like is None else bool(like.is_variable.any())
-    rows = find_rows(model, targets, with_units, thorough)
+    rows = find_soft_rows(model, targets, with_units, thorough)
     if to_repair is not None:
         rows = rows_to_repair(model, rows, to_repair, with_units)
     if penalty is not None:
@@ -271,19 +295,19 @@ def read_problem(
     objectives = list(model.component_data_objects(Objective, active=True))
     guards.check_scaling(model, rows, objectives)
     for name, setting in stated.items() if len(objectives) != 1 else ():
-        found = f"{len(objectives)}: {a_few(objectives)}" if objectives else "none"
+        found = f"{len(objectives)}: {name_some(objectives)}" if objectives else "none"
         raise FuzzyOptionError(
             f"{name}={setting} needs exactly one active objective, and the model has {found}. "
             "Leave it out, or declare each objective as a FuzzyObjective."
         )
-    goals = []
+    infos = []
     for g, objective in enumerate(objectives):
         units = units_of(objective.expr) if with_units else None
         weight, z0, z1, priority = _said_of(objective, units, stated)
         split = not for_rewriting or z0 is None or z1 is None
-        goal = like.goals[g] if like else Goal(objective, units, split)
-        goals.append(goal.stated(weight, z0, z1, priority))
-    problem = Problem(model, rows, goals)
+        info = like.objectives[g] if like else ObjectiveInfo(objective, units, split)
+        infos.append(info.stated(weight, z0, z1, priority))
+    problem = Problem(model, rows, infos)
     if like is not None and "algebra" in vars(like):
         problem.algebra = like.algebra
     return problem
@@ -298,7 +322,9 @@ def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any
     for name in ("z0", "z1"):
         if (end := values.setdefault(name, None)) is not None:
             checks.number(end, name, objective)
-            values[name] = float(present(end if units is None else in_units(end, units, objective)))
+            values[name] = float(
+                numeric_value(end if units is None else in_units(end, units, objective))
+            )
     if values["z0"] is not None and values["z1"] is not None:
         check_order(objective, values["z0"], values["z1"])
     return weight_of(objective, values), values["z0"], values["z1"], priority_of(objective, values)

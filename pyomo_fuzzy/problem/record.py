@@ -28,7 +28,7 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 
-from pyomo_fuzzy.algebra.blocks import lineage
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.store import check_format, check_keys
 from pyomo_fuzzy.problem.rows import Row
@@ -82,7 +82,7 @@ def nu_of(record: Record) -> list[Any]:
 
 def records_around(model: Any) -> list[Record]:
     """Return the records of `model`, of the blocks that hold it and of its active blocks."""
-    blocks = (*lineage(model.parent_block()), *model.block_data_objects(active=True))
+    blocks = (*enclosing_blocks(model.parent_block()), *model.block_data_objects(active=True))
     return [record for record in map(record_on, blocks) if record is not None]
 
 
@@ -98,7 +98,7 @@ def check_not_transformed(model: Any) -> None:
 
 def locate(component: Any) -> tuple[Record, int] | None:
     """Return the record that covers a soft row or objective, and its number there."""
-    blocks = lineage(component.parent_block())
+    blocks = enclosing_blocks(component.parent_block())
     if component.is_variable_type() and component.model() is not None:  # Any block may use it.
         blocks = chain(blocks, component.model().block_data_objects())
     for block in blocks:

@@ -15,7 +15,7 @@ from pyomo_fuzzy.modeling.expressions import constant_part
 from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.modeling.units import in_units, units_of
-from pyomo_fuzzy.numerics import NO_LIMIT, Flags, Floats
+from pyomo_fuzzy.numerics import INFINITE_BOUND, Floats, Mask
 
 _NO_PRICES: tuple[Any, ...] = (None, None)
 _STRAIGHT: tuple[Any, ...] = ((), ())
@@ -50,20 +50,20 @@ class Limits(NamedTuple):
     above: Floats
 
 
-def present(amount: Any) -> float:
+def numeric_value(amount: Any) -> float:
     """Return the present value of a number or an expression of Params."""
     number: float = amount if amount.__class__ in native_numeric_types else value(amount)
     return number
 
 
-def present_values(amounts: Any) -> Floats:
+def numeric_values(amounts: Any) -> Floats:
     """Return the present values of an array that may hold expressions of Params."""
     if amounts.dtype == object:
-        amounts = np.reshape(list(map(present, amounts.flat)), amounts.shape)
+        amounts = np.reshape(list(map(numeric_value, amounts.flat)), amounts.shape)
     return np.asarray(amounts, dtype=float)
 
 
-def may_count(factors: Any) -> Flags:
+def may_be_nonzero(factors: Any) -> Mask:
     """Tell which factors are not 0, or are expressions of Params that may change."""
     if factors.dtype != object:
         return np.asarray(factors != 0)
@@ -122,9 +122,9 @@ def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: li
     if is_variable:
         # Where the domain is as tight as the bound, nothing can give.
         least, most = member.domain.bounds()
-        if lower is not None and least is not None and least >= present(lower):
+        if lower is not None and least is not None and least >= numeric_value(lower):
             below = None
-        if upper is not None and most is not None and most <= present(upper):
+        if upper is not None and most is not None and most <= numeric_value(upper):
             above = None
     units = (units_of(body),) if with_units else None
     if units and is_variable:  # A variable's bounds may be bare numbers.
@@ -144,7 +144,7 @@ def _sides(given: Any, member: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
 
 def _is_limit(bound: Any, outward: int, member: Any) -> bool:
     number = bound if bound.__class__ in native_numeric_types else _value_of(bound, "bound", member)
-    if outward * number >= NO_LIMIT:
+    if outward * number >= INFINITE_BOUND:
         return False
     if not math.isfinite(number):
         raise _not_finite(bound, "bound", member)
@@ -192,7 +192,7 @@ def _side(
     if tolerance.f is None:
         return 0
     part = checks.number(tolerance.f, "tolerance", member, may_be_endless=False)
-    if not present(bound) and not member.is_variable_type():
+    if not numeric_value(bound) and not member.is_variable_type():
         bound = _limit_in_body(bound, member)
     amount = tolerance.f * _size(bound)
     if units and units_of(bound) is None:
@@ -204,7 +204,7 @@ def _side(
             amount = max(amount, floor)
         else:  # Pyomo's own expression for a maximum is unknown to its checker of units.
             amount = (amount + floor + _size(amount - floor)) / 2
-    if part and not present(amount) and not (zeros and zeros[-1] is member):
+    if part and not numeric_value(amount) and not (zeros and zeros[-1] is member):
         zeros.append(member)
     return amount
 
@@ -218,7 +218,7 @@ def current_value(expression: Any, owner: Any) -> float:
             for term in expression.args:
                 if term.__class__ is MonomialTermExpression:
                     coefficient, variable = term.args
-                    found += present(coefficient) * variable.value
+                    found += numeric_value(coefficient) * variable.value
                 else:
                     found += term if term.__class__ in native_numeric_types else term(False)
         else:

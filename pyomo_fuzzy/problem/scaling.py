@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import COMFORTABLE, Scaling, finite_size, fitted
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE, Scaling, finite_size, fitted
 from pyomo_fuzzy.numerics import Floats
-from pyomo_fuzzy.problem.objectives import Goal, Range
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.rows import Limits
 
 #: A smaller tolerance is scaled up, so that a solver's own tolerance stays small beside it.
@@ -24,7 +24,7 @@ def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats
     tolerance = np.where((below > 0) & (above > 0), np.minimum(below, above), below + above)
     wanted = finest / np.where(tolerance < _SMALL_TOLERANCE, tolerance, 1.0)
     bounds, widest, soft = finite_size(lower, upper), finite_size(below, above), slice(len(lower))
-    wanted = np.maximum(wanted / np.maximum(wanted * bounds / COMFORTABLE, 1.0), 1.0)
+    wanted = np.maximum(wanted / np.maximum(wanted * bounds / MAX_SCALED_SIZE, 1.0), 1.0)
     if sizes is None:
         return fitted(wanted, 1.0, np.maximum(widest, 1.0), bounds + widest)
     wanted = np.maximum(wanted, sizes.factors[soft])
@@ -32,17 +32,17 @@ def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats
     return fitted(wanted, sizes.smallest[soft], largest, bounds + widest)
 
 
-def goal_scale(goal: Goal, ends: Range) -> float:
+def objective_scale(objective: ObjectiveInfo, ends: Range) -> float:
     """Return the factor for an objective's row.
 
     Dividing by z1 - z0 puts the solver's tolerance in units of grade, but must not push
     coefficients down to where solvers drop them.
     """
     if not ends.width:
-        wanted = goal.cost_scale
+        wanted = objective.cost_scale
     elif ends.width < 1:
-        wanted = min(1 / ends.width, max(1.0, COMFORTABLE / (abs(ends.low) + ends.width)))
+        wanted = min(1 / ends.width, max(1.0, MAX_SCALED_SIZE / (abs(ends.low) + ends.width)))
     else:
-        floor = 1.0 if goal.rest is not None else min(1.0, _SMALL_COST / goal.smallest)
+        floor = 1.0 if objective.rest is not None else min(1.0, _SMALL_COST / objective.smallest)
         wanted = max(1 / ends.width, floor)
-    return float(fitted(wanted, goal.smallest, max(goal.largest, ends.width), ends.low))
+    return float(fitted(wanted, objective.smallest, max(objective.largest, ends.width), ends.low))

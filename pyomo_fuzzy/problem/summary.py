@@ -10,7 +10,7 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base import Constraint, Var
 from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 
-from pyomo_fuzzy.algebra.blocks import ANYWHERE
+from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import Ties, used_variables
@@ -18,9 +18,9 @@ from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.targets import is_generated
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.modeling.units import has_units
-from pyomo_fuzzy.numerics import NO_LIMIT
+from pyomo_fuzzy.numerics import INFINITE_BOUND
 from pyomo_fuzzy.problem import record
-from pyomo_fuzzy.problem.rows import Row, present, read_row
+from pyomo_fuzzy.problem.rows import Row, numeric_value, read_row
 from pyomo_fuzzy.undo import collector_paused
 
 
@@ -44,7 +44,7 @@ class Reason(Enum):
 
 
 @dataclass
-class Tally:
+class ComponentSummary:
     """The members of one component, or of twins, with the values that the soft ones have."""
 
     name: str
@@ -71,14 +71,14 @@ class Tally:
             if tolerance:
                 self.tolerances.add(tolerance)
                 if price is not None:
-                    self.penalties.add(present(price))
-        self.importances.add(1 / present(row.weight))
+                    self.penalties.add(numeric_value(price))
+        self.importances.add(1 / numeric_value(row.weight))
         self.priorities.add(row.priority)
         self.curved += any(row.curves)
         self.one_sided += not (all(sides) or row.lower is None or row.upper is None)
 
 
-class Census:
+class ModelSummary:
     """What is soft in `model`. Components for which `name_of` agrees are counted together.
 
     Attributes
@@ -94,7 +94,7 @@ class Census:
     """
 
     def __init__(self, model: Any, name_of: Callable[[Any], str]) -> None:
-        self.tallies: dict[tuple[Any, ...], Tally] = {}
+        self.tallies: dict[tuple[Any, ...], ComponentSummary] = {}
         self.examples: dict[Reason, str] = {}
         self.bounded: list[Any] = []
         self._name_of, self._ties = name_of, Ties(model)
@@ -110,10 +110,12 @@ class Census:
         self._sides = fuzzy_record.sides_in(readings)
 
         used = used_variables(model)
-        active = model.component_data_objects((Constraint, Var), True, descend_into=ANYWHERE)
+        active = model.component_data_objects(
+            (Constraint, Var), True, descend_into=BLOCKS_AND_DISJUNCTS
+        )
         self._live = {*map(id, active), *map(id, used)}
-        rows = model.component_data_objects(Constraint, descend_into=ANYWHERE)
-        own = model.component_data_objects(Var, descend_into=ANYWHERE)
+        rows = model.component_data_objects(Constraint, descend_into=BLOCKS_AND_DISJUNCTS)
+        own = model.component_data_objects(Var, descend_into=BLOCKS_AND_DISJUNCTS)
         written = {id(entry["block"]) for entry in records}
         written |= {id(block) for _, block in fuzzy_record.listed(readings, "blocks")}
         for component, members in _by_component(rows, own, used):
@@ -127,7 +129,9 @@ class Census:
     def _count(self, component: Any, members: list[Any], model: Any) -> None:
         is_row = component.ctype is Constraint
         name, kind = self._name_of(component), "constraint" if is_row else "variable"
-        tally = self.tallies.setdefault((name, kind, id(component.model())), Tally(name, kind))
+        tally = self.tallies.setdefault(
+            (name, kind, id(component.model())), ComponentSummary(name, kind)
+        )
         checks.check_keys(component, store.default_of(component) or {})
         look_up = store.reader(component)
         is_structure = is_row and is_generated(component, model)
@@ -143,7 +147,7 @@ class Census:
                 if reason not in self.examples:
                     self.examples[reason] = member.name
 
-    def _add_soft(self, tally: Tally, member: Any, look_up: Any) -> Reason | None:
+    def _add_soft(self, tally: ComponentSummary, member: Any, look_up: Any) -> Reason | None:
         """Count `member` if it is soft, and otherwise return why it is not."""
         row = self._rewritten.get(id(member))
         if row is None and id(member) not in self._live:
@@ -161,7 +165,7 @@ class Census:
             low = self._rewritten.get(id(twin)) or read_row(twin, own, self._with_units, zeros)
             prices, curves = (low.penalties[0], row.penalties[1]), (low.curves[0], row.curves[1])
             row = row._replace(lower=low.lower, below=low.below, penalties=prices, curves=curves)
-        if not any(sides := (present(row.below), present(row.above))):
+        if not any(sides := (numeric_value(row.below), numeric_value(row.above))):
             if zeros:
                 return Reason.TIED if member in self._ties else Reason.ZERO_BOUND
             return _why_no_room(row, values)
@@ -200,7 +204,9 @@ def _why_no_room(row: Row, values: store.Declaration) -> Reason:
     ]
     if not limits:
         return Reason.UNLIMITED
-    if all(end is not None and out * end <= out * present(bound) for out, bound, end in limits):
+    if all(
+        end is not None and out * end <= out * numeric_value(bound) for out, bound, end in limits
+    ):
         return Reason.DOMAIN
     return Reason.ZERO
 
@@ -209,7 +215,7 @@ def _has_limit(variable: Any) -> bool:
     """Tell whether a free variable has a declared bound that is more than a sign or a switch."""
     for bound in declared_bounds(variable):
         if bound is not None and (
-            bound.__class__ not in native_numeric_types or 0 < abs(bound) < NO_LIMIT
+            bound.__class__ not in native_numeric_types or 0 < abs(bound) < INFINITE_BOUND
         ):
             return not (variable.fixed or variable.is_binary())
     return False

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from pyomo_fuzzy.defuzzify.invert_result import as_declared
-from pyomo_fuzzy.errors import a_few, warn
+from pyomo_fuzzy.errors import name_some, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
-from pyomo_fuzzy.numerics import BROKEN, CLEAR, NOISE, Floats
-from pyomo_fuzzy.problem.grading import Measures, gives_way, measure, violations
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR, Floats
+from pyomo_fuzzy.problem.grading import Measures, is_violated, measure, violations
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.rows import present_values
+from pyomo_fuzzy.problem.rows import numeric_values
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
-from pyomo_fuzzy.stages.stage import Hold, Stage
+from pyomo_fuzzy.stages.stage import Stage, StageConstraint
 
 #: A grade that falls this far short of what the solver promised is not put down to rounding.
 _DOUBTFUL = 1e-3
@@ -31,7 +31,7 @@ class Answer:
     """What a method found.
 
     `facts` holds M, epsilon and nu_star where they apply, and `nu` is the solver's own figure.
-    `holds` keep what was reached for the lower priorities. `doubt` says why a plan that no limit
+    `constraints` keep what was reached for the lower priorities. `unproven_reason` says why a plan that no limit
     stopped is still not optimal. `priced_by` is a stage whose duals are the prices. No plan
     has a nu above `most_nu`.
     """
@@ -41,8 +41,8 @@ class Answer:
     nu: float = 0.0
     facts: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
-    holds: Sequence[Hold] = ()
-    doubt: str = ""
+    constraints: Sequence[StageConstraint] = ()
+    unproven_reason: str = ""
     priced_by: Stage | None = None
     prices: Mapping[str, ByComponent] | None = None
     most_nu: float | None = None
@@ -61,7 +61,7 @@ def build_result(
 
     has_grade, gave = np.ones(len(graded), dtype=bool), np.zeros(len(graded), dtype=bool)
     has_grade[problem.row_numbers] = ~problem.is_unlimited
-    gave[problem.row_numbers] = gives_way(problem, plan, accuracy)
+    gave[problem.row_numbers] = is_violated(problem, plan, accuracy)
     if method in BY_AMOUNT:
         measures = measures._replace(
             used=measures.used * gave, grade=np.where(gave, measures.grade, 1.0)
@@ -74,38 +74,40 @@ def build_result(
     grades = np.where(has_grade, np.where(is_rounded, owed, measures.grade), np.nan)
     measures = measures._replace(grade=grades)
     nu = float(np.min((weights * grades)[has_grade])) if has_grade.any() else 1.0
-    is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + NOISE)
+    is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + ROUNDING_TOL)
 
     status = "evaluated" if evaluated else "optimal" if plan.optimal else "feasible"
     if status == "feasible":
         notes.append(_LIMIT_NOTE)
-    if answer.doubt:
+    if answer.unproven_reason:
         status = "feasible"
-        notes.append(answer.doubt)
-    if doubt := _doubt(components, measures, weights, 0.0 if evaluated else answer.nu):
-        notes.append(doubt)
+        notes.append(answer.unproven_reason)
+    if unproven_reason := _doubt(components, measures, weights, 0.0 if evaluated else answer.nu):
+        notes.append(unproven_reason)
         if not evaluated:
             status = "feasible"
-            warn(doubt)
+            warn(unproven_reason)
 
-    if plan.idle:
-        idle = a_few([components[i] for i in plan.idle])
+    if plan.unselected:
+        unselected = name_some([components[i] for i in plan.unselected])
         notes.append(
-            f"Rows in a disjunct that is not chosen do not count, and have grade 1: {idle}."
+            f"Rows in a disjunct that is not chosen do not count, and have grade 1: {unselected}."
         )
 
     facts: dict[str, Any] = dict(answer.facts)
     if "nu_star" in facts:
         gap = facts["nu_star"] - nu
-        facts["gap"] = gap if gap > max(NOISE, CLEAR * accuracy) * weights.min() else 0.0
+        facts["gap"] = (
+            gap if gap > max(ROUNDING_TOL, SAFETY_FACTOR * accuracy) * weights.min() else 0.0
+        )
     if answer.most_nu is not None:
         facts["nu_bracket"] = nu, float(max(nu, min(answer.most_nu, facts.get("nu_star", np.inf))))
-    if len(problem.goals) == 1:
-        goal = problem.goals[0]
-        facts["objective"] = goal.value_of(plan.gains[0])
+    if len(problem.objectives) == 1:
+        objective = problem.objectives[0]
+        facts["objective"] = objective.value_of(plan.signed_values[0])
         if answer.ranges:
             ends = answer.ranges[0]
-            facts.update(z0=goal.value_of(ends.low), z1=goal.value_of(ends.high))
+            facts.update(z0=objective.value_of(ends.low), z1=objective.value_of(ends.high))
             facts["objective_grade"] = float(grades[-1])
     return FuzzyResult(
         status=status,
@@ -134,16 +136,16 @@ def build_result(
 
 
 def _penalty_cost(problem: Problem, plan: Plan, accuracy: float) -> float:
-    counts = gives_way(problem, plan, accuracy) & (np.array(problem.limits[2:]) > 0)
+    counts = is_violated(problem, plan, accuracy) & (np.array(problem.limits[2:]) > 0)
     amounts = np.array(violations(problem, plan)) * counts
-    return float(present_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0])
+    return float(numeric_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0])
 
 
 def _doubt(components: list[Any], measures: Measures, weights: Floats, promised: float) -> str:
     """Say how the plan falls short of its tolerances, or of the `promised` nu, if it does."""
-    allowed = measures.tolerance * (1 + _DOUBTFUL) + BROKEN * (1 + np.abs(measures.bound))
+    allowed = measures.tolerance * (1 + _DOUBTFUL) + FEASIBILITY_TOL * (1 + np.abs(measures.bound))
     if beyond := [components[i] for i in np.flatnonzero(measures.used > allowed)]:
-        return f"This plan goes beyond the tolerance of {a_few(beyond)}."
+        return f"This plan goes beyond the tolerance of {name_some(beyond)}."
     weighted = weights * np.nan_to_num(measures.grade, nan=1.0)
     if len(weights) and weighted.min() < promised - _DOUBTFUL * weights.min():
         return (

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.problem.summary import Census, Reason, Tally
+from pyomo_fuzzy.problem.summary import ComponentSummary, ModelSummary, Reason
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting.drawing import short
 from pyomo_fuzzy.results.table import family
@@ -26,13 +26,13 @@ class Description:
     """What is soft in a model and why the rest is hard, as it was when it was described."""
 
     def __init__(self, model: Any) -> None:
-        census = Census(model, family)
-        self._tallies, self._examples = list(census.tallies.values()), census.examples
+        summary = ModelSummary(model, family)
+        self._tallies, self._examples = list(summary.tallies.values()), summary.examples
         self._sentences = [
             f"Soft: {self._share('constraint', 'row')}.",
             *([f"Soft bounds: {self._share('variable', 'variable')}."] * self._has("variable")),
-            *filter(None, [_hard_bounds(census)]),
-            *(f"These are the rows as fuzzy.{method} found them." for method in census.methods),
+            *filter(None, [_hard_bounds(summary)]),
+            *(f"These are the rows as fuzzy.{method} found them." for method in summary.methods),
         ]
 
     def _has(self, kind: str) -> bool:
@@ -99,26 +99,26 @@ class Description:
 def what_was_left_out(model: Any) -> str:
     """Say in a sentence or two why a call found no soft row in `model`."""
     try:
-        census = Census(model, family)
+        summary = ModelSummary(model, family)
     except FuzzyModelError:  # A fault outside the targets is no reason to stop the call.
         return ""
-    tallies = list(census.tallies.values())
+    tallies = list(summary.tallies.values())
     parts = [
-        f"{count:,} such as '{printable(census.examples[reason])}' ({reason.label})"
+        f"{count:,} such as '{printable(summary.examples[reason])}' ({reason.label})"
         for reason, count in _totals(tallies)[:3]
     ]
     if soft := sum(tally.soft for tally in tallies):
         parts.insert(0, f"{soft:,} soft but outside the targets")
     rows = f"Left out: {', '.join(parts)}; describe(model) says more." if parts else ""
-    return " ".join(filter(None, [rows, _hard_bounds(census)]))
+    return " ".join(filter(None, [rows, _hard_bounds(summary)]))
 
 
-def _hard_bounds(census: Census) -> str:
-    if not census.bounded:
+def _hard_bounds(summary: ModelSummary) -> str:
+    if not summary.bounded:
         return ""
     return (
-        f"The bounds of {_count(len(census.bounded), 'variable')}, such as "
-        f"'{printable(census.bounded[0].name)}', are hard unless soften is given the variable."
+        f"The bounds of {_count(len(summary.bounded), 'variable')}, such as "
+        f"'{printable(summary.bounded[0].name)}', are hard unless soften is given the variable."
     )
 
 
@@ -126,7 +126,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _cells(tally: Tally) -> list[str]:
+def _cells(tally: ComponentSummary) -> list[str]:
     tolerance, *others = (_span(*ends) for ends in _ranges(tally))
     for count, trait in ((tally.curved, "curved"), (tally.one_sided, "one-sided")):
         if count:
@@ -135,14 +135,14 @@ def _cells(tally: Tally) -> list[str]:
     return [name, f"{tally.soft:,} of {tally.size:,}", tolerance, *others, _why(tally)]
 
 
-def _totals(tallies: list[Tally]) -> list[tuple[Reason, int]]:
+def _totals(tallies: list[ComponentSummary]) -> list[tuple[Reason, int]]:
     totals: Counter[Reason] = Counter()
     for tally in tallies:
         totals.update(tally.hard)
     return totals.most_common()
 
 
-def _ranges(tally: Tally) -> list[tuple[float, float]]:
+def _ranges(tally: ComponentSummary) -> list[tuple[float, float]]:
     found = (tally.tolerances, tally.importances, tally.priorities, tally.penalties)
     return [(float(min(x, default=math.nan)), float(max(x, default=math.nan))) for x in found]
 
@@ -154,6 +154,6 @@ def _span(least: float, most: float) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def _why(tally: Tally) -> str:
+def _why(tally: ComponentSummary) -> str:
     several = len(tally.hard) > 1
     return ", ".join(r.label + f" ({n:,})" * several for r, n in tally.hard.most_common())

@@ -11,7 +11,7 @@ from pyomo.core.base import Objective
 
 from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
-from pyomo_fuzzy.numerics import Flags
+from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting import plots, profiles
 from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
@@ -103,7 +103,7 @@ class FuzzyResult:
         used, grades = map(self._table.in_model_order, ("used", "grade"))  # Stored without them.
         return worst_first(list(self.grades), used, grades, self._is_row() & (used > 0))
 
-    def _is_row(self) -> Flags:
+    def _is_row(self) -> Mask:
         return np.array([component.ctype is not Objective for component in self.grades], bool)
 
     @property

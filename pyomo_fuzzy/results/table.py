@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyomo.core.base.component_namer import index_repr
 
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.numerics import Flags, Floats, Ints
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.grading import Measures
 
 #: A report shows every line up to this many, and beyond it the `WORST` and a summary.
@@ -29,9 +29,7 @@ def _badness(used: Floats, grades: Floats) -> Floats:
     return found
 
 
-def worst_first(
-    components: Sequence[Any], used: Floats, grades: Floats, gave: Flags
-) -> ByComponent:
+def worst_first(components: Sequence[Any], used: Floats, grades: Floats, gave: Mask) -> ByComponent:
     """Return the amounts of the components that `gave`."""
     order = np.lexsort((-np.round(used, 6), -_badness(used, grades)))
     order = order[gave[order]]
@@ -74,9 +72,9 @@ class Table:
         components: Sequence[Any],
         measures: Measures,
         weights: Floats,
-        is_bottleneck: Flags,
+        is_bottleneck: Mask,
         priorities: Ints,
-        gave: Flags,
+        gave: Mask,
         by_amount: bool,
     ) -> None:
         ties = (-np.round(measures.used, 6), ~gave) if by_amount else (~is_bottleneck,)
@@ -129,7 +127,7 @@ class Table:
         numbers = {name: column[:most] for name, column in self.columns.items()}
         return {"name": self.names(most), **numbers, "component": components}
 
-    def violations(self, is_row: Callable[[], Flags]) -> list[tuple[str, str, float]]:
+    def violations(self, is_row: Callable[[], Mask]) -> list[tuple[str, str, float]]:
         """Return the name, component and amount of each row that gave way.
 
         A table that was stored without `gave` needs to be told which of its components are rows.

@@ -7,7 +7,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base import Any as AnyIndex
 from pyomo.core.base import Block, Constraint, Suffix
 
-from pyomo_fuzzy.algebra.blocks import lineage
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE
 from pyomo_fuzzy.undo import Journal
@@ -16,7 +16,7 @@ from pyomo_fuzzy.undo import Journal
 FAR_BEYOND = 1e3
 
 
-class Inner:
+class DisjunctRows:
     """Keeps a new block beside each such soft row, until `journal` closes."""
 
     def __init__(self, problem: Problem, journal: Journal) -> None:
@@ -67,7 +67,7 @@ class Inner:
 
 def _big_m(row: Any) -> Any:
     """Return the M that the modeller gave to this row or its component, if any."""
-    for block in lineage(row.parent_block()):
+    for block in enclosing_blocks(row.parent_block()):
         if isinstance(suffix := block.component("BigM"), Suffix):
             for key in (row, row.parent_component()):
                 if key in suffix:

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 from pyomo.common.dependencies import scipy
 
-from pyomo_fuzzy.algebra.scaling import DROPPED
-from pyomo_fuzzy.numerics import FULL_ACCURACY, NOISE, ROUGH_ACCURACY, Floats
+from pyomo_fuzzy.algebra.scaling import DROP_TOL
+from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
-from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved, Vertex, Warm
+from pyomo_fuzzy.solvers.matrix.protocol import (
+    Hints,
+    MatrixRows,
+    MatrixSolution,
+    MatrixSolver,
+    NotSolved,
+)
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout, Rows
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, NU, VARIABLE
@@ -34,25 +40,28 @@ class MatrixRoute:
 
     name = "the whole matrix"
 
-    def __init__(self, problem: Problem, load: Callable[[MatrixRows], Warm]) -> None:
+    def __init__(self, problem: Problem, load: Callable[[MatrixRows], MatrixSolver]) -> None:
         self._problem, self._load = problem, load
-        algebra, count, goals = problem.algebra, len(problem.rows), problem.goals
+        algebra, count, objectives = problem.algebra, len(problem.rows), problem.objectives
         matrix, end = algebra.matrix, algebra.matrix.indptr[count]
         #: The bodies and gains, which are the first columns of a layout, over x.
         self._expressions = _from_rows(
-            [matrix.data[:end], *(goal.coefficients[:-1] for goal in goals)],
-            [matrix.indices[:end], *algebra.goal_columns],
-            [np.diff(matrix.indptr[: count + 1]), *([len(own)] for own in algebra.goal_columns)],
+            [matrix.data[:end], *(objective.coefficients[:-1] for objective in objectives)],
+            [matrix.indices[:end], *algebra.objective_columns],
+            [
+                np.diff(matrix.indptr[: count + 1]),
+                *([len(own)] for own in algebra.objective_columns),
+            ],
             len(algebra.variables),
         )
         self._transposed = self._expressions.T
-        self._constants = np.append(algebra.constants[:count], np.zeros(len(goals)))
+        self._constants = np.append(algebra.constants[:count], np.zeros(len(objectives)))
         self._shape: Any = None
         self._is_pinned = False
 
     def accepts(self, layout: Layout) -> bool:
         """Accept every stage of a plainly linear model."""
-        return self._problem.is_plainly_linear
+        return self._problem.is_lp_or_milp
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Solve a stage, from the last basis if that is near."""
@@ -95,14 +104,14 @@ class MatrixRoute:
                 )
         return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, plan)
 
-    def _on_faces(self, layout: Layout, solver: Warm) -> tuple[Floats, Floats]:
+    def _on_faces(self, layout: Layout, solver: MatrixSolver) -> tuple[Floats, Floats]:
         """Pin what earlier optima have settled, and return the bounds of the columns.
 
         Presolve then removes most of the model, and an eased hold has nothing to be spent on.
         """
         (height, width), first = self._size, len(self._constants)
         self._pins = np.full(width + height, np.nan)
-        for plan in (hold.optimum for hold in layout.stage.holds):
+        for plan in (constraint.optimum for constraint in layout.stage.constraints):
             if plan is not None and plan.face is not None and plan.face[0] == self._shape:
                 self._pins = np.where(np.isnan(self._pins), plan.face[1], self._pins)
         columns, rows = self._pins[:width], self._pins[width:]
@@ -114,21 +123,24 @@ class MatrixRoute:
             np.fmax(lower[:width], columns),
             np.fmin(upper[:width], columns),
         )
-        whole = layout.integer[first:]  # GLPK refuses a fractional bound on an integer.
-        lower[whole], upper[whole] = np.ceil(lower[whole] - NOISE), np.floor(upper[whole] + NOISE)
+        integral = layout.integer[first:]  # GLPK refuses a fractional bound on an integer.
+        lower[integral], upper[integral] = (
+            np.ceil(lower[integral] - ROUNDING_TOL),
+            np.floor(upper[integral] + ROUNDING_TOL),
+        )
         if (lower > upper + ROUGH_ACCURACY).any():
             raise NotSolved(Status.INFEASIBLE, "the bounds of a column cross")
         return np.minimum(lower, upper), upper
 
-    def _face_of(self, vertex: Vertex, costs: Floats) -> tuple[Any, Floats]:
+    def _face_of(self, vertex: MatrixSolution, costs: Floats) -> tuple[Any, Floats]:
         """Return the values of the columns and rows with a price, which every optimum shares."""
         height, width = self._size
         prices = np.abs(np.append(vertex.slopes[:width], vertex.duals[:height]))
-        is_priced = prices > NOISE + FULL_ACCURACY * np.abs(costs).max(initial=0)
+        is_priced = prices > ROUNDING_TOL + FULL_ACCURACY * np.abs(costs).max(initial=0)
         values = np.append(vertex.x[:width], vertex.activities[:height])
         return self._shape, np.where(is_priced, values, self._pins)
 
-    def _loaded(self, layout: Layout) -> Warm:
+    def _loaded(self, layout: Layout) -> MatrixSolver:
         """Return a solver that holds the hard and the soft rows of `layout`."""
         algebra, count = self._problem.algebra, len(self._problem.rows)
         own = [layout.numbers[q][layout.numbers[q] < count] for q in (BELOW, ABOVE, GRADE)]
@@ -165,8 +177,8 @@ class MatrixRoute:
         of_expressions = matrix[:, :first]
         written, moved = of_expressions @ self._expressions, of_expressions @ self._constants
         written.resize((len(lower), width - first))
-        whole = _scaled(matrix[:, first:] + written, scales)
-        return MatrixRows(whole, scales * (lower - moved), scales * (upper - moved))
+        integral = _scaled(matrix[:, first:] + written, scales)
+        return MatrixRows(integral, scales * (lower - moved), scales * (upper - moved))
 
 
 def _from_rows(factors: list[Any], columns: list[Any], lengths: list[Any], width: int) -> Any:
@@ -180,6 +192,6 @@ def _from_rows(factors: list[Any], columns: list[Any], lengths: list[Any], width
 def _scaled(matrix: Any, scales: Any) -> Any:
     """Scale the rows of a CSR `matrix` in place, and drop what is still too small to count."""
     matrix.data = matrix.data * np.repeat(scales, np.diff(matrix.indptr))
-    matrix.data[np.abs(matrix.data) <= DROPPED] = 0
+    matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
     matrix.eliminate_zeros()
     return matrix

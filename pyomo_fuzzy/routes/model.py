@@ -9,7 +9,7 @@ from pyomo.core.base import ConstraintList, Reals, Reference, Var
 
 from pyomo_fuzzy.algebra.values import all_variables, remember_values, set_values
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.numerics import BROKEN, NO_LIMIT
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, INFINITE_BOUND
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -18,7 +18,7 @@ from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GAIN, NU, VARIABLE
+from pyomo_fuzzy.stages.stage import NU, SIGNED_VALUE, VARIABLE
 from pyomo_fuzzy.undo import Journal
 
 
@@ -45,11 +45,11 @@ class ModelRoute:
                 set_values(self._latest.variables, self._latest.values)
             block, lines, _ = write(layout, journal)
             hard = self._restate(layout, block, journal)
-            has_start = problem.is_plainly_linear and _set_start(layout, block)
+            has_start = problem.is_lp_or_milp and _set_start(layout, block)
             is_discrete = (
                 layout.is_discrete
                 or problem.has_logic
-                or bool(algebra.sos or algebra.has_odd_domain)
+                or bool(algebra.sos or algebra.has_domain_gaps)
             )
             wants_duals = layout.stage.wants_duals and not is_discrete
 
@@ -119,15 +119,19 @@ class ModelRoute:
         seen = {id(variable) for variable, _ in found}
         missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
         if missing:
-            goals = [g for t in layout.stage.terms() if t.quantity is GAIN for g in t.numbers]
-            used = [algebra.goal_columns[g] for g in (*goals, *layout.stage.ranges)]
+            objectives = [
+                g for t in layout.stage.terms() if t.quantity is SIGNED_VALUE for g in t.numbers
+            ]
+            used = [algebra.objective_columns[g] for g in (*objectives, *layout.stage.ranges)]
             is_firm = algebra.has_limit.copy()
             is_firm[list(self._problem.disjuncts)] = False
             used.append(algebra.matrix[is_firm].indices)
             if np.isin(missing, np.concatenate(used)).any():
                 return None
         x = np.nan_to_num(algebra.current_values(), nan=1)  # 0 would break log(x) and 1/x.
-        x = np.clip(np.where(algebra.integer, x.round(), x), algebra.least, algebra.most)
+        x = np.clip(
+            np.where(algebra.integer, x.round(), x), algebra.column_lower, algebra.column_upper
+        )
         found += [(algebra.variables[j], x[j]) for j in missing]
         solved = [variable for variable, _ in found]
         remember_values(solved, journal)
@@ -149,7 +153,7 @@ class ModelRoute:
 def _has_fractions(values: list[tuple[Any, float]], layout: Layout, block: Any) -> bool:
     """Tell whether an integer variable that the stage added is not whole."""
     own = {id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()}
-    return any(id(v) in own and abs(x - round(x)) > BROKEN for v, x in values)
+    return any(id(v) in own and abs(x - round(x)) > FEASIBILITY_TOL for v, x in values)
 
 
 def _set_start(layout: Layout, block: Any) -> bool:
@@ -164,4 +168,4 @@ def _set_start(layout: Layout, block: Any) -> bool:
 
 
 def _finite(bound: float) -> float | None:
-    return float(bound) if abs(bound) < NO_LIMIT else None
+    return float(bound) if abs(bound) < INFINITE_BOUND else None

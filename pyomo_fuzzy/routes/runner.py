@@ -14,33 +14,54 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
-from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, a_few, warn
-from pyomo_fuzzy.numerics import BROKEN, FULL_ACCURACY, NOISE, NONLINEAR_ACCURACY, ROUGH_ACCURACY
+from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError, name_some, warn
+from pyomo_fuzzy.numerics import (
+    FEASIBILITY_TOL,
+    FULL_ACCURACY,
+    NONLINEAR_ACCURACY,
+    ROUGH_ACCURACY,
+    ROUNDING_TOL,
+)
 from pyomo_fuzzy.problem.data import check_data, most_extreme
-from pyomo_fuzzy.problem.feasibility import first_breach
+from pyomo_fuzzy.problem.feasibility import first_infeasibility
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.progress import pulse
+from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import Clock
 from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.routes.sparse import SparseRoute
-from pyomo_fuzzy.routes.submitted import Ahead
+from pyomo_fuzzy.routes.submitted import SubmittedRoute
 from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GAIN, GRADE, NU, VARIABLE, Hold, Stage, bounded
+from pyomo_fuzzy.stages.stage import (
+    GRADE,
+    NU,
+    SIGNED_VALUE,
+    VARIABLE,
+    Stage,
+    StageConstraint,
+    bounded,
+)
 
 logger = logging.getLogger("pyomo_fuzzy")
 
 _ENDLESS = (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED)
 
 #: The relative amounts by which holds are eased, one after another.
-_SLACKS = (0.0, FULL_ACCURACY, 10 * FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY, BROKEN)
+_SLACKS = (
+    0.0,
+    FULL_ACCURACY,
+    10 * FULL_ACCURACY,
+    ROUGH_ACCURACY,
+    NONLINEAR_ACCURACY,
+    FEASIBILITY_TOL,
+)
 
 #: From this many soft rows on, a few sparse LPs through the model beat one with a dense row.
 _MANY_ROWS = 1000
@@ -96,7 +117,9 @@ class Runner:
                 return [search, model]
             return [SparseRoute(problem, model, self.accuracy), search, model]
         matrix = self._another()
-        search = SearchRoute(problem, driver, matrix, self._another if self.room > 1 else None)
+        search = SearchRoute(
+            problem, driver, matrix, self._another if self.max_parallel > 1 else None
+        )
         return [SparseRoute(problem, matrix), search, matrix, model]
 
     def _another(self) -> MatrixRoute:
@@ -104,21 +127,21 @@ class Runner:
         return MatrixRoute(self._problem, self.driver.load)
 
     @cached_property
-    def room(self) -> int:
+    def max_parallel(self) -> int:
         """How many stages it pays to solve at once.
 
         A small LP does better from the last basis. A large one gets no more solves than there
         are cores, since each takes as long as the next and holds a matrix of its own.
         """
         problem = self._problem
-        if self._choice.route == "model" or not (self.driver.load and problem.is_plainly_linear):
+        if self._choice.route == "model" or not (self.driver.load and problem.is_lp_or_milp):
             return 1
         if problem.is_discrete:
-            return self.driver.room
-        return min(self.driver.room, parallel.cores()) if is_large(problem) else 1
+            return self.driver.max_parallel
+        return min(self.driver.max_parallel, parallel.cores()) if is_large(problem) else 1
 
     @contextmanager
-    def ahead(self, *stages: Stage) -> Iterator[None]:
+    def submit(self, *stages: Stage) -> Iterator[None]:
         """Begin `stages` in turn on another thread, each for the next solve that has its label."""
         routes, end = self.routes, self._end_of(_SIDE_BY_SIDE)
         found = [self._as_found(stage) for stage in stages]
@@ -127,26 +150,28 @@ class Runner:
         def solved(stage: Stage) -> StageOutcome:
             return self._timed(self._another(), Layout(self._problem, stage), end)
 
-        with parallel.beside(*(partial(solved, stage) for stage in found)) as waits:
+        with parallel.in_background(*(partial(solved, stage) for stage in found)) as waits:
             labels = (stage.label for stage in found)
-            routes.insert(0, route := Ahead(dict(zip(labels, waits, strict=True)), routes[-2]))
+            routes.insert(
+                0, route := SubmittedRoute(dict(zip(labels, waits, strict=True)), routes[-2])
+            )
             try:
                 yield
             finally:
                 routes.remove(route)
 
-    def rehearse(self, stage: Stage) -> None:
+    def warm_up(self, stage: Stage) -> None:
         """Solve `stage` only for what its route learns from it."""
         layout = Layout(self._problem, self._as_found(stage))
         if not self._is_plainly_infeasible(layout):
-            pulse(stage.label)
+            show_progress(stage.label)
             route = next(route for route in self.routes if route.accepts(layout))
             route.solve(layout, self._end_of(_SIDE_BY_SIDE))
 
     def anticipate(self, stage: Stage) -> None:
         """Go on from a rehearsal towards `stage`, whose z0 and z1 are still being solved for."""
         for route in self.routes:
-            if isinstance(route, SparseRoute) and not self.held.holds:
+            if isinstance(route, SparseRoute) and not self.held.constraints:
                 route.anticipate(stage, self.clock.deadline)
 
     @property
@@ -160,16 +185,20 @@ class Runner:
         """A sentence on the numbers that may have misled the solver, if there are any."""
         return most_extreme(self._problem)
 
-    def within(self, holds: Sequence[Hold], ranges: Mapping[int, Range], known: Plan) -> Runner:
+    def within(
+        self, constraints: Sequence[StageConstraint], ranges: Mapping[int, Range], known: Plan
+    ) -> Runner:
         """Return a runner whose stages all have these further holds, which `known` satisfies."""
         _ = self.routes  # The twin shares them.
         twin = copy(self)
-        twin.held = self.held.holding(*holds, ranges={**self.held.ranges, **ranges})
+        twin.held = self.held.with_constraints(*constraints, ranges={**self.held.ranges, **ranges})
         twin.known = known
         return twin
 
     def _with_held(self, stage: Stage) -> Stage:
-        return stage.holding(*self.held.holds, ranges={**self.held.ranges, **stage.ranges})
+        return stage.with_constraints(
+            *self.held.constraints, ranges={**self.held.ranges, **stage.ranges}
+        )
 
     @property
     def _first_slack(self) -> float:
@@ -178,7 +207,7 @@ class Runner:
         return FULL_ACCURACY * self._problem.is_discrete
 
     def _as_found(self, stage: Stage) -> Stage:
-        if not self.held.holds:
+        if not self.held.constraints:
             return stage
         return self._with_held(stage).eased(max(self._first_slack, FULL_ACCURACY), False)
 
@@ -221,11 +250,11 @@ class Runner:
         if outcome.plan is not None:
             return outcome.plan
         if outcome.status is Status.UNBOUNDED:
-            goals = [self._problem.goals[g].objective for g in _goals_in(stage)]
+            objectives = [self._problem.objectives[g].component for g in _objectives_in(stage)]
             is_range = stage.label in ("z0", "z1", "the payoff table")
             other = ", or give z0 and z1, the values that earn grades 0 and 1" * is_range
             raise FuzzyUnboundedError(
-                f"The objective {a_few(goals)} is unbounded (found while solving for "
+                f"The objective {name_some(objectives)} is unbounded (found while solving for "
                 f"{stage.label}). Add the constraint that is missing{other}.{self.scaling_hint}"
             )
         said = outcome.status.value
@@ -248,19 +277,19 @@ class Runner:
         outcome = self._solve(stage)
         if outcome.status not in _ENDLESS:
             return outcome
-        may_be_endless = any(map(self._problem.may_be_endless, _goals_in(stage)))
-        if outcome.status is Status.INFEASIBLE_OR_UNBOUNDED and not may_be_endless:
+        may_be_unbounded = any(map(self._problem.may_be_unbounded, _objectives_in(stage)))
+        if outcome.status is Status.INFEASIBLE_OR_UNBOUNDED and not may_be_unbounded:
             return outcome._replace(status=Status.INFEASIBLE)
         check = self._solve(replace(stage, label=f"{stage.label}, feasibility", objective=()))
         if check.plan is None:
             return check._replace(status=Status.INFEASIBLE) if check.status in _ENDLESS else check
-        if may_be_endless:
+        if may_be_unbounded:
             return StageOutcome(Status.UNBOUNDED)
         return StageOutcome(Status.UNKNOWN, detail="it called a bounded problem unbounded")
 
     def _solve(self, stage: Stage) -> StageOutcome:
         logger.info("Solving for %s", stage.label)
-        pulse(stage.label)
+        show_progress(stage.label)
         began, routes, layout = time.monotonic(), self.routes, Layout(self._problem, stage)
         outcome = StageOutcome(Status.INFEASIBLE)
         if not self._is_plainly_infeasible(layout):
@@ -275,7 +304,7 @@ class Runner:
                     break
         elapsed = time.monotonic() - began
         logger.info("%s: %s after %.2f s", stage.label, outcome.status.value, elapsed)
-        pulse(steps=1)
+        show_progress(steps=1)
         return outcome
 
     def _is_plainly_infeasible(self, layout: Layout) -> bool:
@@ -290,13 +319,18 @@ class Runner:
         """
         problem, outcome = self._problem, self._in_time(route, layout)
         least = layout.of_rows(GRADE, layout.lower, -np.inf if layout.stage.beyond_tolerance else 0)
-        if outcome.plan is None or (breach := first_breach(problem, outcome.plan, least)) is None:
+        if (
+            outcome.plan is None
+            or (breach := first_infeasibility(problem, outcome.plan, least)) is None
+        ):
             return outcome
-        if len(whole := np.flatnonzero(problem.algebra.integer)):
-            x = np.round(outcome.plan.x[whole])
-            fixed = Layout(problem, layout.stage.holding(bounded(VARIABLE(whole), x, x)))
+        if len(integral := np.flatnonzero(problem.algebra.integer)):
+            x = np.round(outcome.plan.x[integral])
+            fixed = Layout(
+                problem, layout.stage.with_constraints(bounded(VARIABLE(integral), x, x))
+            )
             plan = self._in_time(route, fixed).plan if route.accepts(fixed) else None
-            if plan is not None and first_breach(problem, plan, least) is None:
+            if plan is not None and first_infeasibility(problem, plan, least) is None:
                 if outcome.status is Status.OPTIMAL and _is_as_good(plan, outcome.plan, layout):
                     return StageOutcome(Status.OPTIMAL, replace(plan, face=None))
                 return StageOutcome(Status.LIMIT, replace(plan, optimal=False))
@@ -308,7 +342,7 @@ class Runner:
         """Give a stage its share of the time, and the rest too if it has found no plan by then."""
         clock, outcome = self.clock, StageOutcome(Status.LIMIT, detail="no time was left")
         for end in dict.fromkeys((self._end_of(layout.stage.time_share), clock.deadline)):
-            is_open = not clock.is_over or isinstance(route, Ahead)
+            is_open = not clock.is_over or isinstance(route, SubmittedRoute)
             if outcome.status is Status.LIMIT and outcome.plan is None and is_open:
                 outcome = self._timed(route, layout, end)
         return outcome
@@ -326,14 +360,19 @@ class Runner:
 def _is_as_good(mended: Plan, broken: Plan, layout: Layout) -> bool:
     """Tell whether a plan is as good as the optimum that the solver found by bending integers."""
     # The factor of a gain only brings its coefficients to a solver's size.
-    factors = [abs(x) for q, _, own in layout.stage.objective if q is not GAIN for x in own]
-    noise = NOISE * max(factors, default=1.0) + FULL_ACCURACY * abs(broken.claimed)
+    factors = [abs(x) for q, _, own in layout.stage.objective if q is not SIGNED_VALUE for x in own]
+    noise = ROUNDING_TOL * max(factors, default=1.0) + FULL_ACCURACY * abs(broken.claimed)
     return layout.is_discrete and mended.optimal and bool(mended.claimed >= broken.claimed - noise)
 
 
-def _goals_in(stage: Stage) -> list[int]:
+def _objectives_in(stage: Stage) -> list[int]:
     """Return the goals whose gains the objective may follow without end."""
     is_open = any(term.quantity == NU for term in stage.objective)
-    owed = [term for hold in stage.holds if len(hold.terms) > 1 for term in hold.terms]
-    terms = [term for term in (*stage.objective, *owed * is_open) if term.quantity is GAIN]
+    owed = [
+        term
+        for constraint in stage.constraints
+        if len(constraint.terms) > 1
+        for term in constraint.terms
+    ]
+    terms = [term for term in (*stage.objective, *owed * is_open) if term.quantity is SIGNED_VALUE]
     return sorted({int(g) for term in terms for g in term.numbers})

@@ -16,19 +16,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import BROKEN, CLEAR, NOISE
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR
 from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.progress import pulse
+from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import is_past
-from pyomo_fuzzy.routes.max_min_form import FIRST_GAP, FIRST_TRIAL, Balanced, is_at_fixed_grades
+from pyomo_fuzzy.routes.max_min_form import FIRST_GAP, FIRST_TRIAL, MaxMinForm, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.parallel import beside
+from pyomo_fuzzy.solvers.parallel import in_background
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import BODY, GRADE, GRADE_COST, NU, VARIABLE, Hold, Stage, bounded
+from pyomo_fuzzy.stages.stage import (
+    BODY,
+    GRADE,
+    GRADE_COST,
+    NU,
+    VARIABLE,
+    Stage,
+    StageConstraint,
+    bounded,
+)
 
 #: How far above the best t a trial lies. The last stage searches what is in between.
 _STEP = 1e-4
@@ -61,15 +70,15 @@ class SearchRoute:
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20) and (21) on a MILP, and a first trial that is made ahead of them."""
-        if not (self._problem.is_plainly_linear and layout.is_discrete):
+        if not (self._problem.is_lp_or_milp and layout.is_discrete):
             return False
-        shape = Balanced.of(layout)
+        shape = MaxMinForm.of(layout)
         is_ahead = self._other is not None and is_at_fixed_grades(layout)
         return is_ahead if shape is None else shape.nu_cost > 0
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Return the stage's optimum, or after a limit the best plan and a bound on t."""
-        if (shape := Balanced.of(layout)) is None:
+        if (shape := MaxMinForm.of(layout)) is None:
             outcome = self._inner.solve(layout, deadline)
             self._latest = layout.of_rows(GRADE, layout.lower).tobytes(), outcome
             return outcome
@@ -85,13 +94,13 @@ class SearchRoute:
             return StageOutcome(status, None, said.detail or f"a step was {said.status.value}")
         if (plan := outcome.plan) is None:
             return outcome
-        gap = self._driver.gap_allowed(abs(plan.gains[shape.g]) * self._scale) / self._scale
+        gap = self._driver.gap_allowed(abs(plan.signed_values[shape.g]) * self._scale) / self._scale
         most = min(max(self._most, plan.nu) + gap / shape.ends.width / shape.own, 1.0)
         return outcome._replace(plan=replace(plan, most_nu=most))
 
     @property
     def _scale(self) -> float:
-        return self._problem.goals[self._shape.g].cost_scale
+        return self._problem.objectives[self._shape.g].cost_scale
 
     def _search(self) -> StageOutcome:
         shape = self._shape
@@ -111,10 +120,10 @@ class SearchRoute:
         trials = 0
         while True:
             trials, least = trials + 1, self._best.nu
-            pulse(f"nu from {least:.4f} to {self._most:.4f} of its cap")
+            show_progress(f"nu from {least:.4f} to {self._most:.4f} of its cap")
             if self._most <= least + _STEP:
                 return self._finish(self._solved(self._confined(self._most)))
-            if not trials % _HALVING and self._most > least + CLEAR * _STEP:
+            if not trials % _HALVING and self._most > least + SAFETY_FACTOR * _STEP:
                 self._try((least + self._most) / 2)
                 continue
             strict = self._beyond_whole_rows(self._best)
@@ -142,19 +151,19 @@ class SearchRoute:
             yield lambda: self._solved(stage)
             return
         route, layout = self._other(), Layout(self._problem, stage)
-        with beside(lambda: route.solve(layout, self._deadline)) as (wait,):
+        with in_background(lambda: route.solve(layout, self._deadline)) as (wait,):
             yield wait
 
-    def _try(self, t: float, *holds: Hold) -> bool:
+    def _try(self, t: float, *constraints: StageConstraint) -> bool:
         """Look for a plan at `t`, and tell whether a better one was found."""
         shape = self._shape
-        wanted = (shape.ends.low + (shape.own * t - NOISE) * shape.ends.width) * self._scale
-        stage = shape.at_fixed_grades(t).holding(*holds, start=None, cutoff=wanted)
-        return self._learn(t, self._solved(stage), is_strict=bool(holds))
+        wanted = (shape.ends.low + (shape.own * t - ROUNDING_TOL) * shape.ends.width) * self._scale
+        stage = shape.at_fixed_grades(t).with_constraints(*constraints, start=None, cutoff=wanted)
+        return self._learn(t, self._solved(stage), is_strict=bool(constraints))
 
     def _learn(self, t: float, outcome: StageOutcome, is_strict: bool = False) -> bool:
         shape, (status, plan, _) = self._shape, outcome
-        is_bounded = self._problem.goals[shape.g].z1 is None
+        is_bounded = self._problem.objectives[shape.g].z1 is None
         if status is Status.INFEASIBLE or (status is Status.INFEASIBLE_OR_UNBOUNDED and is_bounded):
             self._most = min(self._most, t)
             return False
@@ -163,63 +172,74 @@ class SearchRoute:
         if plan is None:
             return False
         is_exact = status is Status.OPTIMAL and plan.bound == np.inf
-        best = plan.gains[shape.g] if is_exact else plan.bound / self._scale
+        best = plan.signed_values[shape.g] if is_exact else plan.bound / self._scale
         reach = (best - shape.ends.low) / shape.ends.width / shape.own
         self._most = min(self._most, max(t, reach))
-        return self._offer(plan, is_strict and shape.goal_grade(plan) >= shape.own * t)
+        return self._offer(plan, is_strict and shape.objective_grade(plan) >= shape.own * t)
 
     def _offer(self, plan: Plan, may_tie: bool = False) -> bool:
         """Improve `plan`, and keep it if it is the best so far."""
         stage = replace(self._stage, objective=[NU(0, GRADE_COST)])
         found, best = self._with_integers_of(plan, stage), self._best
-        if found is None or (best is not None and found.nu <= best.nu + NOISE * (-1) ** may_tie):
+        if found is None or (
+            best is not None and found.nu <= best.nu + ROUNDING_TOL * (-1) ** may_tie
+        ):
             return False
         self._best = found
         return True
 
     def _with_integers_of(self, plan: Plan, stage: Stage) -> Plan | None:
         """Return the best plan of `stage` that has the integers of `plan`, or else `plan`."""
-        shape, whole = self._shape, np.flatnonzero(self._problem.algebra.integer)
-        if len(whole) < len(plan.x):
-            x = np.round(plan.x[whole])
-            outcome = self._solved(stage.holding(bounded(VARIABLE(whole), x, x)), self._end)
+        shape, integral = self._shape, np.flatnonzero(self._problem.algebra.integer)
+        if len(integral) < len(plan.x):
+            x = np.round(plan.x[integral])
+            outcome = self._solved(
+                stage.with_constraints(bounded(VARIABLE(integral), x, x)), self._end
+            )
             if outcome.status is Status.INFEASIBLE:
                 return None
             plan = outcome.plan if outcome.plan and outcome.status is Status.OPTIMAL else plan
         t = min(float(self._stage.values_at(self._problem, plan)[NU][0]), 1.0)
-        if shape.goal_grade(plan) < -NOISE or t < shape.least_nu - NOISE:
+        if shape.objective_grade(plan) < -ROUNDING_TOL or t < shape.least_nu - ROUNDING_TOL:
             return None
         return replace(plan, nu=t, face=None, duals=None)
 
-    def _beyond_whole_rows(self, plan: Plan) -> list[Hold]:
+    def _beyond_whole_rows(self, plan: Plan) -> list[StageConstraint]:
         """If a row that takes only whole values holds `plan` at its t, hold all such rows above t.
 
         Their grades move in steps, so this tests for any larger t and leaves nothing in between.
         """
-        problem, shape, holds, is_held = self._problem, self._shape, [], False
+        problem, shape, constraints, is_held = self._problem, self._shape, [], False
         algebra, count = problem.algebra, len(problem.rows)
         entries = algebra.matrix.data
-        is_whole = algebra.integer[algebra.matrix.indices] & (entries == np.round(entries))
-        is_whole = algebra.by_row(np.minimum, 1.0 * is_whole, 1.0)[:count] * shape.importances > 0
+        is_integral = algebra.integer[algebra.matrix.indices] & (entries == np.round(entries))
+        is_integral = (
+            algebra.by_row(np.minimum, 1.0 * is_integral, 1.0)[:count] * shape.importances > 0
+        )
         for side, amounts in enumerate(amounts_at(problem, shape.floors(plan.nu))):
-            rows, sign = np.flatnonzero(is_whole & (amounts > BROKEN)), 2.0 * side - 1
+            rows, sign = np.flatnonzero(is_integral & (amounts > FEASIBILITY_TOL)), 2.0 * side - 1
             constants = sign * algebra.constants[rows]
             ends = sign * problem.limits[side][rows] + amounts[rows] - constants
-            ends = np.ceil(ends - NOISE) - 1 + constants
+            ends = np.ceil(ends - ROUNDING_TOL) - 1 + constants
             is_held |= bool((sign * plan.bodies[rows] > ends + 0.5).any())
-            holds += [Hold(f"whole{side}", [BODY(rows, sign)], most=ends)] * bool(len(rows))
-        return holds if is_held else []
+            constraints += [StageConstraint(f"whole{side}", [BODY(rows, sign)], most=ends)] * bool(
+                len(rows)
+            )
+        return constraints if is_held else []
 
     def _confined(self, most: float) -> Stage:
         """Return the stage with t up to `most`, and down to what a better sum could pay for."""
         shape, best = self._shape, self._best
         assert best is not None
-        top = shape.nu_cost * best.nu + shape.row_costs.sum() + shape.goal_cost
+        top = shape.nu_cost * best.nu + shape.row_costs.sum() + shape.objective_cost
         lacking = max(top - self._stage.value_at(self._problem, best), 0.0)
-        least = max(best.nu - lacking / shape.nu_cost - NOISE, shape.least_nu)
+        least = max(best.nu - lacking / shape.nu_cost - ROUNDING_TOL, shape.least_nu)
         floors = bounded(GRADE(self._problem.row_numbers), shape.floors(least))
-        within, is_near = bounded(NU(0), least, max(most, best.nu)), most - least < CLEAR * _STEP
-        return self._stage.holding(floors, within, start=best, is_near=is_near)
+        within, is_near = (
+            bounded(NU(0), least, max(most, best.nu)),
+            most - least < SAFETY_FACTOR * _STEP,
+        )
+        return self._stage.with_constraints(floors, within, start=best, is_near=is_near)
 
     def _finish(self, outcome: StageOutcome) -> StageOutcome:
         """Return the better of the last stage's plan and the best trial's, without their slack."""
@@ -229,10 +249,10 @@ class SearchRoute:
             raise _GivenUp(outcome)
         assert self._best is not None
         plans = [last and self._with_integers_of(last, stage), self._best]
-        if not is_done and self._shape.goal_cost:
+        if not is_done and self._shape.objective_cost:
             plans.append(self._with_integers_of(self._best, stage))
         plan = max(filter(None, plans), key=lambda plan: stage.value_at(problem, plan))
         bound = last.bound if last and self._driver.family.sees_small_costs else np.inf
-        is_best = bound - stage.value_at(problem, plan) <= _SUM_NOISE * self._shape.goal_cost
+        is_best = bound - stage.value_at(problem, plan) <= _SUM_NOISE * self._shape.objective_cost
         plan = replace(plan, optimal=is_done, is_sum_best=is_done and is_best)
         return StageOutcome(Status.OPTIMAL if is_done else Status.LIMIT, plan)

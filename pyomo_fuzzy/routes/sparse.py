@@ -22,19 +22,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import COMFORTABLE
-from pyomo_fuzzy.numerics import BROKEN, CLEAR, FULL_ACCURACY, SUMMED, Floats
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
+from pyomo_fuzzy.numerics import (
+    FEASIBILITY_TOL,
+    FULL_ACCURACY,
+    SAFETY_FACTOR,
+    SUMMATION_ERROR,
+    Floats,
+)
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.matrix import is_large
-from pyomo_fuzzy.routes.max_min_form import FIRST_TRIAL, Balanced, is_at_fixed_grades
+from pyomo_fuzzy.routes.max_min_form import FIRST_TRIAL, MaxMinForm, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.tangent import Tangent
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GAIN, GRADE, GRADE_COST, NU, Stage
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, SIGNED_VALUE, Stage
 
 #: A simplex takes longer than interior point if the grades' bounds move by this much on average,
 #: or their part in the objective by that much.
@@ -73,7 +79,7 @@ class SparseRoute:
         self._problem, self._inner, self._is_cold = problem, inner, accuracy is not None
         self._accuracy, self._has_duals = accuracy or FULL_ACCURACY, True
         #: A plan that is optimal for a C this near, relatively, loses nothing that shows.
-        self._off_price = self._accuracy * (CLEAR if self._is_cold else 1)
+        self._off_price = self._accuracy * (SAFETY_FACTOR if self._is_cold else 1)
         self._steps = range(_COLD_STEPS if self._is_cold else _STEPS)
         #: The grades' lower bounds and their part in the objective, in the latest step.
         self._latest: tuple[Floats, float] | None = None
@@ -84,34 +90,36 @@ class SparseRoute:
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20), (21) and their steps at fixed grades, on an LP."""
-        if not (self._problem.is_plainly_linear and self._has_duals) or layout.is_discrete:
+        if not (self._problem.is_lp_or_milp and self._has_duals) or layout.is_discrete:
             return False
-        return is_at_fixed_grades(layout) or Balanced.of(layout) is not None
+        return is_at_fixed_grades(layout) or MaxMinForm.of(layout) is not None
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Return the stage's optimum, or leave it to the next route."""
         self._deadline = deadline
-        if (shape := Balanced.of(layout)) is None:
+        if (shape := MaxMinForm.of(layout)) is None:
             return self._step(layout.stage, layout.of_rows(GRADE, layout.lower), 0.0)
         self._shape = shape
         # The objective's grade is a difference of large numbers, and rounds like them.
         is_full = self._accuracy == FULL_ACCURACY
-        least, part = (self._accuracy / 10, SUMMED) if is_full else (self._accuracy, FULL_ACCURACY)
+        least, part = (
+            (self._accuracy / 10, SUMMATION_ERROR) if is_full else (self._accuracy, FULL_ACCURACY)
+        )
         self._tolerance = least + part * abs(shape.ends.low) / shape.ends.width
         try:
-            if not shape.goal_cost:
+            if not shape.objective_cost:
                 plan = self._best_nu()
                 if plan.nu < shape.least_nu:
                     raise _NotCertified("the best nu is less than it is held at")
             elif not shape.nu_cost:
                 plan = replace(self._best_sum(shape.least_nu).plan, nu=shape.least_nu)
             else:
-                plan = self._both(shape.nu_cost / shape.goal_cost)
+                plan = self._both(shape.nu_cost / shape.objective_cost)
         except _NotCertified as stop:
             if is_past(deadline):
                 return StageOutcome(Status.LIMIT, self._so_far(layout.stage), str(stop))
             return StageOutcome(Status.UNKNOWN, None, str(stop))
-        return StageOutcome(Status.OPTIMAL, replace(plan, is_sum_best=bool(shape.goal_cost)))
+        return StageOutcome(Status.OPTIMAL, replace(plan, is_sum_best=bool(shape.objective_cost)))
 
     def anticipate(self, stage: Stage, deadline: float | None) -> None:
         """Take one step towards `stage`, which lacks its z0 and z1, on the tangent's guess of them.
@@ -121,19 +129,24 @@ class SparseRoute:
         if self._tangent is None:
             return
         guess = replace(stage, ranges={self._tangent.g: self._tangent.likely_range()})
-        if (shape := Balanced.of(Layout(self._problem, guess))) is None:
+        if (shape := MaxMinForm.of(Layout(self._problem, guess))) is None:
             return
         self._shape, self._deadline = shape, deadline
         with suppress(_NotCertified):
             if not self._is_near(t := self._next_t()):
                 self._solved(shape.at_fixed_grades(t), t, 0.0)
-            elif shape.goal_cost:
-                self._try(t, self._first_price(shape.nu_cost / shape.goal_cost))
+            elif shape.objective_cost:
+                self._try(t, self._first_price(shape.nu_cost / shape.objective_cost))
 
     def _so_far(self, stage: Stage) -> Plan | None:
         """Return the latest plan with a bound on t, if it is sure to be a plan of `stage`."""
         shape, plan, tangent = self._shape, self._plan, self._tangent
-        if plan is None or shape.rest.holds or shape.least_nu or shape.goal_grade(plan) < 0:
+        if (
+            plan is None
+            or shape.rest.constraints
+            or shape.least_nu
+            or shape.objective_grade(plan) < 0
+        ):
             return None
         t = min(float(stage.values_at(self._problem, plan)[NU][0]), 1.0)
         is_bound = tangent is not None and tangent.is_plain and tangent.g == shape.g
@@ -154,9 +167,13 @@ class SparseRoute:
             self._latest, self._plan = (least, part), plan
             if not part:
                 _, (g,), (factor,) = stage.objective[0]
-                is_plain = all(h.is_bound and h.terms[0].quantity is GRADE for h in stage.holds)
+                is_plain = all(
+                    h.is_bound and h.terms[0].quantity is GRADE for h in stage.constraints
+                )
                 slopes = plan.slopes / factor
-                self._tangent = Tangent(int(g), least, float(plan.gains[g]), slopes, is_plain)
+                self._tangent = Tangent(
+                    int(g), least, float(plan.signed_values[g]), slopes, is_plain
+                )
         return outcome
 
     def _solved(self, stage: Stage, t: float, part: float) -> tuple[Plan, Floats]:
@@ -170,7 +187,7 @@ class SparseRoute:
         shape, t = self._shape, self._next_t()
         for _ in self._steps:
             plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
-            excess, following = shape.goal_grade(plan) - shape.own * t, self._next_t()
+            excess, following = shape.objective_grade(plan) - shape.own * t, self._next_t()
             assert self._tangent is not None
             # A tangent lies above the function, so no t beyond `following` is feasible.
             if excess >= -self._tolerance and following - t <= 10 * self._tolerance:
@@ -180,7 +197,7 @@ class SparseRoute:
                     )
                 duals = np.r_[
                     -self._tangent.slopes / shape.ends.width,
-                    np.arange(len(self._problem.goals)) == shape.g,
+                    np.arange(len(self._problem.objectives)) == shape.g,
                 ]
                 return replace(plan, duals={"balance": -duals})
             if following == t:
@@ -213,16 +230,16 @@ class SparseRoute:
 
     def _try(self, t: float, price: float) -> _Trial:
         shape, rows = self._shape, self._problem.row_numbers
-        on_gain, costs = price / shape.ends.width, shape.row_costs / shape.goal_cost
+        on_gain, costs = price / shape.ends.width, shape.row_costs / shape.objective_cost
         # Scaled up clear of the tolerance on reduced costs, as far as the largest cost allows.
-        largest = max(on_gain * self._problem.goals[shape.g].largest, 1.0)
-        scale = float(np.clip(COMFORTABLE / largest, 1.0, GRADE_COST))
-        objective = GAIN(shape.g, scale * on_gain), GRADE(rows, scale * costs)
+        largest = max(on_gain * self._problem.objectives[shape.g].largest, 1.0)
+        scale = float(np.clip(MAX_SCALED_SIZE / largest, 1.0, GRADE_COST))
+        objective = SIGNED_VALUE(shape.g, scale * on_gain), GRADE(rows, scale * costs)
         part = max(float(costs.sum()), 1.0)
         plan, slopes = self._solved(shape.above(t, objective), t, part / (part + price))
         mu = float(shape.importances @ np.maximum(-slopes, 0.0)) / scale
         total = float(costs @ exact_grades(self._problem, plan, {})[rows])
-        return _Trial(plan, price, shape.goal_grade(plan), total, mu)
+        return _Trial(plan, price, shape.objective_grade(plan), total, mu)
 
     def _best_sum(self, t: float) -> _Trial:
         """Find the price at which condition 1 holds."""
@@ -234,7 +251,7 @@ class SparseRoute:
         if high.grade < wanted - tolerance:
             raise _NotCertified("no price holds the objective at its grade")
         # With few digits in a plan, the t that is held lies a little below the best.
-        spare = tolerance if self._accuracy == FULL_ACCURACY else BROKEN
+        spare = tolerance if self._accuracy == FULL_ACCURACY else FEASIBILITY_TOL
         if high.grade <= wanted + spare and t < 1:
             return high
         low = self._try(t, 1.0)

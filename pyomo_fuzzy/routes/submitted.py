@@ -6,7 +6,7 @@ from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.stages.layout import Layout
 
 
-class Ahead:
+class SubmittedRoute:
     """The route for the next stage with each label in `waits`, which return their outcomes."""
 
     name = "a solve that ran ahead"

@@ -31,11 +31,11 @@ from pyomo.core.expr.relational_expr import InequalityExpression
 
 from pyomo_fuzzy.modeling.internals import add_members, declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import Ints
-from pyomo_fuzzy.problem.objectives import Goal
-from pyomo_fuzzy.problem.rows import Row, may_count, present
-from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, Inner
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo
+from pyomo_fuzzy.problem.rows import Row, may_be_nonzero, numeric_value
+from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GAIN
+from pyomo_fuzzy.stages.stage import ABOVE, BELOW, SIGNED_VALUE
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -58,7 +58,7 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
         for i in np.flatnonzero(problem.is_variable).tolist():
             _widen(problem.rows[i], reach, journal)
 
-        columns = [*(row.body for row in problem.rows), *map(_gain, problem.goals)]
+        columns = [*(row.body for row in problem.rows), *map(_gain, problem.objectives)]
         columns += [] if layout.symbolic else problem.algebra.variables
         new = len(columns)
         for quantity, numbers in layout.numbers.items():
@@ -66,7 +66,7 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
             columns += _variables(block, layout, quantity, numbers.tolist()) if is_new else []
         block.numbers = RangeSet(0, len(columns))
         lines: list[Any]
-        lines, inner = [], Inner(problem, journal)
+        lines, inner = [], DisjunctRows(problem, journal)
         inner.bound(block)
         in_array = np.fromiter(columns, object, len(columns))
         for rows in (*layout.soft_rows, *layout.other_rows):
@@ -78,10 +78,12 @@ def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
 
 def _write_objective(block: Any, layout: Layout, columns: Any, new: int, journal: Journal) -> None:
     """Write the objective. A transformation keeps the sense and the units of the user's own."""
-    goals, chosen = layout.problem.goals, np.flatnonzero(may_count(layout.costs))
-    costs, gains = layout.costs, layout.span(GAIN)
+    objectives, chosen = layout.problem.objectives, np.flatnonzero(may_be_nonzero(layout.costs))
+    costs, signed_values = layout.costs, layout.span(SIGNED_VALUE)
     own = (
-        chosen[(gains.start <= chosen) & (chosen < gains.stop)].tolist() if layout.symbolic else []
+        chosen[(signed_values.start <= chosen) & (chosen < signed_values.stop)].tolist()
+        if layout.symbolic
+        else []
     )
     # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start rightly.
     sign, terms = 1.0 if layout.symbolic else -1.0, []
@@ -90,9 +92,9 @@ def _write_objective(block: Any, layout: Layout, columns: Any, new: int, journal
     if layout.symbolic and {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:
         sign = -1.0  # Penalties alone are a cost.
     if own:
-        goal, chosen = goals[own[0] - gains.start], chosen[chosen != own[0]]
-        sign, costs, terms = goal.sign, costs / costs[own[0]], [goal.objective.expr]
-    deactivate([goal.objective for goal in goals], journal)
+        objective, chosen = objectives[own[0] - signed_values.start], chosen[chosen != own[0]]
+        sign, costs, terms = objective.sign, costs / costs[own[0]], [objective.component.expr]
+    deactivate([objective.component for objective in objectives], journal)
     terms += _terms(sign * costs[chosen], chosen, columns)
     terms += [] if (chosen >= new).any() else [_anchor(block)]
     block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
@@ -130,12 +132,12 @@ def _anchor(block: Any) -> Any:
     return block.anchor
 
 
-def _gain(goal: Goal) -> Any:
-    expression = goal.objective.expr
-    if goal.offset:
-        offset = goal.offset if goal.units is None else goal.offset * goal.units
+def _gain(objective: ObjectiveInfo) -> Any:
+    expression = objective.component.expr
+    if objective.offset:
+        offset = objective.offset if objective.units is None else objective.offset * objective.units
         expression = SumExpression([expression, -offset])
-    return goal.sign * expression
+    return objective.sign * expression
 
 
 def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) -> list[Any]:
@@ -202,7 +204,7 @@ def _sums(rows: Rows, columns: Any, anchor: list[Any]) -> Iterable[Any]:
         lines = [_terms(rows.factors[0], rows.columns[0], columns)]
     else:
         lines = zip(*map(_terms, rows.factors.T, rows.columns.T, repeat(columns)), strict=True)
-    counts = may_count(rows.factors.ravel()).reshape(rows.factors.shape)
+    counts = may_be_nonzero(rows.factors.ravel()).reshape(rows.factors.shape)
     if not counts.all():
         lines = map(compress, lines, counts.tolist())
     if anchor:
@@ -220,7 +222,7 @@ def _widen(row: Row, reach: float, journal: Journal) -> None:
         if (
             _is_zero(step)
             or is_potentially_variable(step)
-            or abs(reach * present(step)) == math.inf
+            or abs(reach * numeric_value(step)) == math.inf
         ):
             widened.append(old if _is_zero(step) else None)
         else:  # glpsol refuses an integer variable with a fractional bound.

@@ -75,7 +75,7 @@ class Driver:
             check_highs_options(self.options)
         settings = self._settings()
         #: How many solves on matrices may run at once. Only HiGHS lets go of Python meanwhile.
-        self.room = share_threads(settings, tee) if self.family is HIGHS else 1
+        self.max_parallel = share_threads(settings, tee) if self.family is HIGHS else 1
         #: What loads rows into the solver's own library, if it works on matrices.
         self.load = matrix_loader(self._solver, settings, tee)
         self._inner: Driver | None = None

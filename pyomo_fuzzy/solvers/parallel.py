@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
-from pyomo_fuzzy.progress import pulse
+from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.undo import interrupts_deferred
 
 _T = TypeVar("_T")
@@ -18,7 +18,7 @@ _T = TypeVar("_T")
 _PULSE = 0.5
 
 #: Set once the solve on this thread is no longer wanted.
-CALLED_OFF: ContextVar[threading.Event | None] = ContextVar("called_off", default=None)
+CANCELLED: ContextVar[threading.Event | None] = ContextVar("called_off", default=None)
 _IS_ALONE: ContextVar[bool] = ContextVar("is_alone", default=False)
 
 
@@ -46,13 +46,13 @@ def room_for_solves(threads: int | None) -> int:
 
 
 @contextmanager
-def beside(*works: Callable[[], _T]) -> Iterator[list[Callable[[], _T]]]:
+def in_background(*works: Callable[[], _T]) -> Iterator[list[Callable[[], _T]]]:
     """Start `works` in turn on one thread, which ends with the context.
 
     Yields for each the function that waits for it.
     """
     called_off = threading.Event()
-    pool = ThreadPoolExecutor(1, initializer=CALLED_OFF.set, initargs=(called_off,))
+    pool = ThreadPoolExecutor(1, initializer=CANCELLED.set, initargs=(called_off,))
     try:
         yield [partial(_result, pool.submit(work)) for work in works]
     finally:
@@ -63,5 +63,5 @@ def beside(*works: Callable[[], _T]) -> Iterator[list[Callable[[], _T]]]:
 
 def _result(future: Future[_T]) -> _T:
     while not wait([future], _PULSE).done:
-        pulse()
+        show_progress()
     return future.result()

@@ -17,20 +17,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.algebra.scaling import finite_size, fitted
-from pyomo_fuzzy.numerics import Flags, Floats, Ints
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem import scaling
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.rows import may_count, present_values
+from pyomo_fuzzy.problem.rows import may_be_nonzero, numeric_values
 from pyomo_fuzzy.stages.stage import (
     ABOVE,
     BELOW,
     BODY,
-    GAIN,
     GRADE,
+    SIGNED_VALUE,
     VARIABLE,
-    Hold,
     Quantity,
     Stage,
+    StageConstraint,
 )
 
 #: The names of the rows that hold the body of a soft row.
@@ -76,11 +76,13 @@ class Layout:
         for quantity, numbers, factors in stage.objective:
             np.add.at(self.costs, self.columns(quantity, numbers), factors)
         #: The holds that need rows.
-        self.holds = [hold for hold in stage.holds if not hold.is_bound]
-        for hold in (hold for hold in stage.holds if hold.is_bound):
-            columns = self.columns(*hold.terms[0][:2])
-            np.maximum.at(self.lower, columns, hold.least)
-            np.minimum.at(self.upper, columns, hold.most)
+        self.constraints = [
+            constraint for constraint in stage.constraints if not constraint.is_bound
+        ]
+        for constraint in (constraint for constraint in stage.constraints if constraint.is_bound):
+            columns = self.columns(*constraint.terms[0][:2])
+            np.maximum.at(self.lower, columns, constraint.least)
+            np.minimum.at(self.upper, columns, constraint.most)
 
     def _choose_columns(self) -> None:
         problem, stage, count = self.problem, self.stage, len(self.problem.rows)
@@ -89,31 +91,38 @@ class Layout:
         flagged[GRADE] = np.zeros(count, dtype=bool)
         named: dict[Quantity, Ints] = {}
         for quantity, members, factors in stage.terms():
-            numbers = members[may_count(factors)]
+            numbers = members[may_be_nonzero(factors)]
             if quantity in flagged:
                 flagged[quantity][numbers[numbers < count]] = True
-            elif quantity not in (BODY, GAIN, VARIABLE):
+            elif quantity not in (BODY, SIGNED_VALUE, VARIABLE):
                 named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
         self._is_explicit = flagged[BELOW], flagged[ABOVE]
         is_graded = flagged[GRADE] | (limits.below > 0) & ~flagged[BELOW]
         is_graded |= (limits.above > 0) & ~flagged[ABOVE]
-        self._is_graded: Flags = is_graded
+        self._is_graded: Mask = is_graded
         held = [float(not ends.width) for _, ends in sorted(stage.ranges.items())]
         lowest, end = (-np.inf, np.inf) if stage.beyond_tolerance else (0.0, 1.0)
 
         blocks: dict[Quantity, tuple[Any, Any, Any]] = {
             BODY: (problem.row_numbers, -np.inf, np.inf),
-            GAIN: (np.arange(len(problem.goals)), -np.inf, np.inf),
+            SIGNED_VALUE: (np.arange(len(problem.objectives)), -np.inf, np.inf),
             VARIABLE: (np.arange(0), 0.0, 0.0),
         }
         if not self.symbolic:
-            least, most = problem.algebra.least, problem.algebra.most
+            least, most = problem.algebra.column_lower, problem.algebra.column_upper
             blocks[VARIABLE] = np.arange(len(least)), least, most
         for quantity, tolerance in ((BELOW, limits.below), (ABOVE, limits.above)):
             own = tolerance[flagged[quantity]]
             blocks[quantity] = np.flatnonzero(flagged[quantity]), 0.0, np.where(own, end, 0) * own
-        rows, goals = np.flatnonzero(is_graded), count + np.array(sorted(stage.ranges), np.intp)
-        blocks[GRADE] = np.append(rows, goals), np.append(np.full(len(rows), lowest), held), 1.0
+        rows, objectives = (
+            np.flatnonzero(is_graded),
+            count + np.array(sorted(stage.ranges), np.intp),
+        )
+        blocks[GRADE] = (
+            np.append(rows, objectives),
+            np.append(np.full(len(rows), lowest), held),
+            1.0,
+        )
         blocks |= {q: (numbers, 0.0, np.inf) for q, numbers in named.items()}
 
         self.numbers: dict[Quantity, Ints] = {q: block[0] for q, block in blocks.items()}
@@ -160,12 +169,12 @@ class Layout:
     @cached_property
     def row_scales(self) -> Floats:
         """The factor for each soft row, which is solved as finely as the holds on its grade."""
-        if not (self.holds or self.symbolic):
+        if not (self.constraints or self.symbolic):
             return self.problem.row_scales
         finest = np.ones(len(self.problem.components))
-        for hold in self.holds:
-            if hold.terms[0].quantity is GRADE and not hold.summed:
-                np.maximum.at(finest, hold.terms[0].numbers, hold.scales)
+        for constraint in self.constraints:
+            if constraint.terms[0].quantity is GRADE and not constraint.summed:
+                np.maximum.at(finest, constraint.terms[0].numbers, constraint.scales)
         return self.problem.scales_for(finest[: len(self.problem.rows)], self.symbolic)
 
     @cached_property
@@ -176,10 +185,13 @@ class Layout:
     @cached_property
     def other_rows(self) -> list[Rows]:
         """The rows of the ranges and of the holds."""
-        found = [*map(self._range_row, self.stage.ranges), *map(self._hold_rows, self.holds)]
+        found = [
+            *map(self._range_row, self.stage.ranges),
+            *map(self._constraint_rows, self.constraints),
+        ]
         return [rows for rows in found if len(rows.numbers)]
 
-    def _lines(self, name: str, chosen: Flags, terms: Any, lower: Any, upper: Any) -> Rows:
+    def _lines(self, name: str, chosen: Mask, terms: Any, lower: Any, upper: Any) -> Rows:
         """Return a line for each `chosen` soft row. A term with the factor 0 is left out."""
         numbers = np.flatnonzero(chosen)
         factors = np.stack([np.broadcast_to(x, len(chosen))[numbers] for _, x in terms], axis=1)
@@ -225,7 +237,7 @@ class Layout:
                 tied = (quantity, unit), (GRADE, slope)
                 yield self._lines(f"{quantity.name}_grade", chosen & has, tied, -np.inf, reach)
 
-    def _pieces(self, side: int, tolerance: Any) -> Iterator[tuple[Flags, Any, Any]]:
+    def _pieces(self, side: int, tolerance: Any) -> Iterator[tuple[Mask, Any, Any]]:
         return ((has, r * tolerance, s * tolerance) for has, r, s in self.problem.pieces[side])
 
     def _unscaled(self, duals: Floats) -> Iterator[tuple[Rows, Floats]]:
@@ -251,36 +263,46 @@ class Layout:
         return self.of_rows(GRADE, slopes)
 
     def _range_row(self, g: int) -> Rows:
-        goal, ends, number = self.problem.goals[g], self.stage.ranges[g], len(self.problem.rows) + g
-        scale = scaling.goal_scale(goal, ends)
-        units = goal.units if self.symbolic and goal.units is not None else 1.0
+        objective, ends, number = (
+            self.problem.objectives[g],
+            self.stage.ranges[g],
+            len(self.problem.rows) + g,
+        )
+        scale = scaling.objective_scale(objective, ends)
+        units = objective.units if self.symbolic and objective.units is not None else 1.0
         # A held goal's grade is fixed at 1. It keeps a place in the row, which may have no other.
         step = ends.width or 1 / scale
         lowest = ends.low - ends.slack - (step - ends.width)
-        columns = np.array([[self.columns(GAIN, g), self.columns(GRADE, number)]])
+        columns = np.array([[self.columns(SIGNED_VALUE, g), self.columns(GRADE, number)]])
         numbers = np.fromiter([1.0, -step * units, lowest * units, np.inf], self.costs.dtype)
         ends_of_row = numbers[2:3], numbers[3:], np.array([scale])
         return Rows("lower", np.array([number]), columns, numbers[None, :2], *ends_of_row)
 
-    def _hold_rows(self, hold: Hold) -> Rows:
-        parts = [(self.columns(q, numbers), factors) for q, numbers, factors in hold.terms]
-        if hold.summed:
+    def _constraint_rows(self, constraint: StageConstraint) -> Rows:
+        parts = [(self.columns(q, numbers), factors) for q, numbers, factors in constraint.terms]
+        if constraint.summed:
             columns, factors = (np.concatenate(part)[None, :] for part in zip(*parts, strict=True))
         else:
             columns, factors = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
-        lower, upper = (np.broadcast_to(end, len(columns)) * 1.0 for end in (hold.least, hold.most))
+        lower, upper = (
+            np.broadcast_to(end, len(columns)) * 1.0 for end in (constraint.least, constraint.most)
+        )
         smallest, largest = np.ones((2, len(self.lower)))
         if not self.symbolic:
             own, bodies = self.problem.scaling, self.span(BODY)
             smallest[bodies], largest[bodies] = own.smallest[bodies], own.largest[bodies]
-        smallest[self.span(GAIN)] = [goal.smallest for goal in self.problem.goals]
-        largest[self.span(GAIN)] = [goal.largest for goal in self.problem.goals]
-        sizes = np.abs(present_values(factors))
+        smallest[self.span(SIGNED_VALUE)] = [
+            objective.smallest for objective in self.problem.objectives
+        ]
+        largest[self.span(SIGNED_VALUE)] = [
+            objective.largest for objective in self.problem.objectives
+        ]
+        sizes = np.abs(numeric_values(factors))
         scales = fitted(
-            hold.scales,
+            constraint.scales,
             (np.where(sizes, sizes, np.inf) * smallest[columns]).min(axis=1, initial=np.inf),
             (sizes * largest[columns]).max(axis=1, initial=0.0),
             finite_size(lower, upper),
         )
-        numbers = np.arange(1) if hold.summed else hold.terms[0].numbers
-        return Rows(hold.name, numbers, columns, factors, lower, upper, scales)
+        numbers = np.arange(1) if constraint.summed else constraint.terms[0].numbers
+        return Rows(constraint.name, numbers, columns, factors, lower, upper, scales)

@@ -55,7 +55,7 @@ BODY, BELOW, ABOVE = Quantity("body"), Quantity("below"), Quantity("above")
 #: Of each soft row and then each goal.
 GRADE = Quantity("grade")
 #: Of each goal.
-GAIN = Quantity("gain")
+SIGNED_VALUE = Quantity("gain")
 #: The user's own variables, by their column in the problem's algebra.
 VARIABLE = Quantity("variable")
 #: nu over the smallest weight, which lies from 0 to 1 whatever the size of the weights.
@@ -71,7 +71,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Hold:
+class StageConstraint:
     """``least <= sum of terms <= most``: a row for each member of the terms, or one if `summed`.
 
     Attributes
@@ -98,7 +98,11 @@ class Hold:
     def is_bound(self) -> bool:
         """Whether it only bounds variables, and so needs no row."""
         (quantity, _, factors), *others = self.terms
-        is_plain = quantity not in (BODY, GAIN) and factors.dtype != object and (factors == 1).all()
+        is_plain = (
+            quantity not in (BODY, SIGNED_VALUE)
+            and factors.dtype != object
+            and (factors == 1).all()
+        )
         return bool(is_plain) and not (others or self.summed)
 
 
@@ -108,23 +112,25 @@ def bounded(
     most: Any = math.inf,
     rounding: Any = 0.0,
     optimum: Plan | None = None,
-) -> Hold:
+) -> StageConstraint:
     """Hold each member of `term` within limits."""
-    return Hold(f"held_{term.quantity.name}", [term], least, most, False, rounding, 1.0, optimum)
+    return StageConstraint(
+        f"held_{term.quantity.name}", [term], least, most, False, rounding, 1.0, optimum
+    )
 
 
-def balance(numbers: Ints, importances: Floats, symbolic: Any = None) -> Hold:
+def balance(numbers: Ints, importances: Floats, symbolic: Any = None) -> StageConstraint:
     """Hold ``grade >= importance * NU``, which is ``w * alpha >= nu``. No importance exceeds 1."""
     kept = importances >= LEAST_IMPORTANCE
     numbers, factors = numbers[kept], (importances if symbolic is None else symbolic)[kept]
     nu = replace(NU, at=lambda q: np.min(q[GRADE][numbers] / importances[kept], keepdims=True))
     scales = np.where(importances[kept] < _SLIGHT_IMPORTANCE, _MAGNIFIED, 1.0)
-    return Hold("balance", [GRADE(numbers), nu(0, -factors)], least=0.0, scales=scales)
+    return StageConstraint("balance", [GRADE(numbers), nu(0, -factors)], least=0.0, scales=scales)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Maximise the sum of `objective` over the plans that keep the hard rows and `holds`.
+    """Maximise the sum of `objective` over the plans that keep the hard rows and `constraints`.
 
     Attributes
     ----------
@@ -151,7 +157,7 @@ class Stage:
 
     label: str
     objective: Sequence[Term] = ()
-    holds: Sequence[Hold] = ()
+    constraints: Sequence[StageConstraint] = ()
     ranges: Mapping[int, Range] = field(default_factory=dict)
     beyond_tolerance: bool = False
     time_share: float = 1 / 3
@@ -164,31 +170,38 @@ class Stage:
 
     def terms(self) -> list[Term]:
         """Return the terms of the holds and then of the objective."""
-        return [*(term for hold in self.holds for term in hold.terms), *self.objective]
+        return [
+            *(term for constraint in self.constraints for term in constraint.terms),
+            *self.objective,
+        ]
 
-    def holding(self, *holds: Hold, **changes: Any) -> Stage:
+    def with_constraints(self, *constraints: StageConstraint, **changes: Any) -> Stage:
         """Return the stage with further holds, and any other changes."""
-        return replace(self, holds=(*self.holds, *holds), **changes)
+        return replace(self, constraints=(*self.constraints, *constraints), **changes)
 
     def eased(self, slack: float, ranges_too: bool) -> Stage:
         """Return the stage with what it holds from earlier solves eased by a relative `slack`."""
-        holds = [
+        constraints = [
             replace(h, least=h.least - slack * h.rounding, most=h.most + slack * h.rounding)
-            for h in self.holds
+            for h in self.constraints
         ]
-        holds = [replace(hold, optimum=None) for hold in holds] if ranges_too else holds
+        constraints = (
+            [replace(constraint, optimum=None) for constraint in constraints]
+            if ranges_too
+            else constraints
+        )
         ranges = {
             g: replace(ends, slack=max(ends.slack, ranges_too * slack * ends.size))
             for g, ends in self.ranges.items()
         }
-        return replace(self, holds=holds, ranges=ranges)
+        return replace(self, constraints=constraints, ranges=ranges)
 
     def values_at(self, problem: Problem, plan: Plan) -> dict[Quantity, Floats]:
         """Return each quantity at its best for `plan`."""
         grades = exact_grades(problem, plan, self.ranges)
         below, above = violations(problem, plan)
         values = {BODY: plan.bodies, BELOW: below, ABOVE: above, GRADE: grades}
-        values |= {GAIN: plan.gains, VARIABLE: plan.x}
+        values |= {SIGNED_VALUE: plan.signed_values, VARIABLE: plan.x}
         for quantity, *_ in self.terms():
             if quantity not in values:
                 values[quantity] = quantity.at(values)
@@ -200,13 +213,15 @@ class Stage:
         return float(sum(factors @ values[q][numbers] for q, numbers, factors in self.objective))
 
 
-def gain(problem: Problem, g: int, sign: float = 1.0) -> Term:
+def signed_value(problem: Problem, g: int, sign: float = 1.0) -> Term:
     """Return the gain of goal `g`, at a size that suits a solver."""
-    return GAIN(g, sign * problem.goals[g].cost_scale)
+    return SIGNED_VALUE(g, sign * problem.objectives[g].cost_scale)
 
 
-def gain_held(problem: Problem, g: int, plan: Plan, most: float = math.inf) -> Hold:
+def objective_kept(problem: Problem, g: int, plan: Plan, most: float = math.inf) -> StageConstraint:
     """Hold goal `g` at its gain in `plan`, or at `most` if that is less."""
-    goal, least = problem.goals[g], min(float(plan.gains[g]), most)
-    size = goal.size(plan.terms[g])
-    return Hold("held_gain", [GAIN(g)], least, rounding=size, scales=goal.cost_scale)
+    objective, least = problem.objectives[g], min(float(plan.signed_values[g]), most)
+    size = objective.size(plan.terms[g])
+    return StageConstraint(
+        "held_gain", [SIGNED_VALUE(g)], least, rounding=size, scales=objective.cost_scale
+    )

@@ -8,11 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import COMFORTABLE
-from pyomo_fuzzy.numerics import Flags, Floats, Ints
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, GRADE_COST, Hold, Quantity, Term, bounded
+from pyomo_fuzzy.stages.stage import (
+    ABOVE,
+    BELOW,
+    GRADE,
+    GRADE_COST,
+    Quantity,
+    StageConstraint,
+    Term,
+    bounded,
+)
 
 _KINDS = (GRADE, BELOW, ABOVE)
 
@@ -20,7 +29,7 @@ Values = Mapping[Quantity, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Merits:
+class Utilities:
     """For each member, ``factor * amount + offset``, where the amount is a grade or a violation.
 
     Attributes
@@ -38,13 +47,13 @@ class Merits:
     direction: float = 1.0
 
     @classmethod
-    def of_grades(cls, numbers: Ints, factors: Any = 1.0) -> Merits:
+    def of_grades(cls, numbers: Ints, factors: Any = 1.0) -> Utilities:
         """Return ``factors * grade``."""
         zeros = np.zeros(len(numbers))
         return cls(zeros.astype(np.intp), numbers, zeros + factors, zeros)
 
     @classmethod
-    def of_costs(cls, problem: Problem, rows: Ints) -> Merits:
+    def of_costs(cls, problem: Problem, rows: Ints) -> Utilities:
         """Return importance times ``grade - 1``, or times minus the violation without a limit."""
         sides = np.array(problem.limits[2:])[:, rows]
         kinds, places = np.nonzero([((sides > 0) & (sides < np.inf)).any(axis=0), *np.isinf(sides)])
@@ -55,9 +64,9 @@ class Merits:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, chosen: Flags) -> Merits:
+    def __getitem__(self, chosen: Mask) -> Utilities:
         kinds, numbers = self.kinds[chosen], self.numbers[chosen]
-        return Merits(kinds, numbers, self.factors[chosen], self.offsets[chosen], self.direction)
+        return Utilities(kinds, numbers, self.factors[chosen], self.offsets[chosen], self.direction)
 
     @property
     def tops(self) -> Floats:
@@ -75,7 +84,7 @@ class Merits:
         """Return the merits."""
         return self.factors * self.amounts(values) + self.offsets
 
-    def by_kind(self) -> list[tuple[Quantity, Flags]]:
+    def by_kind(self) -> list[tuple[Quantity, Mask]]:
         """Return each quantity that occurs, with its members."""
         masks = ((quantity, self.kinds == kind) for kind, quantity in enumerate(_KINDS))
         return [(quantity, mask) for quantity, mask in masks if mask.any()]
@@ -88,25 +97,29 @@ class Merits:
     def cost_scale(self) -> float:
         """The factor that lifts the smallest of them clear of a solver's tolerance on costs."""
         sizes = np.abs(self.factors)
-        return float(max(GRADE_COST / sizes.max(), min(1 / sizes.min(), COMFORTABLE**2)))
+        return float(max(GRADE_COST / sizes.max(), min(1 / sizes.min(), MAX_SCALED_SIZE**2)))
 
-    def floors(self, least: Floats, optimum: Plan | None = None) -> list[Hold]:
+    def floors(self, least: Floats, optimum: Plan | None = None) -> list[StageConstraint]:
         """Hold each merit at `least` or more, by bounds alone."""
-        ends, holds = (np.minimum(least, self.tops) - self.offsets) / self.factors, []
+        ends, constraints = (np.minimum(least, self.tops) - self.offsets) / self.factors, []
         for quantity, own in self.by_kind():
             term, end = quantity(self.numbers[own]), ends[own]
             if quantity is GRADE:
-                holds.append(bounded(term, np.maximum(end, 0), rounding=end < 1, optimum=optimum))
+                constraints.append(
+                    bounded(term, np.maximum(end, 0), rounding=end < 1, optimum=optimum)
+                )
             else:
-                holds.append(bounded(term, most=end, rounding=end + (end > 0), optimum=optimum))
-        return holds
+                constraints.append(
+                    bounded(term, most=end, rounding=end + (end > 0), optimum=optimum)
+                )
+        return constraints
 
-    def total_held(self, values: Values, optimum: Plan | None) -> list[Hold]:
+    def total_held(self, values: Values, optimum: Plan | None) -> list[StageConstraint]:
         """Hold their sum at what it is at `values`."""
         amounts, lacking = self.amounts(values), self.tops - self.at(values)
         if not lacking.any():
             return self.floors(self.tops)
         total, size = self.factors @ amounts, np.abs(self.factors * amounts)[lacking > 0].sum()
         size += lacking.max()
-        scale = np.clip(COMFORTABLE / (abs(total) + size), 1.0, self.cost_scale)
-        return [Hold("total", self.terms(), total, np.inf, True, size, scale, optimum)]
+        scale = np.clip(MAX_SCALED_SIZE / (abs(total) + size), 1.0, self.cost_scale)
+        return [StageConstraint("total", self.terms(), total, np.inf, True, size, scale, optimum)]

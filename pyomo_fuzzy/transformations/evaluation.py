@@ -12,7 +12,7 @@ from pyomo_fuzzy.algebra.blocks import check_is_model, scaling_maps
 from pyomo_fuzzy.algebra.values import price_suffixes
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified, sides_as_read
-from pyomo_fuzzy.errors import FuzzyModelError, a_few, model_name
+from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some
 from pyomo_fuzzy.methods.options import READING, parse
 from pyomo_fuzzy.methods.solving import crisp_answer
 from pyomo_fuzzy.modeling import checks
@@ -20,9 +20,9 @@ from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
 from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.algebra import Algebra
-from pyomo_fuzzy.problem.feasibility import breaches
+from pyomo_fuzzy.problem.feasibility import infeasibilities
 from pyomo_fuzzy.problem.grading import exact_grades
-from pyomo_fuzzy.problem.objectives import Goal, Range
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
@@ -58,7 +58,7 @@ def evaluate(model: Any, **options: Any) -> FuzzyResult:
     if len(records) > 1:
         raise FuzzyModelError(
             f"There are several transformed blocks in {model_name(model)}: "
-            f"{a_few([entry['block'].parent_block() for entry in records])}. Evaluate each."
+            f"{name_some([entry['block'].parent_block() for entry in records])}. Evaluate each."
         )
     checked = parse(options, READING, "evaluate")
     with collector_paused(), Journal() as journal, defuzzified(model, checked, journal):
@@ -73,7 +73,7 @@ def _with_values(model: Any, generated: Any = None) -> list[Any]:
 
 def _broken(problem: Problem) -> list[str]:
     """Return a note on the hard parts of the model that its present values break, if any."""
-    found = breaches(problem, problem.algebra.current_values(), least=-math.inf)
+    found = infeasibilities(problem, problem.algebra.current_values(), least=-math.inf)
     broken = [breach for breach in found if not math.isnan(breach.amount)]
     more = f", and {len(broken) - 3} more" * (len(broken) > 3)
     return [f"This plan breaks {', '.join(map(str, broken[:3]))}{more}."] if broken else []
@@ -100,17 +100,20 @@ def _transformed(entry: record.Record) -> FuzzyResult:
             "propagate_solution, and evaluate the model from before the scaling."
         )
     rows = record.rows_of(entry)
-    goals = [Goal(goal[0], None, split=False).stated(*goal[1:4]) for goal in entry["goals"]]
-    problem = Problem(model, rows, goals)
+    objectives = [
+        ObjectiveInfo(objective[0], None, split=False).stated(*objective[1:4])
+        for objective in entry["goals"]
+    ]
+    problem = Problem(model, rows, objectives)
     _check_present_data(problem)
     ranges = {
-        g: Range(goals[g].gain_of(z0), goals[g].gain_of(z1), slack=slack)
+        g: Range(objectives[g].to_signed(z0), objectives[g].to_signed(z1), slack=slack)
         for g, (_, _, z0, z1, slack) in enumerate(entry["goals"])
         if z0 is not None
     }
     plan = problem.current_plan(_with_values(model, block))
     nu = entry["unit"] * sum(variable.value or 0.0 for variable in record.nu_of(entry))
-    problem.algebra = Algebra(model, rows, goals, block.component_data_objects(Constraint))
+    problem.algebra = Algebra(model, rows, objectives, block.component_data_objects(Constraint))
     answer = Answer(plan, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
     if entry["method"] in ("verdegay", "penalty"):
         _fill_duals(problem, entry)

@@ -8,7 +8,7 @@ from pyomo.common.timing import TransformationTimer
 from pyomo.core.base import Transformation
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.algebra.blocks import lineage
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
@@ -97,7 +97,7 @@ class ReversibleTransformation(Transformation):
 def _check_is_copied(copy: Any, entry: fuzzy_record.Record | None) -> None:
     """Refuse a reading of `copy` that reaches a row of the original through a Reference."""
     for member, _, _ in entry["edits"] if entry else ():
-        if not any(block is copy for block in lineage(member.parent_block())):
+        if not any(block is copy for block in enclosing_blocks(member.parent_block())):
             raise FuzzyModelError(
                 f"'{member.name}' has fuzzy data and lies outside what was copied, and the "
                 "original must not change. Copy a block that holds it, or use apply_to."

@@ -8,7 +8,7 @@ from pyomo.common.timing import TransformationTimer
 from pyomo.core.base import Constraint, TransformationFactory
 from pyomo.core.base.transformation import ReverseTransformationToken
 
-from pyomo_fuzzy.algebra.blocks import check_is_model, lineage
+from pyomo_fuzzy.algebra.blocks import check_is_model, enclosing_blocks
 from pyomo_fuzzy.algebra.values import (
     all_variables,
     drop_from_suffixes,
@@ -89,18 +89,24 @@ class FuzzyTransformation(ReversibleTransformation):
     def _describe(
         self, session: Session, stage: Stage, facts: Mapping[str, float]
     ) -> record.Record:
-        problem, goals = session.problem, []
-        for g, goal in enumerate(problem.goals):
+        problem, objectives = session.problem, []
+        for g, objective in enumerate(problem.objectives):
             ends = stage.ranges.get(g)
-            z = (goal.value_of(ends.low), goal.value_of(ends.high)) if ends else (None, None)
-            goals.append((goal.objective, goal.weight, *z, ends.slack if ends else 0.0))
+            z = (
+                (objective.value_of(ends.low), objective.value_of(ends.high))
+                if ends
+                else (None, None)
+            )
+            objectives.append(
+                (objective.component, objective.weight, *z, ends.slack if ends else 0.0)
+            )
         variables = [row.component for row in problem.rows if row.component is row.body]
         return {
             "format": record.FORMAT,
             "method": self._METHOD,
             "fields": Row._fields,
             "rows": list(map(tuple, problem.rows)),
-            "goals": goals,
+            "goals": objectives,
             "bounds": [(variable, *declared_bounds(variable)) for variable in variables],
             "unit": session.unit,
             "facts": dict(facts),
@@ -143,7 +149,7 @@ class FuzzyTransformation(ReversibleTransformation):
     def get_src_constraint(self, generated: Any) -> Any:
         """Return the row, variable or objective behind a generated row or grade variable."""
         block = generated.parent_block()
-        entry = next(filter(None, map(record.record_on, lineage(block))), None)
+        entry = next(filter(None, map(record.record_on, enclosing_blocks(block))), None)
         number: Any = None if generated.is_indexed() else generated.index()
         is_ours = (
             isinstance(number, int) and entry and any(b is block for b in record.blocks_of(entry))

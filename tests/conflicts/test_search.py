@@ -10,7 +10,7 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.conflicts.oracle import Judge
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.modeling.tolerances import Curve
 from tests.conflicts.checks import all_parts, check_minimal, has_plan, named, parts_of, random_model
 from tests.support import mps, short_plan, snapshot, solvers
@@ -21,8 +21,8 @@ FOUR = ["default", "glpk_direct", "cbc", "scip_direct"]
 @pytest.fixture
 def solves(monkeypatch):
     """A list that grows by one for each solve."""
-    calls, solve = [], Judge.solve
-    monkeypatch.setattr(Judge, "solve", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], FeasibilityOracle.solve
+    monkeypatch.setattr(FeasibilityOracle, "solve", lambda *given: calls.append(1) or solve(*given))
     return calls
 
 
@@ -288,7 +288,7 @@ def test_random_disjunctions_against_enumeration():
 
 @pytest.mark.parametrize("allowed", [1, 2, 4])
 def test_a_limit_leaves_a_set_that_is_still_infeasible(allowed, solves, monkeypatch):
-    monkeypatch.setattr(Judge, "is_late", property(lambda _: len(solves) > allowed))
+    monkeypatch.setattr(FeasibilityOracle, "is_late", property(lambda _: len(solves) > allowed))
     data = mps.read("infeasible/forest6")
     conflict = pf.find_conflict(mps.to_pyomo(data))
     assert not conflict.is_minimal

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy import Triangle
-from tests.problem.test_readings import WORST, one_variable, two_rows
+from tests.defuzzify.test_readings import WORST, one_variable, two_rows
 from tests.support import snapshot
 
 DEFUZZIFY = pyo.TransformationFactory("fuzzy.defuzzify")

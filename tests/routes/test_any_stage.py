@@ -18,12 +18,12 @@ from pyomo_fuzzy.stages.stage import (
     ABOVE,
     BELOW,
     BODY,
-    GAIN,
     GRADE,
     NU,
+    SIGNED_VALUE,
     VARIABLE,
-    Hold,
     Stage,
+    StageConstraint,
     balance,
     bounded,
 )
@@ -33,7 +33,7 @@ from tests.support.strategies import cases
 
 def draw_stage(session, rng):
     """Half of the stages have the shape of (21), with changes that may or may not spoil it."""
-    problem, ranges, known = session.problem, session.ranges.by_goal, session.ranges.known
+    problem, ranges, known = session.problem, session.ranges.by_objective, session.ranges.known
     rows, members = problem.row_numbers, session.members
     values = Stage("", ranges=ranges).values_at(problem, known)
 
@@ -41,7 +41,7 @@ def draw_stage(session, rng):
         return rng.choice(numbers, rng.integers(1, len(numbers) + 1), replace=False)
 
     def term():
-        quantity = [GRADE, GRADE, BELOW, ABOVE, BODY, GAIN, VARIABLE][rng.integers(7)]
+        quantity = [GRADE, GRADE, BELOW, ABOVE, BODY, SIGNED_VALUE, VARIABLE][rng.integers(7)]
         if not len(values[quantity]):
             quantity = GRADE
         numbers = some(np.arange(len(values[quantity])))
@@ -53,20 +53,20 @@ def draw_stage(session, rng):
         terms += [term()] * summed
         now = [factors * values[quantity][numbers] for quantity, numbers, factors in terms]
         least = (sum(map(sum, now)) if summed else now[0]) + rng.uniform(-0.5, 0.1)
-        return Hold("drawn", terms, least, summed=summed)
+        return StageConstraint("drawn", terms, least, summed=summed)
 
     owing = np.r_[some(rows), len(rows)] if rng.random() < 0.5 else members
     importances = rng.uniform(0.2, 1, len(owing))
-    holds = [balance(owing, importances / importances.max())]
+    constraints = [balance(owing, importances / importances.max())]
     objective = [NU(0, rng.choice([0, 1, 30, 1e3]))]
     if rng.random() < 0.7:
         objective.append(GRADE(members, rng.choice([1, 1, 2.5], len(members))))
     if rng.random() < 0.3:
-        holds.append(bounded(NU(0), rng.uniform(0, 0.3)))
+        constraints.append(bounded(NU(0), rng.uniform(0, 0.3)))
     if rng.random() < 0.5:
-        holds += [hold() for _ in range(rng.integers(3))]
+        constraints += [hold() for _ in range(rng.integers(3))]
         objective += [term() for _ in range(rng.integers(3))]
-    return Stage("drawn", objective, holds, ranges)
+    return Stage("drawn", objective, constraints, ranges)
 
 
 def test_every_route_that_accepts_a_stage_gives_the_same_optimum():
@@ -104,8 +104,8 @@ def test_a_gain_counts_beside_a_held_nu(route):
     m.wood = pf.FuzzyConstraint(expr=m.chairs + 4 * m.tables <= 300, tolerance=60)
     pf.soften(m.hours, tolerance=60, importance=2)
     session = Session(m, {"route": route})
-    stage = session.graded("x", [GAIN(0)], session.balance, bounded(NU(0), 0.2))
-    assert session.runner.find(stage).gains == approx([8020])
+    stage = session.graded("x", [SIGNED_VALUE(0)], session.balance, bounded(NU(0), 0.2))
+    assert session.runner.find(stage).signed_values == approx([8020])
 
 
 @pytest.mark.parametrize("solver", [None, "glpk_direct"])
@@ -115,5 +115,5 @@ def test_matrices_take_a_fractional_hold_on_an_integer(solver):
     m.most = pf.FuzzyConstraint(expr=m.x <= 9, tolerance=2)
     m.cost = pyo.Objective(expr=m.x)
     session = Session(m, {"solver": solver})
-    layout = Layout(session.problem, Stage("", [GAIN(0)], [bounded(VARIABLE(0), 4.85)]))
+    layout = Layout(session.problem, Stage("", [SIGNED_VALUE(0)], [bounded(VARIABLE(0), 4.85)]))
     assert session.runner.routes[-2].solve(layout, None).plan.x == approx([5])

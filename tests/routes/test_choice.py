@@ -8,7 +8,7 @@ from pytest import approx
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.routes.model import ModelRoute
-from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
@@ -33,13 +33,15 @@ def test_the_main_methods_need_neither_a_rewrite_nor_a_dense_row(monkeypatch, me
     ],
 )
 def test_other_models_and_solvers_take_the_model_route(monkeypatch, domain, options):
-    monkeypatch.setattr(WarmHighs, "maximise", lambda *_: pytest.fail("the matrix route ran"))
+    monkeypatch.setattr(
+        HighsMatrixSolver, "maximise", lambda *_: pytest.fail("the matrix route ran")
+    )
     assert pf.solve(models.example_48(domain=domain), **options).z1 == approx(130)
 
 
 @pytest.mark.parametrize("first", [1, 2, 3, 4, 5])
 def test_a_stage_that_is_not_settled_falls_back(monkeypatch, caplog, first):
-    real, calls = WarmHighs.maximise, []
+    real, calls = HighsMatrixSolver.maximise, []
 
     def unreliable(*arguments):
         calls.append(arguments)
@@ -47,7 +49,7 @@ def test_a_stage_that_is_not_settled_falls_back(monkeypatch, caplog, first):
             raise NotSolved(Status.UNKNOWN, "it lost its way")
         return real(*arguments)
 
-    monkeypatch.setattr(WarmHighs, "maximise", unreliable)
+    monkeypatch.setattr(HighsMatrixSolver, "maximise", unreliable)
     m = models.example_48()
     with caplog.at_level(logging.INFO, "pyomo_fuzzy"):
         assert models.grades_48(m, pf.solve(m)) == approx([0.5, 0.5, 1, 0.5])

@@ -100,7 +100,7 @@ def test_ctrl_c_drops_the_solve_that_has_not_begun(monkeypatch):
     def interrupt(layout):
         if layout.stage.label == "z0":
             struck.wait(60)
-            parallel.CALLED_OFF.get().wait(60)
+            parallel.CANCELLED.get().wait(60)
         else:
             struck.set()
             signal.raise_signal(signal.SIGINT)

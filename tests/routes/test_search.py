@@ -60,9 +60,9 @@ def knapsacks(seed):
         expr=pyo.sum_product(worth.tolist(), x, index=range(5)), sense=-1, weight=weights[3]
     )
     plans = np.array(list(product(range(5), repeat=5)))
-    grades, gains = np.minimum(1 - (plans @ rows.T - bounds) / tolerances, 1), plans @ worth
-    z0, z1 = (gains[grades.min(axis=1) >= least - 1e-9].max() for least in (1, 0))
-    grades = np.c_[grades, (gains - z0) / (z1 - z0)]
+    grades, signed_values = np.minimum(1 - (plans @ rows.T - bounds) / tolerances, 1), plans @ worth
+    z0, z1 = (signed_values[grades.min(axis=1) >= least - 1e-9].max() for least in (1, 0))
+    grades = np.c_[grades, (signed_values - z0) / (z1 - z0)]
     grades = grades[grades.min(axis=1) >= -1e-9]
     return m, (grades * weights).min(axis=1), grades.sum(axis=1)
 

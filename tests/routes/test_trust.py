@@ -7,7 +7,7 @@ from pyomo.opt import TerminationCondition
 from pytest import approx
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from tests.solvers.test_all_or_nothing import Scripted, ending
 from tests.support import models, snapshot, solvers
 from tests.support.solvers import both_routes
@@ -79,14 +79,14 @@ def test_a_plan_that_breaks_a_nonlinear_row_is_refused():
 
 
 def test_a_wrong_plan_on_matrices_is_solved_for_another_way(monkeypatch):
-    real = WarmHighs.maximise
+    real = HighsMatrixSolver.maximise
 
     def wrong(*arguments, **keywords):
         vertex = real(*arguments, **keywords)
         vertex.x[0] += 100
         return vertex
 
-    monkeypatch.setattr(WarmHighs, "maximise", wrong)
+    monkeypatch.setattr(HighsMatrixSolver, "maximise", wrong)
     m = models.example_48()
     assert models.grades_48(m, pf.solve(m)) == approx([0.5, 0.5, 1, 0.5])
 
@@ -118,7 +118,7 @@ def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
     m.link = pyo.Constraint(expr=m.y <= 1e6 * m.on)
     m.c = pf.FuzzyConstraint(expr=m.x + m.y <= 10, tolerance=4)
     m.z = pyo.Objective(expr=unit * (m.x + worth * m.y - 0.5 * m.on), sense=pyo.maximize)
-    leak, real = {"x": 11, "y": 1, "on": 1e-6}, WarmHighs.maximise
+    leak, real = {"x": 11, "y": 1, "on": 1e-6}, HighsMatrixSolver.maximise
 
     class Leaky(Liar):
         def solve(self, model, **keywords):
@@ -131,7 +131,7 @@ def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
             vertex.x[:3] = list(leak.values())
         return vertex
 
-    monkeypatch.setattr(WarmHighs, "maximise", leaky)
+    monkeypatch.setattr(HighsMatrixSolver, "maximise", leaky)
     result = pf.solve(m, "verdegay", level=0.5, solver=None if on_matrices else Leaky())
     assert (result.status, m.on.value, m.y.value, m.x.value) == (status, 0, 0, approx(12))
 

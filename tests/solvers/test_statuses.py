@@ -12,7 +12,7 @@ from scipy import sparse
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from tests.solvers.hard_models import knapsack, one_row
@@ -188,8 +188,8 @@ def test_warm_highs_refuses_a_matrix_that_lost_a_coefficient():
         return MatrixRows(sparse.csr_array([[1.0, coefficient]]), np.zeros(1), np.ones(1))
 
     with pytest.raises(NotSolved, match="dropped"):
-        WarmHighs(rows(1e-10), {}, False)
-    highs = WarmHighs(rows(1e-8), {}, False)
+        HighsMatrixSolver(rows(1e-10), {}, False)
+    highs = HighsMatrixSolver(rows(1e-8), {}, False)
     highs.set_columns(np.zeros(2), np.array([0, np.inf]), np.zeros(2, bool))
     assert highs.maximise(np.ones(2), Hints(), None).x == approx([0, 1e8])
 

@@ -15,7 +15,7 @@ from pyomo_fuzzy.problem.grading import violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.runner import Runner
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, VARIABLE, Stage, bounded, gain
+from pyomo_fuzzy.stages.stage import ABOVE, BELOW, VARIABLE, Stage, bounded, signed_value
 from pyomo_fuzzy.undo import Journal
 
 
@@ -26,15 +26,15 @@ def find_prices(problem: Problem, runner: Runner, plan: Plan, stage: Stage | Non
     objective with each soft row's bound moved to where `plan` put it.
     """
     algebra, rows = problem.algebra, problem.row_numbers
-    if len(problem.goals) != 1 and stage is None:
-        return f"the model has {len(problem.goals) or 'no'} objectives"
-    if algebra.sos or algebra.has_odd_domain or problem.has_logic:
+    if len(problem.objectives) != 1 and stage is None:
+        return f"the model has {len(problem.objectives) or 'no'} objectives"
+    if algebra.sos or algebra.has_domain_gaps or problem.has_logic:
         return "the model has disjunctions, SOS sets or domains with gaps"
     if stage is None or plan.duals is None:
-        whole = np.flatnonzero(algebra.integer)
-        holds = [bounded(VARIABLE(whole), plan.x[whole], plan.x[whole])]
+        integral = np.flatnonzero(algebra.integer)
+        holds = [bounded(VARIABLE(integral), plan.x[integral], plan.x[integral])]
         if stage is None:
-            stage = Stage("", [gain(problem, 0)])
+            stage = Stage("", [signed_value(problem, 0)])
             sides = zip((BELOW, ABOVE), violations(problem, plan), problem.limits[2:], strict=True)
             for quantity, amounts, tolerances in sides:
                 moved = np.minimum(amounts, tolerances)
@@ -42,14 +42,18 @@ def find_prices(problem: Problem, runner: Runner, plan: Plan, stage: Stage | Non
                 holds.append(bounded(quantity(rows), moved, moved, rounding))
         try:
             plan = runner.improve(
-                stage.holding(*holds, label="the prices", wants_duals=True),
+                stage.with_constraints(*holds, label="the prices", wants_duals=True),
                 replace(plan, duals=None),
             )
         except (FuzzySolverError, FuzzyUnboundedError) as error:
             return f"their solve failed ({str(error).partition('. ')[0]})"
     if plan.duals is None:
         return f"the solver '{runner.driver.name}' gave none" if plan.optimal else "of a limit"
-    factor = problem.goals[0].sign / problem.goals[0].cost_scale if problem.goals else -1.0
+    factor = (
+        problem.objectives[0].sign / problem.objectives[0].cost_scale
+        if problem.objectives
+        else -1.0
+    )
     duals = factor * plan.duals["rows"] + 0.0
     is_row = np.ones(len(duals), dtype=bool)
     is_row[rows] = ~problem.is_variable  # The price of a soft bound is a reduced cost.
@@ -66,9 +70,9 @@ def _reduced_costs(problem: Problem, plan: Plan, duals: Floats) -> Floats:
     algebra = problem.algebra
     reduced: Floats = -(algebra.matrix.T @ duals)
     curved = [(-duals[i], expression) for i, expression in algebra.nonlinear.items()]
-    for goal, columns in zip(problem.goals, algebra.goal_columns, strict=True):
-        reduced[columns] += goal.sign * goal.coefficients[:-1]
-        curved += [(1.0, goal.rest)] * (goal.rest is not None)
+    for objective, columns in zip(problem.objectives, algebra.objective_columns, strict=True):
+        reduced[columns] += objective.sign * objective.coefficients[:-1]
+        curved += [(1.0, objective.rest)] * (objective.rest is not None)
     with Journal() as journal, journal:
         if curved:
             remember_values(plan.variables, journal)

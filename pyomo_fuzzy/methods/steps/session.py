@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, a_few
+from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, name_some
 from pyomo_fuzzy.methods.options import GRADING, Option, Options
-from pyomo_fuzzy.methods.steps.ranges import Ranges, Scope, find_ranges, reached_nu
+from pyomo_fuzzy.methods.steps.ranges import PriorityLevel, Ranges, find_ranges, reached_nu
 from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
 from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.grading import exact_grades
@@ -19,8 +19,17 @@ from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.results.build import Answer
 from pyomo_fuzzy.routes.runner import Runner, SolverChoice
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, Hold, Stage, Term, balance, bounded
-from pyomo_fuzzy.stages.utilities import Merits
+from pyomo_fuzzy.stages.stage import (
+    GRADE,
+    GRADE_COST,
+    NU,
+    Stage,
+    StageConstraint,
+    Term,
+    balance,
+    bounded,
+)
+from pyomo_fuzzy.stages.utilities import Utilities
 from pyomo_fuzzy.undo import collector_paused
 
 #: The part of the time left that a method's main stage gets, so that its last has some too.
@@ -70,8 +79,8 @@ class Session:
         problem, count = self.problem, len(self.problem.rows)
         #: The numbers of the soft rows and goals that this session settles.
         self.members, self.runner = members, runner
-        goals = (members[members >= count] - count).tolist()
-        self.scope = Scope(problem, runner, members[members < count], goals)
+        objectives = (members[members >= count] - count).tolist()
+        self.priority_level = PriorityLevel(problem, runner, members[members < count], objectives)
         #: The smallest weight, which is the value of nu where `NU` is 1.
         self.unit = float(min(problem.weights[members].tolist(), default=1.0))
         self.known_ranges: Ranges | None = None
@@ -111,7 +120,7 @@ class Session:
                     f"'{first}' has a higher priority than '{second}', and priorities take a "
                     "solve each. Call solve, or give everything one priority."
                 )
-            self.known_ranges = find_ranges(self.scope, self._for_nu, self.importances)
+            self.known_ranges = find_ranges(self.priority_level, self._for_nu, self.importances)
         return self.known_ranges
 
     @cached_property
@@ -121,18 +130,18 @@ class Session:
         return self.unit / weights[self.members]
 
     @cached_property
-    def balance(self) -> Hold:
+    def balance(self) -> StageConstraint:
         """The rows ``w * alpha >= nu``."""
         return balance(
             self.members, self.unit / self.problem.weights[self.members], self.importances
         )
 
-    def graded(self, label: str, objective: list[Term], *holds: Hold) -> Stage:
+    def graded(self, label: str, objective: list[Term], *constraints: StageConstraint) -> Stage:
         """Return a stage in which the goals have grades."""
-        stage = Stage(label, objective, holds, time_share=self.main_share)
-        if not self.for_rewriting and any(hold is self.balance for hold in holds):
+        stage = Stage(label, objective, constraints, time_share=self.main_share)
+        if not self.for_rewriting and any(constraint is self.balance for constraint in constraints):
             self._for_nu = self._for_nu or stage
-        return replace(stage, ranges=self.ranges.by_goal)
+        return replace(stage, ranges=self.ranges.by_objective)
 
     def optimise(self, stage: Stage) -> Plan:
         """Solve a graded stage that holds nothing from an earlier one."""
@@ -147,7 +156,7 @@ class Session:
             explain_no_plan(self.problem, self.runner)
         else:
             raise FuzzyInfeasibleError(
-                f"The z0 of {a_few([self.problem.goals[g].objective for g in self.scope.goals])} "
+                f"The z0 of {name_some([self.problem.objectives[g].component for g in self.priority_level.objectives])} "
                 "is out of reach once the higher priorities are held. Give a less demanding z0."
             )
         plan = replace(plan, nu=reached_nu(self.problem, stage, plan))
@@ -158,9 +167,9 @@ class Session:
         on_nu = sum(float(term.factors[0]) for term in stage.objective if term.quantity == NU)
         if not (plan.optimal and on_nu):
             return plan.most_nu
-        whole = sum(float(term.factors.sum()) for term in stage.objective)
-        gap = self.runner.driver.gap_allowed(whole) * self.problem.is_discrete
-        return min(plan.most_nu, plan.nu + (whole - on_nu + gap) / on_nu)
+        integral = sum(float(term.factors.sum()) for term in stage.objective)
+        gap = self.runner.driver.gap_allowed(integral) * self.problem.is_discrete
+        return min(plan.most_nu, plan.nu + (integral - on_nu + gap) / on_nu)
 
     def refine(self, stage: Stage, earlier: Plan) -> Plan:
         """Solve the last stage, which holds the nu of the plan `earlier`."""
@@ -173,7 +182,7 @@ class Session:
 
     def grades_at(self, plan: Plan) -> Floats:
         """Return the grades of the soft rows and then the goals."""
-        return exact_grades(self.problem, plan, self.ranges.by_goal)
+        return exact_grades(self.problem, plan, self.ranges.by_objective)
 
     @cached_property
     def best_nu(self) -> Plan:
@@ -195,28 +204,39 @@ class Session:
         held = bounded(NU(0), earlier.nu, rounding=earlier.nu)
         return self.refine(self.graded("the sum of grades", [total], self.balance, held), earlier)
 
-    def nu_held(self, plan: Plan, optimum: Plan | None = None) -> list[Hold]:
+    def nu_held(self, plan: Plan, optimum: Plan | None = None) -> list[StageConstraint]:
         """Return the holds that keep the nu of `plan` for the lower priorities."""
-        return Merits.of_grades(self.members).floors(self.importances * plan.nu, optimum)
+        return Utilities.of_grades(self.members).floors(self.importances * plan.nu, optimum)
 
-    def sum_held(self, plan: Plan, optimum: Plan | None) -> list[Hold]:
+    def sum_held(self, plan: Plan, optimum: Plan | None) -> list[StageConstraint]:
         """Return the holds that keep its nu and its sum of grades."""
-        grades = Merits.of_grades(self.members)
+        grades = Utilities.of_grades(self.members)
         if self.ranges.is_perfect:
             return grades.floors(grades.tops)
         return self.nu_held(plan) + grades.total_held({GRADE: self.grades_at(plan)}, optimum)
 
-    def answer(self, plan: Plan, holds: Sequence[Hold] | None = None, **facts: float) -> Answer:
+    def answer(
+        self, plan: Plan, constraints: Sequence[StageConstraint] | None = None, **facts: float
+    ) -> Answer:
         """Return the answer of a method that grades the objectives.
 
-        `holds` keep what the method optimised, which by default is nu and the sum of grades.
+        `constraints` keep what the method optimised, which by default is nu and the sum of grades.
         """
         ranges = self.ranges
-        holds = self.sum_held(plan, plan) if holds is None else holds
+        constraints = self.sum_held(plan, plan) if constraints is None else constraints
         plan = replace(plan, optimal=plan.optimal and ranges.is_proven)
-        notes = [note for note in ranges.notes if note != ranges.doubt]
+        notes = [note for note in ranges.notes if note != ranges.unproven_reason]
         nu, most = self.unit * plan.nu, self.unit * plan.most_nu if self._for_nu else None
-        return Answer(plan, ranges.by_goal, nu, facts, notes, holds, ranges.doubt, most_nu=most)
+        return Answer(
+            plan,
+            ranges.by_objective,
+            nu,
+            facts,
+            notes,
+            constraints,
+            ranges.unproven_reason,
+            most_nu=most,
+        )
 
 
 #: One stage, with those of M, epsilon and nu_star that apply.

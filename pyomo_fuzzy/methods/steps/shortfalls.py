@@ -7,9 +7,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from pyomo_fuzzy.conflicts.oracle import Judge
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.search import search
-from pyomo_fuzzy.conflicts.system import Parts
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.errors import (
     FuzzyError,
     FuzzyInfeasibleError,
@@ -18,14 +18,14 @@ from pyomo_fuzzy.errors import (
     model_name,
 )
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.numerics import CLEAR
+from pyomo_fuzzy.numerics import SAFETY_FACTOR
 from pyomo_fuzzy.problem.grading import measure
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import Progress
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.routes.runner import Runner
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, Stage, bounded, gain
+from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, Stage, bounded, signed_value
 
 _LISTED = 10
 
@@ -59,7 +59,7 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     measures = measure(problem, plan, {}, runner.accuracy)
     extra = measures.used - measures.tolerance
     lacking = np.flatnonzero(
-        extra > CLEAR * runner.accuracy * (measures.tolerance + np.abs(measures.value))
+        extra > SAFETY_FACTOR * runner.accuracy * (measures.tolerance + np.abs(measures.value))
     )
     if len(lacking):
         order = lacking[np.argsort(-extra[lacking] / measures.tolerance[lacking], kind="stable")]
@@ -90,24 +90,31 @@ def _hard_conflict(problem: Problem, runner: Runner, seconds: float) -> Conflict
         time.monotonic() + max(_BUDGET, _SOLVES * seconds), runner.clock.deadline or np.inf
     )
     try:
-        return search(Judge(Parts(problem, None), runner.driver, deadline, Progress()), True)
+        return search(
+            FeasibilityOracle(ConstraintSystem(problem, None), runner.driver, deadline, Progress()),
+            True,
+        )
     except FuzzyError:
         return None
 
 
 def _explain_given_z0(problem: Problem, runner: Runner) -> None:
-    given = [(g, goal.z0) for g, goal in enumerate(problem.goals) if goal.z0 is not None]
+    given = [
+        (g, objective.z0)
+        for g, objective in enumerate(problem.objectives)
+        if objective.z0 is not None
+    ]
     for g, z0 in given:
-        goal = problem.goals[g]
+        objective = problem.objectives[g]
         try:
-            best = runner.find(Stage("the best objective", [gain(problem, g)]))
+            best = runner.find(Stage("the best objective", [signed_value(problem, g)]))
         except FuzzyUnboundedError:
             continue
-        if best is not None and best.gains[g] < goal.gain_of(z0):
+        if best is not None and best.signed_values[g] < objective.to_signed(z0):
             raise out_of_reach(problem, g, best)
-    if given and len(problem.goals) > 1:
+    if given and len(problem.objectives) > 1:
         listed = ", ".join(
-            f"z0={z0:.10g} for '{problem.goals[g].objective.name}'" for g, z0 in given
+            f"z0={z0:.10g} for '{problem.objectives[g].component.name}'" for g, z0 in given
         )
         raise FuzzyInfeasibleError(
             f"The z0 of all objectives together are out of reach, even with every tolerance "
@@ -117,8 +124,8 @@ def _explain_given_z0(problem: Problem, runner: Runner) -> None:
 
 def out_of_reach(problem: Problem, g: int, best: Plan) -> FuzzyError:
     """Return the error for a given z0 that is beyond the `best` plan of goal `g`."""
-    goal, z0 = problem.goals[g], problem.goals[g].z0
-    name, value = goal.objective.name, goal.value_of(best.gains[g])
+    objective, z0 = problem.objectives[g], problem.objectives[g].z0
+    name, value = objective.component.name, objective.value_of(best.signed_values[g])
     if not best.optimal:
         return FuzzySolverError(
             f"The solver stopped at a limit with '{name}' at {value:.10g}, short of z0={z0:.10g}. "

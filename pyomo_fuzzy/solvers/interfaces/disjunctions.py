@@ -9,7 +9,7 @@ from pyomo.gdp import GDP_Error
 
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
-from pyomo_fuzzy.numerics import BROKEN
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.undo import Journal
@@ -45,7 +45,7 @@ class Reformulated:
         """Solve the copy, and return the values of the model's own variables."""
         outcome = solve(self.copy)
         whole = [(v, x) for v, x in outcome.values or () if v.is_integer() and not v.fixed]
-        if (worst := max((abs(x - round(x)) for _, x in whole), default=0)) > BROKEN:
+        if (worst := max((abs(x - round(x)) for _, x in whole), default=0)) > FEASIBILITY_TOL:
             return Outcome(Status.FAILED, detail="it ignores integrality")
         if worst:  # A big M turns what is left of a binary into room for its rows.
             for variable, x in whole:

@@ -17,13 +17,13 @@ from pyomo_fuzzy.glpk.options import Settings
 from pyomo_fuzzy.glpk.simplex import solve_lp
 from pyomo_fuzzy.glpk.verdict import Verdict
 from pyomo_fuzzy.glpk.workspace import Workspace
-from pyomo_fuzzy.numerics import Flags, Floats
-from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved, Vertex
+from pyomo_fuzzy.numerics import Floats, Mask
+from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status, status_of
 
 
-class WarmGlpk:
-    """A `Warm` solver. GLPK holds nothing between solves, since loading it again is cheap."""
+class GlpkMatrixSolver:
+    """A `MatrixSolver` solver. GLPK holds nothing between solves, since loading it again is cheap."""
 
     def __init__(self, rows: MatrixRows, settings: Settings, tee: bool) -> None:
         self._rows, self._settings, self._streams = rows, settings, [sys.stdout] * tee
@@ -35,7 +35,7 @@ class WarmGlpk:
         """Have `width` columns and these further rows."""
         self._width, self._more = width, [] if rows is None else [rows]
 
-    def set_columns(self, lower: Floats, upper: Floats, integer: Flags) -> None:
+    def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality."""
         self._columns = lower, upper, integer & (lower < upper)
 
@@ -43,7 +43,7 @@ class WarmGlpk:
         """Set the bounds of the rows that stay."""
         self._rows = MatrixRows(self._rows.matrix, lower, upper)
 
-    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> Vertex:
+    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve from the last basis, and if that fails from a new one."""
         own = self._rows.matrix.copy()
         own.resize((own.shape[0], self._width))
@@ -61,7 +61,7 @@ class WarmGlpk:
         x, bound = np.array(verdict.values), math.inf if verdict.bound is None else verdict.bound
         slopes, duals = (np.array(part or ()) for part in (verdict.reduced_costs, verdict.duals))
         slopes = slopes if len(slopes) else np.zeros(len(x))
-        return Vertex(x, slopes, status is Status.OPTIMAL, matrix @ x, duals, bound)
+        return MatrixSolution(x, slopes, status is Status.OPTIMAL, matrix @ x, duals, bound)
 
     def _run(self, problem: Arrays, deadline: float | None) -> Verdict:
         left = math.inf if deadline is None else deadline - time.monotonic()

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import Flags, Floats
-from pyomo_fuzzy.progress import pulse
+from pyomo_fuzzy.numerics import Floats, Mask
+from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import highspy, own_threads
-from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, NotSolved, Vertex
+from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.solvers.parallel import CALLED_OFF
+from pyomo_fuzzy.solvers.parallel import CANCELLED
 from pyomo_fuzzy.undo import interrupts_deferred
 
 _FEASIBLE = 2  # HiGHS's status for a solution
@@ -40,8 +40,8 @@ _STATUSES = {
 }
 
 
-class WarmHighs:
-    """A `Warm` solver. HiGHS minimises the negated costs, since its cutoff is for a minimum."""
+class HighsMatrixSolver:
+    """A `MatrixSolver` solver. HiGHS minimises the negated costs, since its cutoff is for a minimum."""
 
     def __init__(self, rows: MatrixRows, options: Mapping[str, Any], tee: bool) -> None:
         self._options, self._shape = options, rows.matrix.shape
@@ -81,7 +81,7 @@ class WarmHighs:
                 delete(end - first, np.arange(first, end, dtype=np.int32))
         self._add(width - own, rows)
 
-    def set_columns(self, lower: Floats, upper: Floats, integer: Flags) -> None:
+    def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality."""
         count, columns = len(lower), np.arange(len(lower), dtype=np.int32)
         self._highs.changeColsBounds(count, columns, lower, upper)
@@ -97,7 +97,7 @@ class WarmHighs:
             len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
         )
 
-    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> Vertex:
+    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve by interior point, or by simplex from the last basis."""
         highs, columns = self._highs, np.arange(len(costs), dtype=np.int32)
         highs.changeColsCost(len(costs), columns, -costs)
@@ -124,7 +124,7 @@ class WarmHighs:
             found, bound = highs.getSolution(), -info.mip_dual_bound if self._is_mip else math.inf
             x, slopes = np.array(found.col_value), -np.array(found.col_dual)
             activities, duals = np.array(found.row_value), -np.array(found.row_dual)
-            return Vertex(x, slopes, self._is_warm, activities, duals, bound)
+            return MatrixSolution(x, slopes, self._is_warm, activities, duals, bound)
         self._forget()
         raise NotSolved(status, said)
 
@@ -137,11 +137,11 @@ class WarmHighs:
         # For an LP, HiGHS counts the time of all its runs together.
         self._set({**options, "time_limit": left + highs.getRunTime() * (not self._is_mip)})
         with interrupts_deferred() as received, own_threads(options):
-            called_off = CALLED_OFF.get()
+            called_off = CANCELLED.get()
 
             def listen(event: Any) -> None:
                 event.interrupt(bool(received or (called_off and called_off.is_set())))
-                pulse()
+                show_progress()
 
             callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
             for callback in callbacks:

@@ -12,15 +12,15 @@ from pyomo_fuzzy.glpk import GlpkDirect
 from pyomo_fuzzy.glpk.options import read_settings
 from pyomo_fuzzy.solvers.highs import check_highs_options
 from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
-from pyomo_fuzzy.solvers.matrix.highs import WarmHighs
-from pyomo_fuzzy.solvers.matrix.protocol import MatrixRows, Warm
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
+from pyomo_fuzzy.solvers.matrix.protocol import MatrixRows, MatrixSolver
 
 _IN_HIGHS = {"rel_gap": "mip_rel_gap", "mip_gap": "mip_rel_gap", "abs_gap": "mip_abs_gap"}
 
 
 def matrix_loader(
     solver: Any, settings: Mapping[str, Any], tee: bool
-) -> Callable[[MatrixRows], Warm] | None:
+) -> Callable[[MatrixRows], MatrixSolver] | None:
     """Return what loads rows into the library behind `solver`, if that comes to the same.
 
     It does not for a subclass or a wrapper, for an object that is set to write a log, or with an
@@ -39,18 +39,18 @@ def matrix_loader(
         return None
 
 
-def _highs(settings: dict[str, Any], tee: bool) -> Callable[[MatrixRows], Warm]:
+def _highs(settings: dict[str, Any], tee: bool) -> Callable[[MatrixRows], MatrixSolver]:
     if (limit := settings.pop("_time_limit", None)) is not None:
         settings["time_limit"] = min(float(limit), float(settings.get("time_limit", limit)))
     options = {_IN_HIGHS.get(name, name): setting for name, setting in settings.items()}
     check_highs_options(options)
-    return partial(WarmHighs, options=options, tee=tee)
+    return partial(HighsMatrixSolver, options=options, tee=tee)
 
 
-def _glpk(settings: dict[str, Any], tee: bool) -> Callable[[MatrixRows], Warm]:
-    from pyomo_fuzzy.solvers.matrix.glpk import WarmGlpk  # This brings in swiglpk.
+def _glpk(settings: dict[str, Any], tee: bool) -> Callable[[MatrixRows], MatrixSolver]:
+    from pyomo_fuzzy.solvers.matrix.glpk import GlpkMatrixSolver  # This brings in swiglpk.
 
     names = ("_time_limit", "rel_gap", "abs_gap")
     fields = {name.lstrip("_"): settings.pop(name) for name in names if name in settings}
     config = GlpkDirect.CONFIG({**fields, "solver_options": settings})
-    return partial(WarmGlpk, settings=read_settings(config), tee=tee)
+    return partial(GlpkMatrixSolver, settings=read_settings(config), tee=tee)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple, Protocol
 
-from pyomo_fuzzy.numerics import Flags, Floats
+from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.solvers.outcome import Status
 
 
@@ -42,7 +42,7 @@ class Hints(NamedTuple):
     is_flat: bool = False
 
 
-class Vertex(NamedTuple):
+class MatrixSolution(NamedTuple):
     """A solution. At an LP's optimum, `slopes` and `duals` price its columns and its rows.
 
     No solution of a MIP is better than `bound`.
@@ -64,17 +64,17 @@ class NotSolved(Exception):
         self.status = status
 
 
-class Warm(Protocol):
+class MatrixSolver(Protocol):
     """Rows that stay in a solver, solved for one objective and set of bounds after another."""
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows, in place of any that were added before."""
 
-    def set_columns(self, lower: Floats, upper: Floats, integer: Flags) -> None:
+    def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality. With its integers fixed, a MIP is an LP."""
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
         """Set the bounds of the rows that stay."""
 
-    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> Vertex:
+    def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve before `deadline` on `time.monotonic`, or raise `NotSolved`."""
