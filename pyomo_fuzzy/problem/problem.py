@@ -21,6 +21,7 @@ from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.find_soft_rows import find_soft_rows, rows_to_repair
+from pyomo_fuzzy.problem.grouping import Grouping
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo, check_order
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.rows import (
@@ -43,6 +44,7 @@ class Problem:
     def __init__(self, model: Any, rows: list[Row], objectives: list[ObjectiveInfo]) -> None:
         self.model, self.rows, self.objectives = model, rows, objectives
         self.row_numbers = np.arange(len(rows))
+        self.grouping = Grouping()
         #: Everything that may have a grade.
         self.components = [row.component for row in rows] + [
             objective.component for objective in objectives
