@@ -49,6 +49,16 @@ class Limits(NamedTuple):
     below: Floats
     above: Floats
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """`lower` and `upper`, indexed by side."""
+        return self.lower, self.upper
+
+    @property
+    def tolerances(self) -> tuple[Floats, Floats]:
+        """`below` and `above`, indexed by side."""
+        return self.below, self.above
+
 
 def numeric_value(amount: Any) -> float:
     """Return the present value of a number or an expression of Params."""
