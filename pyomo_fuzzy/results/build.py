@@ -17,7 +17,7 @@ from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import numeric_values
 from pyomo_fuzzy.results.result import FuzzyResult
-from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
+from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
 from pyomo_fuzzy.stages.stage import Stage, StageConstraint
 
 #: A grade that falls this far short of what the solver promised is not put down to rounding.
@@ -62,7 +62,9 @@ def build_result(
     has_grade, gave = np.ones(len(graded), dtype=bool), np.zeros(len(graded), dtype=bool)
     has_grade[problem.row_numbers] = ~problem.is_unlimited
     gave[problem.row_numbers] = is_violated(problem, plan, accuracy)
-    if method in BY_AMOUNT:
+    kinds = {"penalty": ReportKind.AMOUNTS, "repair": ReportKind.VIOLATED_ROWS}
+    kind = kinds.get(method, ReportKind.GRADES)
+    if kind.is_by_amount:
         measures = measures._replace(
             used=measures.used * gave, grade=np.where(gave, measures.grade, 1.0)
         )
@@ -127,7 +129,7 @@ def build_result(
             is_bottleneck,
             problem.priorities[graded],
             gave & (measures.used > 0),
-            method in BY_AMOUNT,
+            kind=kind,
         ),
         _violations=worst_first(components, measures.used, grades, gave & (measures.used > 0)),
         _prices=answer.prices,

@@ -14,7 +14,7 @@ from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting import plots, profiles
-from pyomo_fuzzy.results.table import BY_AMOUNT, Table, worst_first
+from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
 from pyomo_fuzzy.results.text import rendering
 from pyomo_fuzzy.results.text.report import report_of
 
@@ -95,6 +95,13 @@ class FuzzyResult:
     _prices: Mapping[str, Any] | None = None
     error: ClassVar[None] = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not hasattr(self._table, "kind"):
+            # Earlier releases told the kind of report from the method's name.
+            kinds = {"penalty": ReportKind.AMOUNTS, "repair": ReportKind.VIOLATED_ROWS}
+            self._table.kind = kinds.get(self.method, ReportKind.GRADES)
+
     @property
     def violations(self) -> Mapping[Any, float]:
         """Each row that gave way, with the amount in its own units, worst first."""
@@ -109,7 +116,7 @@ class FuzzyResult:
     @property
     def _listed(self) -> int | None:
         """How many lines of the table a frame has."""
-        return len(self.violations) if self.method == "repair" else None
+        return len(self.violations) if self._table.kind is ReportKind.VIOLATED_ROWS else None
 
     def load(self) -> None:
         """Put this plan and its prices into the model, as after choosing it from a sweep."""
@@ -163,13 +170,13 @@ class FuzzyResult:
         """
         if component is not None:
             return profiles.plot_profile(self._table, component, ax)
-        return plots.plot_table(self._table, self.method, self.nu, ax)
+        return plots.plot_table(self._table, self.nu, ax)
 
     def __str__(self) -> str:
         return rendering.as_text(report_of(self._facts(), self.notes, self._table))
 
     def __repr__(self) -> str:
-        if self.method in BY_AMOUNT:
+        if self._table.kind.is_by_amount:
             return f"<FuzzyResult {self.method} {self.status}: {len(self.violations)} gave way>"
         return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"
 

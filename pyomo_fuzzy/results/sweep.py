@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, overload
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting import plots
 from pyomo_fuzzy.results.result import FuzzyResult
-from pyomo_fuzzy.results.table import BY_AMOUNT
 from pyomo_fuzzy.results.text import rendering
 from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
 
@@ -76,10 +75,13 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
 
     def _amounts(self) -> list[str]:
         """Return the further columns that the methods of these cases call for."""
-        methods = {o.method for o in self if isinstance(o, FuzzyResult)}
-        if methods.isdisjoint(BY_AMOUNT):
-            return []
-        return ["total_violation", *["penalty_cost"] * ("penalty" in methods)]
+        results = [outcome for outcome in self if isinstance(outcome, FuzzyResult)]
+        names = []
+        if any(result._table.kind.is_by_amount for result in results):
+            names.append("total_violation")
+        if any(result.penalty_cost is not None for result in results):
+            names.append("penalty_cost")
+        return names
 
     def _labels(self) -> list[str]:
         described = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from enum import Enum
 from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
@@ -19,8 +20,24 @@ IN_FULL = 24
 WORST = 12
 GROUPS = 10
 
-#: The methods whose reports are about the amounts that rows gave, and not about grades.
-BY_AMOUNT = ("repair", "penalty")
+
+class ReportKind(Enum):
+    """What the report of a result is about. Each method says which suits it.
+
+    Results are pickled with a member, so the names and values are a stored format.
+    """
+
+    #: The grade of each soft row and graded objective.
+    GRADES = "grades"
+    #: The amount by which each soft row gave way, even if that is 0, as with penalties.
+    AMOUNTS = "amounts"
+    #: The amounts of only those rows that gave way, as in a repair, where any row might have.
+    VIOLATED_ROWS = "violated_rows"
+
+    @property
+    def is_by_amount(self) -> bool:
+        """Whether the report is about amounts, and not about grades."""
+        return self is not ReportKind.GRADES
 
 
 def _badness(used: Floats, grades: Floats) -> Floats:
@@ -75,9 +92,11 @@ class Table:
         is_bottleneck: Mask,
         priorities: Ints,
         gave: Mask,
-        by_amount: bool,
+        *,
+        kind: ReportKind,
     ) -> None:
-        ties = (-np.round(measures.used, 6), ~gave) if by_amount else (~is_bottleneck,)
+        self.kind = kind
+        ties = (-np.round(measures.used, 6), ~gave) if kind.is_by_amount else (~is_bottleneck,)
         order = np.lexsort((*ties, -_badness(measures.used, measures.grade)))
         self.columns: dict[str, NDArray[Any]] = {
             "value": measures.value[order] + 0.0,

@@ -21,7 +21,7 @@ from pyomo_fuzzy.results.plotting.drawing import (
     rough,
     short,
 )
-from pyomo_fuzzy.results.table import BY_AMOUNT, GROUPS, IN_FULL, WORST, Table
+from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Table
 from pyomo_fuzzy.results.text.report import amount, printable
 
 if TYPE_CHECKING:
@@ -31,9 +31,9 @@ if TYPE_CHECKING:
 _GRADE = "grade of satisfaction (1 = fully met)"
 
 
-def plot_table(table: Table, method: str, nu: float | None, ax: Axes | None) -> Axes:
+def plot_table(table: Table, nu: float | None, ax: Axes | None) -> Axes:
     """Draw what the method is about: the grades, or the violations."""
-    if method in BY_AMOUNT or nu is None or np.isnan(table.columns["grade"]).any():
+    if table.kind.is_by_amount or nu is None or np.isnan(table.columns["grade"]).any():
         return _plot_violations(table, ax)
     return _plot_grades(table, nu, ax)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
-from pyomo_fuzzy.results.table import BY_AMOUNT, GROUPS, IN_FULL, WORST, Table
+from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Table
 
 
 class Grid(NamedTuple):
@@ -51,7 +51,7 @@ def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Repo
     """Return the report of a result, from its single-valued attributes."""
     result = SimpleNamespace(**facts)
     sentences, gave = [f"Plan by method '{result.method}': {result.status}"], 0
-    if result.method in BY_AMOUNT:
+    if table.kind.is_by_amount:
         gave = int((table.columns["used"] > 0).sum())
         sentences.append(f"Rows that gave way: {f'{gave:,}' if gave else 'none'} of {len(table):,}")
     else:
@@ -75,7 +75,7 @@ def report_of(facts: dict[str, Any], notes: Sequence[str], table: Table) -> Repo
     if result.penalty_cost is not None:
         sentences.append(f"Penalties: {amount(result.penalty_cost)}")
     sentences += map(printable, notes)
-    if result.method in BY_AMOUNT:
+    if table.kind.is_by_amount:
         return Report(sentences, [_violations(table, gave), _totals(table)] if gave else [])
     grids = [_lines(table, result.status != "feasible")] if len(table) else []
     return Report(sentences, [*grids, _groups(table)] if table.is_long else grids)
