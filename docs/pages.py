@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 WORKSHOP = "[the workshop model](getting-started.md#a-first-model)"
 
 _BLOCK = re.compile(

@@ -110,6 +110,25 @@ def test_the_readme_and_the_contents_list_every_page():
     assert set(re.findall(r"^[a-z-]+$", TEXTS[DOCS / "index.md"], re.MULTILINE)) == names
 
 
+def test_links_lead_to_files():
+    # Sphinx checks the manual's own links, but not those of the pages outside it.
+    linked = [
+        page.parent / target
+        for page, text in TEXTS.items()
+        if page.parent != DOCS
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", text)
+    ]
+    assert linked
+    assert [path for path in linked if not path.exists()] == []
+
+
+def test_the_files_that_the_pages_name_exist():
+    pattern = r"`((?:pyomo_fuzzy|tests|docs|examples|\.ci)/[\w./]+)`"
+    named = {name for text in TEXTS.values() for name in re.findall(pattern, text)}
+    assert named
+    assert [name for name in named if not (pages.ROOT / name).exists()] == []
+
+
 def test_the_manual_lists_every_example():
     listed = re.findall(r"^\| `(\w+\.py)`", TEXTS[DOCS / "getting-started.md"], re.MULTILINE)
     assert set(listed) == {script.name for script in (pages.ROOT / "examples").glob("*.py")}
