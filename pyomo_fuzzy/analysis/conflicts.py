@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
-from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
-from pyomo_fuzzy.conflicts.search import search
-from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo.core.base.block import BlockData
+
+from pyomo_fuzzy.conflicts.temporary import search_conflict
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, fraction, parse
 from pyomo_fuzzy.methods.solving import all_options
@@ -21,7 +21,7 @@ _OWN = (
 )
 
 
-def find_conflict(model: Any, level: float = 1, **options: Any) -> Conflict | None:
+def find_conflict(model: BlockData, level: float = 1, **options: Any) -> Conflict | None:
     """Find rows and bounds that cannot hold together, but can once any one is removed.
 
     Integrality, disjunctions and logical constraints are always kept, and the objective plays no
@@ -53,11 +53,12 @@ def find_conflict(model: Any, level: float = 1, **options: Any) -> Conflict | No
     """
     given = parse({"level": level, **options}, (*_OWN, *SOLVING), "find_conflict", all_options())
     deadline = time.monotonic() + given["time_limit"] if "time_limit" in given else None
-    driver = Driver(given.get("solver"), given.get("solver_options"), bool(given.get("tee")))
+    driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
+    by_model = given.get("route") == "model"
     with Journal() as journal, defuzzified(model, given, journal):
         with collector_paused():
-            system = ConstraintSystem(read_problem(model, given.get("targets"), {}), given["level"])
+            problem = read_problem(model, given.get("targets"), {})
         with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-            return search(
-                FeasibilityOracle(system, driver, deadline, progress, given.get("route") == "model")
+            return search_conflict(
+                problem, given["level"], driver, deadline, progress=progress, by_model=by_model
             )

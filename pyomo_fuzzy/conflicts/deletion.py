@@ -1,101 +1,101 @@
 """The deletion filter, which makes an infeasible set minimal."""
 
+from typing import NamedTuple
+
 import numpy as np
-from pyomo.common.dependencies import scipy
 
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
-from pyomo_fuzzy.conflicts.system import ConstraintSystem
-from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
+from pyomo_fuzzy.conflicts.parts import Parts
+from pyomo_fuzzy.conflicts.rotation import necessary_by_rotation
+from pyomo_fuzzy.numerics import Floats, Ints
 
 
-def minimal(oracle: FeasibilityOracle, chosen: Mask, integral: bool) -> tuple[Mask, str]:
-    """Return an infeasible subset of `chosen`, and why it may not be minimal, or "" if it is.
+class InfeasibleSet(NamedTuple):
+    """Groups that cannot hold with the hard parts, and why fewer may do, or "" if none may."""
 
-    Parts go in batches, which double while the rest stay infeasible and halve when they do not.
-    So k parts among n cost about k log(n / k) solves. Rows go first, since bounds make the solves
-    easier.
-    """
-    system, unproven_reasons = oracle.system, dict[int, str]()
-    needed = np.r_[system.is_structure, np.zeros(2 * system.width, dtype=bool)]
-    is_row = np.arange(len(chosen)) < system.height
-    for kind in (is_row, ~is_row):
-        size = len(chosen)
-        while len(waiting := np.flatnonzero(chosen & kind & ~needed)):
-            oracle.progress.say(f"{system.count(chosen):,} parts left")
-            if oracle.is_late:
-                return chosen, "the time ran out"
-            size = min(size, max(len(waiting) // 2, 1))
-            rest = _without(system, chosen, waiting[-size:])
-            verdict = oracle.decide(rest, integral)
+    parts: Parts
+    unproven_reason: str = ""
+
+
+def minimise(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> InfeasibleSet:
+    """Return a minimal set of groups of `soft` that cannot hold with `hard`, as `soft` cannot."""
+    return _DeletionFilter(oracle, soft, hard).run()
+
+
+class _DeletionFilter:
+    """Drops each group without which the rest stay infeasible. Any other group is necessary."""
+
+    def __init__(self, oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> None:
+        self._oracle = oracle
+        self._system = oracle.system
+        self._hard = hard
+        #: With the hard parts, these are infeasible at every step.
+        self._kept = soft
+        #: The parts that need no further test: those shown necessary, and the undecided.
+        self._settled = oracle.system.no_parts()
+        #: For each group on which the oracle could not decide, the reason.
+        self._undecided: dict[int, str] = {}
+
+    def run(self) -> InfeasibleSet:
+        """Filter the rows and then the bounds, which make the solves easier while they stay."""
+        for candidates in (self._kept.only_rows(), self._kept.only_bounds()):
+            has_finished = self._filter(candidates)
+            if not has_finished:
+                return InfeasibleSet(self._kept, "the time ran out")
+        reason = self._retry_undecided()
+        return InfeasibleSet(self._kept, reason)
+
+    def _filter(self, candidates: Parts) -> bool:
+        """Drop or settle every group of `candidates`, and tell whether the time sufficed.
+
+        Groups go in batches, which double while the rest stay infeasible and halve when they do
+        not. So k necessary groups among n cost about k log(n / k) solves.
+        """
+        solver = self._oracle.solver
+        batch_size = len(candidates)
+        while True:
+            untested = self._system.groups_in((candidates & self._kept) - self._settled)
+            if not len(untested):
+                return True
+            solver.progress.say(f"{len(self._kept):,} parts left")
+            if solver.is_out_of_time:
+                return False
+            batch_size = min(batch_size, max(len(untested) // 2, 1))
+            batch = untested[-batch_size:]
+            rest = self._without(batch)
+            verdict = self._oracle.test(rest | self._hard)
             if verdict.is_infeasible:
-                chosen, size = rest, 2 * size
-            elif size > 1:
-                size //= 2
+                self._kept = rest
+                batch_size *= 2
+            elif batch_size > 1:
+                batch_size //= 2
+            elif verdict.x is not None:
+                self._settle_as_necessary(self._system.parts_in(batch), verdict.x)
             else:
-                needed[part := int(waiting[-1])] = True
-                if verdict.x is None:
-                    unproven_reasons[part] = verdict.unproven_reason
-                elif not (integral and system.algebra.has_domain_gaps):
-                    _rotate(
-                        system, chosen, needed, part, verdict.x, oracle.integers(chosen, integral)
-                    )
-    for part in list(unproven_reasons):  # What was undecided may be plain in the smaller set.
-        verdict = oracle.decide(rest := _without(system, chosen, [part]), integral)
-        if verdict.is_infeasible:
-            chosen = rest
-        if not verdict.unproven_reason:
-            del unproven_reasons[part]
-    return chosen, next(
-        (unproven_reason for part, unproven_reason in unproven_reasons.items() if chosen[part]), ""
-    )
+                self._settled |= self._system.parts_in(batch)
+                self._undecided[int(batch[0])] = verdict.unproven_reason
 
-
-def _without(system: ConstraintSystem, chosen: Mask, gone: Ints | list[int]) -> Mask:
-    rest = chosen.copy()
-    rest[gone] = False
-    return system.with_rows(rest, system.split(rest)[0])
-
-
-def _rotate(
-    system: ConstraintSystem, chosen: Mask, needed: Mask, part: int, x: Floats, integer: Mask
-) -> None:
-    """Mark further parts as `needed`, with no solve, from a plan `x` that breaks only `part`.
-
-    Move one variable until that part holds. If just one other part then breaks, it is needed too,
-    and gives a further plan to start from.
-    """
-    sparse = scipy.sparse
-    rows, bounds = system.split(chosen)
-    if (rows & (system.is_nonlinear | system.is_sos | (system.indicator >= 0))).any():
-        return
-    columns, (sides, bounded) = np.flatnonzero(system.uses(rows)), np.nonzero(bounds)
-    numbers, ends = np.flatnonzero(chosen), system.bounds[sides, bounded]
-    # Each bound becomes a row, in the order of `numbers`.
-    units = sparse.eye_array(system.width, format="csr")[bounded]
-    by_row = sparse.vstack([system.matrix[np.flatnonzero(rows)], units], "csr")[:, columns]
-    by_column = by_row.tocsc()
-    lower = np.r_[system.lower[rows], np.where(sides == 0, ends, -np.inf)]
-    upper = np.r_[system.upper[rows], np.where(sides == 1, ends, np.inf)]
-    low, high = lower - FULL_ACCURACY, upper + FULL_ACCURACY
-    others = chosen.copy()
-    others[part] = False
-    least, most = system.column_bounds(others, integer)[:, columns]
-    is_whole, is_stuck = integer[columns], system.is_logical[columns]
-    start = by_row @ np.clip(x[columns], least, most)
-    stack = [(int(np.searchsorted(numbers, part)), start, slice(0), 0.0)]
-    while stack:
-        i, values, moved, step = stack.pop()
-        values = values.copy()
-        values[by_column.indices[moved]] += step * by_column.data[moved]
-        gap, own = (
-            np.clip(values[i], lower[i], upper[i]) - values[i],
-            slice(*by_row.indptr[i : i + 2]),
+    def _settle_as_necessary(self, group: Parts, x: Floats) -> None:
+        """Settle a `group` without which the rest hold at `x`, and any that `x` leads to."""
+        self._settled |= group
+        others = necessary_by_rotation(
+            self._oracle, self._kept | self._hard, group, x, known=self._settled
         )
-        for j, a in zip(by_row.indices[own], by_row.data[own], strict=True):
-            step = np.sign(gap / a) * np.ceil(abs(gap / a)) if is_whole[j] else gap / a
-            touched = by_column.indices[moved := slice(*by_column.indptr[j : j + 2])]
-            after = values[touched] + step * by_column.data[moved]
-            broken = touched[(after < low[touched]) | (after > high[touched])]
-            if len(broken) == 1 and not (is_stuck[j] or needed[numbers[broken[0]]]):
-                needed[numbers[broken[0]]] = True
-                stack.append((broken[0], values, moved, step))
+        self._settled |= self._system.whole_groups(others)
+
+    def _retry_undecided(self) -> str:
+        """Test the undecided groups again in the smaller set, and say why one stays undecided."""
+        for group in list(self._undecided):
+            rest = self._without(np.array([group]))
+            verdict = self._oracle.test(rest | self._hard)
+            if verdict.is_infeasible:
+                self._kept = rest
+            if not verdict.unproven_reason:
+                del self._undecided[group]
+        kept_groups = set(self._system.groups_in(self._kept).tolist())
+        reasons = (reason for group, reason in self._undecided.items() if group in kept_groups)
+        return next(reasons, "")
+
+    def _without(self, groups: Ints) -> Parts:
+        rest = self._kept - self._system.parts_in(groups)
+        return self._system.without_idle_bounds(rest, self._hard)

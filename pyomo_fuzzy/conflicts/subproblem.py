@@ -1,10 +1,13 @@
-"""Some of a model's parts as a problem of their own, which any solver can take."""
+"""Some of a model's rows as a problem of their own, which any solver can take."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.dependencies import scipy
 
+from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.conflicts.checks import tightened_limits
+from pyomo_fuzzy.conflicts.parts import LOWER, UPPER
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Ints, Mask
 from pyomo_fuzzy.solvers.outcome import Status
@@ -13,32 +16,48 @@ from pyomo_fuzzy.solvers.outcome import Status
 _LARGEST_M = 1e9
 
 #: How many rows away a bound may come from, to serve a big M.
-_PASSES = 4
+_PROPAGATION_PASSES = 4
 
-#: How far a fenced integer may go: enough for most plans, and little enough to search.
-_FENCE = 32.0
+#: How far an artificial bound lets an integer go: enough for most plans, and little to search.
+_ARTIFICIAL_RANGE = 32.0
 
 
 class Subproblem(NamedTuple):
-    """Minimise ``costs @ x`` with ``lower <= matrix @ x <= upper`` and ``least <= x <= most``.
+    """Minimise ``costs @ x``, with ``lower <= matrix @ x <= upper`` and the bounds of the columns.
 
-    `rows` and `columns` are numbers in the `ConstraintSystem`, which also have the nonlinear terms and the
-    SOS sets. Further columns are slacks.
+    Attributes
+    ----------
+    rows, columns
+        Their numbers in the `ConstraintSystem`, which has the nonlinear terms and the SOS sets.
+        Any further columns of `matrix` are slacks.
+    has_domain_gaps
+        Whether variables keep domains that are no intervals, such as {1, 2, 5}.
     """
 
     rows: Ints
     columns: Ints
-    matrix: Any
+    matrix: SparseMatrix
     lower: Floats
     upper: Floats
-    least: Floats
-    most: Floats
+    column_lower: Floats
+    column_upper: Floats
     integer: Mask
     costs: Floats
+    has_domain_gaps: bool
+
+    @property
+    def is_unbounded(self) -> Mask:
+        """Which columns lack a bound."""
+        lacks_a_bound: Mask = np.isinf(self.column_upper - self.column_lower)
+        return lacks_a_bound
+
+    def nearest_to_zero(self) -> Floats:
+        """Return the point within the bounds that is nearest to 0."""
+        return np.clip(0.0, self.column_lower, self.column_upper)
 
 
-class Reply(NamedTuple):
-    """What a solver made of a trial. A dual is positive where a lower limit binds."""
+class SubproblemOutcome(NamedTuple):
+    """What a solver made of a subproblem. A dual is positive where a lower limit binds."""
 
     status: Status
     x: Floats | None = None
@@ -46,108 +65,149 @@ class Reply(NamedTuple):
     detail: str = ""
 
 
-def firm_rows(system: ConstraintSystem, rows: Mask, column_bounds: Floats) -> Mask:
-    """Return those of `rows` that lie in no disjunct, or in one that `column_bounds` has chosen."""
-    firm: Mask = rows & (np.append(column_bounds[0], 1)[system.indicator] >= 1)
-    return firm
+class _RowBlock(NamedTuple):
+    """``lower <= matrix @ x <= upper``, which stands for these `rows` of the system."""
+
+    rows: Ints
+    matrix: SparseMatrix
+    lower: Floats
+    upper: Floats
 
 
-def subproblem_of(
-    system: ConstraintSystem, rows: Mask, column_bounds: Floats, integer: Mask
+def enforced_rows(system: ConstraintSystem, rows: Mask, indicator_values: Floats) -> Mask:
+    """Return those of `rows` that lie in no disjunct, or in one whose indicator is 1."""
+    in_disjunct = system.indicator >= 0
+    is_enforced = rows.copy()
+    is_enforced[in_disjunct] &= indicator_values[system.indicator[in_disjunct]] >= 1
+    return is_enforced
+
+
+def build_subproblem(
+    system: ConstraintSystem, rows: Mask, bounds: Floats, integer: Mask, *, has_domain_gaps: bool
 ) -> Subproblem:
-    """Return the trial of `rows` within the bounds `column_bounds`.
+    """Return the problem of satisfying `rows` within `bounds`, at no cost.
 
-    A row of an open disjunct gets a big M from this trial's own bounds. Where they give none it
-    is left out, and the trial is a relaxation.
+    A row in a disjunct that `bounds` do not select gets a big M from these same bounds. If they
+    give none, or the row is not linear, it is left out, and the subproblem is a relaxation.
     """
-    is_guarded = rows & ~firm_rows(system, rows, column_bounds)
-    plain = np.flatnonzero(rows & ~is_guarded & ~system.is_constant)
-    blocks = [(plain, system.matrix[plain], *system.ends(plain, integer))]
-    if len(guarded := np.flatnonzero(is_guarded & ~system.is_nonlinear & ~system.is_sos)):
-        linear = plain[~system.is_nonlinear[plain]]
-        implied = _implied(
-            system.matrix[linear], system.lower[linear], system.upper[linear], column_bounds
-        )
-        blocks += [_with_big_m(system, guarded, implied, sign) for sign in (1, -1)]
-    numbers, matrices, lower, upper = zip(*blocks, strict=True)
-    columns = np.flatnonzero(system.uses(rows))
-    least, most = column_bounds[:, columns]
+    is_enforced = enforced_rows(system, rows, bounds[LOWER])
+    enforced = np.flatnonzero(is_enforced & ~system.is_constant)
+    lower, upper = tightened_limits(system, enforced, integer)
+    blocks = [_RowBlock(enforced, system.matrix[enforced], lower, upper)]
+
+    conditional = np.flatnonzero(rows & ~is_enforced & ~system.is_nonlinear & ~system.is_sos)
+    if len(conditional):
+        implied = _implied_bounds(system, enforced[~system.is_nonlinear[enforced]], bounds)
+        blocks.append(_big_m_rows(system, conditional, implied, UPPER))
+        blocks.append(_big_m_rows(system, conditional, implied, LOWER))
+
+    columns = np.flatnonzero(system.columns_in(rows))
+    lower = np.concatenate([block.lower for block in blocks])
+    upper = np.concatenate([block.upper for block in blocks])
+    column_lower, column_upper = bounds[:, columns]
     return Subproblem(
-        np.concatenate(numbers),
-        columns,
-        scipy.sparse.vstack(matrices, "csr")[:, columns],
-        np.minimum(np.concatenate(lower), np.concatenate(upper)),
-        np.concatenate(upper),
-        np.minimum(least, most),
-        most,
-        integer[columns],
-        np.zeros(len(columns)),
+        rows=np.concatenate([block.rows for block in blocks]),
+        columns=columns,
+        matrix=scipy.sparse.vstack([block.matrix for block in blocks], "csr")[:, columns],
+        lower=np.minimum(lower, upper),  # They may cross by rounding, and so may the bounds.
+        upper=upper,
+        column_lower=np.minimum(column_lower, column_upper),
+        column_upper=column_upper,
+        integer=integer[columns],
+        costs=np.zeros(len(columns)),
+        has_domain_gaps=has_domain_gaps,
     )
 
 
-def fenced(subproblem: Subproblem) -> Subproblem:
+def with_artificial_bounds(subproblem: Subproblem) -> Subproblem:
     """Give bounds to the integer variables that lack them. A plan within these is still a plan."""
-    middle = np.clip(0.0, subproblem.least, subproblem.most)
-    reach = np.where(subproblem.integer, _FENCE, np.inf)
+    lower = subproblem.column_lower
+    upper = subproblem.column_upper
+    middle = subproblem.nearest_to_zero()
+    reach = np.where(subproblem.integer, _ARTIFICIAL_RANGE, np.inf)
     return subproblem._replace(
-        least=np.where(np.isinf(subproblem.least), middle - reach, subproblem.least),
-        most=np.where(np.isinf(subproblem.most), middle + reach, subproblem.most),
+        column_lower=np.where(np.isinf(lower), middle - reach, lower),
+        column_upper=np.where(np.isinf(upper), middle + reach, upper),
     )
 
 
-def elastic(subproblem: Subproblem, gives: Mask) -> tuple[Subproblem, Ints]:
-    """Let some of a trial's rows give at a cost. Returns also the row of each slack."""
-    sides = [
-        np.flatnonzero(gives & np.isfinite(end)) for end in (subproblem.lower, subproblem.upper)
-    ]
-    owners, signs = np.concatenate(sides), np.repeat([1.0, -1.0], list(map(len, sides)))
-    count, zeros = len(owners), np.zeros(len(owners))
-    slacks = scipy.sparse.csr_array((signs, (owners, np.arange(count))), (len(gives), count))
-    return subproblem._replace(
+def with_slacks(subproblem: Subproblem, is_elastic: Mask) -> tuple[Subproblem, Ints]:
+    """Give each limit of the elastic rows a slack that costs 1.
+
+    Returns the new subproblem, and for each slack the number of its row in the system.
+    """
+    with_lower = np.flatnonzero(is_elastic & np.isfinite(subproblem.lower))
+    with_upper = np.flatnonzero(is_elastic & np.isfinite(subproblem.upper))
+    rows = np.append(with_lower, with_upper)
+    signs = np.append(np.ones(len(with_lower)), -np.ones(len(with_upper)))
+    count = len(rows)
+    slacks = scipy.sparse.csr_array((signs, (rows, np.arange(count))), (len(is_elastic), count))
+    elastic = subproblem._replace(
         matrix=scipy.sparse.hstack([subproblem.matrix, slacks], "csr"),
-        least=np.r_[subproblem.least, zeros],
-        most=np.r_[subproblem.most, zeros + np.inf],
-        integer=np.r_[subproblem.integer, zeros > 0],
-        costs=np.r_[subproblem.costs, zeros + 1],
-    ), subproblem.rows[owners]
+        column_lower=np.append(subproblem.column_lower, np.zeros(count)),
+        column_upper=np.append(subproblem.column_upper, np.full(count, np.inf)),
+        integer=np.append(subproblem.integer, np.zeros(count, dtype=bool)),
+        costs=np.append(subproblem.costs, np.ones(count)),
+    )
+    return elastic, subproblem.rows[rows]
 
 
-def _with_big_m(
-    system: ConstraintSystem, rows: Ints, column_bounds: Floats, sign: int
-) -> tuple[Any, ...]:
-    """Return ``sign * body + M * indicator <= limit + M`` for those rows that have an M."""
-    limits = (system.upper if sign > 0 else -system.lower)[rows]
-    rows, limits = rows[np.isfinite(limits)], limits[np.isfinite(limits)]
+def _big_m_rows(system: ConstraintSystem, rows: Ints, bounds: Floats, side: int) -> _RowBlock:
+    """Return one side of `rows`, each to hold only if its indicator y is 1.
+
+    With that side written as ``a @ x <= b``, the new row is::
+
+        a @ x + M * y <= b + M,    M = (the largest a @ x within the bounds) - b
+
+    A row is left out if M is too large to use, or so small that the bounds imply the row.
+    """
+    sign = 1 if side == UPPER else -1
+    limits = system.upper if side == UPPER else -system.lower
+    rows = rows[np.isfinite(limits[rows])]
     matrix = sign * system.matrix[rows]
+
     entries = matrix.tocoo()
-    highest = entries.data * column_bounds[(entries.data > 0).astype(int), entries.col]
-    big = np.bincount(entries.row, highest, len(rows)) - limits
-    has = np.flatnonzero(big < _LARGEST_M)
-    big, places = (
-        np.where(big > ROUNDING_TOL, big, 0.0)[has],
-        (np.arange(len(has)), system.indicator[rows[has]]),
-    )
-    switched = matrix[has] + scipy.sparse.csr_array((big, places), (len(has), system.width))
-    binds = np.flatnonzero(big > 0)
-    return (
-        rows[has][binds],
-        switched[binds],
-        np.full(len(binds), -np.inf),
-        (limits[has] + big)[binds],
-    )
+    worst_side = np.where(entries.data > 0, UPPER, LOWER)
+    largest_terms = entries.data * bounds[worst_side, entries.col]
+    big_m = np.bincount(entries.row, largest_terms, len(rows)) - limits[rows]
+
+    kept = np.flatnonzero((big_m > ROUNDING_TOL) & (big_m < _LARGEST_M))
+    rows = rows[kept]
+    big_m = big_m[kept]
+    places = (np.arange(len(rows)), system.indicator[rows])
+    indicator_terms = scipy.sparse.csr_array((big_m, places), (len(rows), system.width))
+    no_lower = np.full(len(rows), -np.inf)
+    return _RowBlock(rows, matrix[kept] + indicator_terms, no_lower, limits[rows] + big_m)
 
 
-def _implied(matrix: Any, lower: Floats, upper: Floats, column_bounds: Floats) -> Floats:
-    """Return bounds that every plan of these rows within `column_bounds` obeys."""
-    entries, column_bounds = matrix.tocoo(), column_bounds.copy()
-    i, j = entries.row, entries.col
-    for a, limits in ((entries.data, upper), (-entries.data, -lower)) * _PASSES:
-        lowest = a * column_bounds[(a < 0).astype(int), j]
-        is_open = np.isinf(lowest)
-        lowest[is_open] = 0
-        others = np.bincount(i, lowest, len(limits))[i] - lowest
-        is_known = np.bincount(i, is_open, len(limits))[i] == is_open
-        ends = (limits[i] - others) / a
-        np.minimum.at(column_bounds[1], j[is_known & (a > 0)], ends[is_known & (a > 0)])
-        np.maximum.at(column_bounds[0], j[is_known & (a < 0)], ends[is_known & (a < 0)])
-    return column_bounds
+def _implied_bounds(system: ConstraintSystem, rows: Ints, bounds: Floats) -> Floats:
+    """Return bounds that every point obeys which satisfies the linear `rows` and `bounds`."""
+    entries = system.matrix[rows].tocoo()
+    negated = -entries
+    implied = bounds.copy()
+    for _ in range(_PROPAGATION_PASSES):
+        _propagate(entries, system.upper[rows], implied)
+        _propagate(negated, -system.lower[rows], implied)
+    return implied
+
+
+def _propagate(entries: SparseMatrix, limits: Floats, bounds: Floats) -> None:
+    """Tighten `bounds` in place by the rows ``entries @ x <= limits``, given in COO form.
+
+    Each term is at most its row's limit, less the smallest sum of the row's other terms.
+    """
+    rows = entries.row
+    columns = entries.col
+    is_positive = entries.data > 0
+    smallest = entries.data * bounds[np.where(is_positive, LOWER, UPPER), columns]
+    is_infinite = np.isinf(smallest)
+    smallest[is_infinite] = 0
+
+    sum_of_others = np.bincount(rows, smallest, len(limits))[rows] - smallest
+    infinite_others = np.bincount(rows, is_infinite, len(limits))[rows] - is_infinite
+    new_bounds = (limits[rows] - sum_of_others) / entries.data
+
+    gives_upper = (infinite_others == 0) & is_positive
+    gives_lower = (infinite_others == 0) & ~is_positive
+    np.minimum.at(bounds[UPPER], columns[gives_upper], new_bounds[gives_upper])
+    np.maximum.at(bounds[LOWER], columns[gives_lower], new_bounds[gives_lower])

@@ -1,227 +1,292 @@
-"""The parts that a conflict is made of: rows, SOS sets and bounds."""
+"""A model as the parts that a conflict is made of: rows, SOS sets and bounds."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from pyomo.common.dependencies import scipy
+from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
-from pyomo_fuzzy.algebra.linear_form import are_crossed, as_model_errors
+from pyomo_fuzzy.algebra.linear_form import as_model_errors
 from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
-from pyomo_fuzzy.conflicts.logic import all_constraints, disjunct_of, hard_row, structure_of
-from pyomo_fuzzy.numerics import (
-    FEASIBILITY_TOL,
-    FULL_ACCURACY,
-    INFINITE_BOUND,
-    RELATIVE_FEASIBILITY_TOL,
-    ROUGH_ACCURACY,
-    Floats,
-    Ints,
-    Mask,
-)
+from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.conflicts.logic import all_constraints, disjunct_of, hard_row, logic_rows
+from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
+from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.problem import Problem
 
-#: Whole numbers up to this size are exact in a double.
-_EXACT = 2.0**53
+_NO_BOUNDS = np.array([[-np.inf], [np.inf]])
 
 
 class ConstraintSystem:
-    """A model at one level. A set of parts is a flag for each row, lower bound and upper bound.
+    """The rows and bounds of a model, with its soft limits moved to one level.
 
-    With `level` None, the soft side of a row is no limit at all.
+    Parts come in groups, which a search keeps or drops whole. Most groups are a single part.
+    Some rows and bounds are no parts, since they come with the variables that a set uses: the
+    definitions and bounds of auxiliary variables, and the 0 and 1 of the logic's binaries.
+
+    Parameters
+    ----------
+    problem
+        The model. Its `grouping` gives the groups and the auxiliary variables.
+    level
+        The grade that every soft row must reach. With None, a soft side is no limit at all.
 
     Attributes
     ----------
     components
-        The rows of the algebra, and then the SOS sets.
+        The rows of `algebra`, and then the SOS sets. There are `height`, over `width` columns.
     limits
-        The lower and upper limit of each at this level, in its own units.
-    matrix, lower, upper
-        Their linear terms and what is left for those, both times `factors`.
+        The lower and upper limit of each row at this level, in its own units.
+    matrix, lower, upper, constants
+        The rows as ``lower <= matrix @ x <= upper``, and the constant terms that were moved into
+        those limits. All but `constants` are multiplied by `factors`.
     bounds
         The lower and upper bound of each variable at this level, not rounded for integers.
-    guard
-        For a row in a disjunct, the column of its indicator. Otherwise -1.
-    is_structure, is_logical
-        The rows and the columns of the model's logic, which are always kept.
+    indicator
+        For a row in a disjunct, the column of that disjunct's binary variable. Otherwise -1.
+    is_logic_row, is_logic_column
+        The rows that state the disjunctions and logical constraints, and their binary variables.
     pattern
-        Which variables each row uses, in any way.
+        Positive where a row uses a variable in any way.
+    all_parts
+        Every part of the model.
     """
 
     def __init__(self, problem: Problem, level: float | None) -> None:
-        self.problem, self.level = problem, level
-        self.algebra, structure = self._read()
-        algebra, spare = self.algebra, np.zeros(len(self.algebra.sos))
+        self.problem = problem
+        self.level = level
+        self.algebra, logic_count = self._read()
+        algebra = self.algebra
         self.components = [*algebra.components, *algebra.sos]
-        self.height, self.width = len(self.components), len(algebra.variables)
-        self.limits = np.array(
-            [np.r_[algebra.lower, spare - np.inf], np.r_[algebra.upper, spare + np.inf]]
-        )
-        self.bounds = np.where(
-            np.abs(algebra.declared) < INFINITE_BOUND, algebra.declared, [[-np.inf], [np.inf]]
-        )
-        self._loosen()
-        self.indicator = np.full(self.height, -1)
-        self.is_structure, self.is_nonlinear = np.zeros((2, self.height), dtype=bool)
-        self.is_structure[structure] = self.is_nonlinear[list(algebra.nonlinear)] = True
-        self.is_sos = np.arange(self.height) >= len(algebra.components)
-        self._is_live = np.isfinite(self.limits).any(axis=0) | self.is_sos
-        if problem.has_logic:
-            self._find_indicators()
-        scaling = Scaling(algebra) if problem.has_logic else problem.scaling
-        self.factors = np.r_[scaling.factors, spare + 1]
-        self.lower, self.upper = (self.limits - np.r_[algebra.constants, spare]) * self.factors
-        self.matrix = matrix = algebra.matrix.copy()
-        matrix.resize((self.height, self.width))
-        matrix.data *= np.repeat(self.factors, np.diff(matrix.indptr))
-        matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
-        matrix.eliminate_zeros()
-        self.is_constant = (np.diff(matrix.indptr) == 0) & ~self.is_nonlinear & ~self.is_sos
-        sizes = np.maximum(np.abs(np.r_[algebra.constants, spare]), 1.0)
-        self._rounding = ROUGH_ACCURACY * sizes * self.factors
-        self.pattern = self._pattern()
-        self.is_logical = self.uses(self.is_structure) & algebra.integer
-        self.is_logical &= (self.bounds[0] >= 0) & (self.bounds[1] <= 1)
+        self.height = len(self.components)
+        self.width = len(algebra.variables)
 
-    def _read(self) -> tuple[Algebra, slice]:
+        numbers = np.arange(self.height)
+        first_sos = len(algebra.components)
+        self.is_sos = numbers >= first_sos
+        self.is_logic_row = (numbers >= first_sos - logic_count) & ~self.is_sos
+        self.is_nonlinear = np.isin(numbers, list(algebra.nonlinear))
+
+        self.limits = np.array(
+            [self._padded(algebra.lower, -np.inf), self._padded(algebra.upper, np.inf)]
+        )
+        is_finite = np.abs(algebra.declared) < INFINITE_BOUND
+        self.bounds = np.where(is_finite, algebra.declared, _NO_BOUNDS)
+        self._move_soft_limits()
+        self._make_soft_variables_bounds()
+
+        scaling = Scaling(algebra) if problem.has_logic else problem.scaling
+        self.factors = self._padded(scaling.factors, 1.0)
+        self.constants = self._padded(algebra.constants, 0.0)
+        self.lower, self.upper = (self.limits - self.constants) * self.factors
+        self.matrix = self._scaled_matrix()
+        has_no_terms = np.diff(self.matrix.indptr) == 0
+        self.is_constant = has_no_terms & ~self.is_nonlinear & ~self.is_sos
+
+        self.indicator, is_switched_off = self._find_indicators()
+        self.pattern = self._find_pattern()
+        is_binary = algebra.integer & (self.bounds[LOWER] >= 0) & (self.bounds[UPPER] <= 1)
+        self.is_logic_column = self.columns_in(self.is_logic_row) & is_binary
+
+        applies = (np.isfinite(self.limits).any(axis=0) | self.is_sos) & ~is_switched_off
+        self._is_definition = applies & _is_among(self.components, problem.grouping.definitions)
+        self._is_auxiliary = _is_among(algebra.variables, problem.grouping.auxiliary)
+        self._group_of = self._number_groups()
+        self.all_parts = Parts(
+            rows=applies & ~self._is_definition,
+            bounds=np.isfinite(self.bounds) & ~self.is_logic_column & ~self._is_auxiliary,
+        )
+
+    # Sets of parts
+
+    def no_parts(self) -> Parts:
+        """Return the empty set."""
+        return Parts.empty(self.height, self.width)
+
+    def groups_in(self, parts: Parts) -> Ints:
+        """Return the groups that `parts` touch, each by the number of one of its parts."""
+        return np.unique(self._group_of[parts.numbers()])
+
+    def parts_in(self, groups: Ints) -> Parts:
+        """Return the parts that make up `groups`."""
+        members = np.flatnonzero(np.isin(self._group_of, groups, kind="table"))
+        return self.no_parts().with_numbers(members) & self.all_parts
+
+    def whole_groups(self, parts: Parts) -> Parts:
+        """Return `parts` with the rest of their groups."""
+        if not self.problem.grouping.groups:
+            return parts
+        return self.parts_in(self.groups_in(parts))
+
+    def without_idle_bounds(self, soft: Parts, hard: Parts) -> Parts:
+        """Return `soft` without the bounds of variables that no row of either set uses."""
+        is_used = self.columns_in(self.rows_of(soft | hard))
+        return Parts(soft.rows, soft.bounds & is_used)
+
+    def linear_parts(self) -> Parts:
+        """Return the bounds and the groups of linear rows, outside disjuncts and the logic."""
+        is_other = self.is_nonlinear | self.is_sos | self.is_logic_row | (self.indicator >= 0)
+        # A row is no simpler than the definitions that come with it.
+        auxiliary = self.columns_in(is_other & self._is_definition) & self._is_auxiliary
+        is_other |= self.rows_using(auxiliary)
+        others = Parts(is_other, self.no_parts().bounds)
+        return self.all_parts - self.whole_groups(others)
+
+    # What a set of parts asks of the variables
+
+    def rows_of(self, parts: Parts) -> Mask:
+        """Return the rows of `parts`, and the definitions of the auxiliary variables in them."""
+        if not self._is_definition.any():
+            return parts.rows
+        auxiliary = self.columns_in(parts.rows) & self._is_auxiliary
+        return parts.rows | (self._is_definition & self.rows_using(auxiliary))
+
+    def bounds_of(self, parts: Parts, integer: Mask) -> Floats:
+        """Return the bounds that `parts` set, by side and column, rounded in where `integer`."""
+        applies = parts.bounds | self.is_logic_column | self._bounded_auxiliaries(parts)
+        lower, upper = np.where(applies, self.bounds, _NO_BOUNDS)
+        rounded = (np.ceil(lower - FULL_ACCURACY), np.floor(upper + FULL_ACCURACY))
+        return np.where(integer, rounded, (lower, upper))
+
+    def columns_in(self, rows: Mask) -> Mask:
+        """Tell which variables occur in `rows`."""
+        is_used = np.zeros(self.width, dtype=bool)
+        is_used[self.pattern[np.flatnonzero(rows)].indices] = True
+        return is_used
+
+    def rows_using(self, columns: Mask) -> Mask:
+        """Tell which rows use any of `columns`."""
+        is_using: Mask = self.pattern @ columns > 0
+        return is_using
+
+    def _bounded_auxiliaries(self, parts: Parts) -> Mask:
+        """Tell which auxiliary variables may keep their bounds, which a big M needs.
+
+        Those bounds were derived from the bounds of the variables in their definitions. Without
+        all of these in `parts`, they would stand in for a part that was dropped.
+        """
+        if not self._is_auxiliary.any():
+            return self._is_auxiliary
+        has_lost_a_bound = (self.all_parts - parts).bounds.any(axis=0)
+        affected = self._is_definition & self.rows_using(has_lost_a_bound)
+        return self._is_auxiliary & ~self.columns_in(affected)
+
+    # Reading the model
+
+    def _read(self) -> tuple[Algebra, int]:
+        """Return the rows as arrays, and how many at their end state the logic."""
         problem = self.problem
         if not problem.has_logic:
             check_is_algebraic(problem.model)
             check_data(problem)
-            return problem.algebra, slice(0)
-        structure, self._copy = structure_of(problem.model)
+            return problem.algebra, 0
+        # The copy is kept, since the rows of the logic refer to it only weakly.
+        logic, self._reformulated = logic_rows(problem.model)
         soft = {id(row.component) for row in problem.rows}
         hard = [hard_row(c) for c in all_constraints(problem.model) if id(c) not in soft]
-        rows = [*problem.rows, *hard, *structure]
-        algebra = Algebra(problem.model, rows, ())
+        algebra = Algebra(problem.model, [*problem.rows, *hard, *logic], ())
         with as_model_errors():
             algebra.check(0.0, INFINITE_BOUND)
-        return algebra, slice(len(rows) - len(structure), len(rows))
+        return algebra, len(logic)
 
-    def _loosen(self) -> None:
-        """Move the soft limits to the level, and turn those of free variables into bounds."""
-        problem, level, count = self.problem, self.level, len(self.problem.rows)
-        for side, outward in enumerate((-1, 1)):
-            tolerance = problem.limits[2 + side]
-            if level is None:
-                share = np.full(count, np.inf)
-            else:
-                lines = problem.pieces[side]
-                share = np.min([np.where(has, a - b * level, np.inf) for has, a, b in lines], 0)
-                share = np.where(np.isinf(tolerance), 1.0, share) * (level < 1)
-            gives = np.flatnonzero((tolerance > 0) & (share > 0))
-            self.limits[side, gives] += outward * share[gives] * tolerance[gives]
-        for i in np.flatnonzero(problem.is_variable):
-            if not (variable := problem.rows[i].component).fixed:
-                (j,), domain = self.algebra.columns_of([variable]), variable.domain.bounds()
-                least, most = np.array(domain, dtype=float)
-                lower, upper = self.limits[:, i]
-                self.bounds[:, j] = np.fmax(lower, least), np.fmin(upper, most)
-                self.limits[:, i] = -np.inf, np.inf
+    def _padded(self, of_rows: Floats, of_sos: float) -> Floats:
+        """Extend an array over the rows of the algebra to the SOS sets."""
+        return np.append(of_rows, np.full(len(self.algebra.sos), of_sos))
 
-    def _find_indicators(self) -> None:
-        own = set(map(id, self.algebra.variables))
-        for i in np.flatnonzero(~self.is_structure):
-            if (disjunct := disjunct_of(self.components[i])) is not None:
-                if id(indicator := disjunct.binary_indicator_var) in own:
-                    (self.indicator[i],) = self.algebra.columns_of([indicator])
-                elif indicator.fixed and not indicator.value:
-                    self._is_live[i] = False
+    def _move_soft_limits(self) -> None:
+        """Move each soft limit outward by the share of its tolerance that the level allows."""
+        limits = self.problem.limits
+        for side, outward, tolerance in ((LOWER, -1, limits.below), (UPPER, 1, limits.above)):
+            share = self._share_allowed(side, tolerance)
+            moved = np.flatnonzero((tolerance > 0) & (share > 0))
+            self.limits[side, moved] += outward * share[moved] * tolerance[moved]
 
-    def _pattern(self) -> Any:
-        algebra, first = self.algebra, len(self.algebra.components)
-        used = {i: identify_variables(e, include_fixed=False) for i, e in algebra.nonlinear.items()}
-        for i, sos in enumerate(algebra.sos, first):
-            used[i] = [variable for variable in sos.get_variables() if not variable.fixed]
-        pairs = [(i, j) for i, variables in used.items() for j in algebra.columns_of(variables)]
-        pairs += [(i, j) for i, j in enumerate(self.indicator.tolist()) if j >= 0]
-        places = tuple(np.array(pairs, dtype=int).reshape(-1, 2).T)
-        return abs(self.matrix).sign() + scipy.sparse.csr_array(
-            (np.ones(len(pairs)), places), self.matrix.shape
-        )
+    def _share_allowed(self, side: int, tolerance: Floats) -> Floats:
+        """Return the share of each `tolerance` that leaves its row's grade at the level."""
+        if self.level is None:
+            return np.full(len(tolerance), np.inf)
+        if self.level >= 1:
+            return np.zeros(len(tolerance))
+        by_piece = [
+            np.where(has_piece, reach - slope * self.level, np.inf)
+            for has_piece, reach, slope in self.problem.pieces[side]
+        ]
+        return np.where(np.isinf(tolerance), 1.0, np.min(by_piece, axis=0))
 
-    def uses(self, rows: Mask) -> Mask:
-        """Return which variables occur in `rows`."""
-        used = np.zeros(self.width, dtype=bool)
-        used[self.pattern[np.flatnonzero(rows)].indices] = True
-        return used
+    def _make_soft_variables_bounds(self) -> None:
+        """Turn the row of each soft variable back into bounds, which stop at its domain."""
+        for row in np.flatnonzero(self.problem.is_variable):
+            variable = self.components[row]
+            if variable.fixed:
+                continue
+            (column,) = self.algebra.columns_of([variable])
+            domain = np.array(variable.domain.bounds(), dtype=float)  # NaN for None
+            self.bounds[LOWER, column] = np.fmax(self.limits[LOWER, row], domain[LOWER])
+            self.bounds[UPPER, column] = np.fmin(self.limits[UPPER, row], domain[UPPER])
+            self.limits[:, row] = (-np.inf, np.inf)
 
-    def split(self, chosen: Mask) -> tuple[Mask, Mask]:
-        """Return views of a set's rows, and of its lower and upper bounds."""
-        return chosen[: self.height], chosen[self.height :].reshape(2, self.width)
+    def _scaled_matrix(self) -> SparseMatrix:
+        matrix = self.algebra.matrix.copy()
+        matrix.resize((self.height, self.width))
+        matrix.data *= np.repeat(self.factors, np.diff(matrix.indptr))
+        matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
+        matrix.eliminate_zeros()
+        return matrix
 
-    def everything(self) -> Mask:
-        """Return the whole model."""
-        return np.append(self._is_live, np.isfinite(self.bounds) & ~self.is_logical)
+    def _find_indicators(self) -> tuple[Ints, Mask]:
+        """Return each row's indicator column, and which rows have theirs fixed at 0."""
+        columns = np.full(self.height, -1)
+        is_switched_off = np.zeros(self.height, dtype=bool)
+        if not self.problem.has_logic:
+            return columns, is_switched_off
+        column_of = {id(variable): j for j, variable in enumerate(self.algebra.variables)}
+        for row in np.flatnonzero(~self.is_logic_row):
+            disjunct = disjunct_of(self.components[row])
+            if disjunct is None:
+                continue
+            indicator = disjunct.binary_indicator_var
+            if id(indicator) in column_of:
+                columns[row] = column_of[id(indicator)]
+            elif indicator.fixed and not indicator.value:
+                is_switched_off[row] = True
+        return columns, is_switched_off
 
-    def with_rows(self, chosen: Mask, rows: Mask) -> Mask:
-        """Return those `rows` of `chosen`, with its logic and the bounds that they can feel."""
-        own, bounds = self.split(chosen)
-        rows = own & (rows | self.is_structure)
-        return np.append(rows, bounds & self.uses(rows))
+    def _find_pattern(self) -> SparseMatrix:
+        """Add nonlinear terms, members of SOS sets and indicators to the matrix's own pattern."""
+        algebra = self.algebra
+        variables_by_row = {
+            row: identify_variables(terms, include_fixed=False)
+            for row, terms in algebra.nonlinear.items()
+        }
+        for row, sos in enumerate(algebra.sos, start=len(algebra.components)):
+            variables_by_row[row] = [v for v in sos.get_variables() if not v.fixed]
+        entries = [
+            (row, column)
+            for row, variables in variables_by_row.items()
+            for column in algebra.columns_of(variables)
+        ]
+        entries += [(row, self.indicator[row]) for row in np.flatnonzero(self.indicator >= 0)]
+        rows, columns = np.array(entries, dtype=int).reshape(-1, 2).T
+        others = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), self.matrix.shape)
+        return abs(self.matrix).sign() + others
 
-    def count(self, chosen: Mask) -> int:
-        """Count the parts that a report would list."""
-        return int(chosen.sum() - (self.split(chosen)[0] & self.is_structure).sum())
-
-    def column_bounds(self, chosen: Mask, integer: Mask) -> Floats:
-        """Return the bounds that a set leaves, whole for the `integer` variables."""
-        has = self.split(chosen)[1] | self.is_logical
-        least, most = np.where(has, self.bounds, [[-np.inf], [np.inf]])
-        integral = np.ceil(least - FULL_ACCURACY), np.floor(most + FULL_ACCURACY)
-        return np.where(integer, integral, (least, most))
-
-    def contradiction(self, chosen: Mask, integer: Mask) -> Mask | None:
-        """Return a row or a pair of bounds among `chosen` that needs no solver to be refuted."""
-        found, (least, most) = np.zeros_like(chosen), self.column_bounds(chosen, integer)
-        for j in np.flatnonzero(are_crossed(least, most))[:1]:
-            self.split(found)[1][:, j] = True
-            return found
-        rows = np.flatnonzero(self.split(chosen)[0] & (self.indicator < 0))
-        for i in rows[self.is_refuted(rows, integer)][:1]:
-            found[i] = True
-            return found
-        return None
-
-    def ends(self, rows: Ints, integer: Mask) -> tuple[Floats, Floats]:
-        """Return the limits of `rows`, moved in to values that their `integer` variables can reach.
-
-        Branching alone would never end on ``2x - 2y == 1``.
-        """
-        lower, upper = self.lower[rows], self.upper[rows]
-        if integer.any():
-            step = np.where(self.is_nonlinear[rows], np.nan, _steps(self.matrix[rows], integer))
-            lower = np.where(step > 0, step * np.ceil((lower - FEASIBILITY_TOL) / step), lower)
-            upper = np.where(step > 0, step * np.floor((upper + FEASIBILITY_TOL) / step), upper)
-        return lower, upper
-
-    def is_refuted(self, rows: Ints, integer: Mask) -> Mask:
-        """Tell which of `rows` no values at all can satisfy."""
-        lower, upper = self.ends(rows, integer)
-        is_wrong = self.is_constant[rows] & (np.maximum(lower, -upper) > self._rounding[rows])
-        return np.where(is_wrong, True, are_crossed(lower, upper))
-
-    def broken(self, rows: Ints, x: Floats) -> Ints:
-        """Return those of the linear `rows` that `x` breaks by more than rounding."""
-        matrix = self.matrix[rows]
-        values, allowance = (
-            matrix @ x,
-            FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * (abs(matrix) @ np.abs(x)),
-        )
-        excess = np.maximum(self.lower[rows] - values, values - self.upper[rows])
-        return np.compress(~(excess <= allowance), rows)
+    def _number_groups(self) -> Ints:
+        """Return for each part the number of its group, which is that of the group's first part."""
+        group_of = np.arange(self.height + 2 * self.width)
+        if self.problem.grouping.groups:
+            row_of = {id(component): row for row, component in enumerate(self.components)}
+            for group in self.problem.grouping.groups:
+                rows = [row_of[id(member)] for member in group if id(member) in row_of]
+                group_of[rows] = rows[:1]
+        return group_of
 
 
-def _steps(matrix: Any, integer: Mask) -> Floats:
-    """Return a number that divides every value of each row, or NaN if none is evident."""
-    sizes, starts = np.abs(matrix.data), matrix.indptr
-    is_whole = integer[matrix.indices] & (sizes == np.round(sizes)) & (sizes < _EXACT)
-    steps, filled = np.full(len(starts) - 1, np.nan), np.diff(starts) > 0
-    divisors = np.gcd.reduceat(np.where(is_whole, sizes, 1).astype(np.int64), starts[:-1][filled])
-    steps[filled] = np.where(
-        np.logical_and.reduceat(is_whole, starts[:-1][filled]), divisors, np.nan
-    )
-    return steps
+def _is_among(components: Sequence[ComponentData], chosen: Sequence[ComponentData]) -> Mask:
+    if not chosen:
+        return np.zeros(len(components), dtype=bool)
+    identities = set(map(id, chosen))
+    return np.array([id(component) in identities for component in components], dtype=bool)

@@ -1,24 +1,28 @@
 """Putting a set of parts into words, which later changes to the model cannot alter."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.conflicts.logic import disjunct_of
+from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
-from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
 from pyomo_fuzzy.results.table import family
 
 #: The most characters and terms that the left side of a row is given.
-_WIDEST, _TERMS = 64, 8
+_MAX_WIDTH = 64
+_MAX_TERMS = 8
+
 #: A row of so few terms may be twice as wide, since each of them is likely to matter.
-_FEW = 4
+_FEW_TERMS = 4
 
 #: A coefficient with more digits than a reader wants, unlike a number inside an index.
 _LONG_NUMBER = re.compile(r"(?<![\w.\[,'])\d+\.\d{7,}(?:e[-+]?\d+)?(?=[*/ )]|$)")
@@ -27,122 +31,182 @@ _LONG_NUMBER = re.compile(r"(?<![\w.\[,'])\d+\.\d{7,}(?:e[-+]?\d+)?(?=[*/ )]|$)"
 _GLOBAL = re.compile("scip|baron|gurobi|cplex|xpress|mosek|couenne|antigone|maingo", re.IGNORECASE)
 _LOCAL = re.compile("ipopt|pounce|conopt|knitro|snopt|minos", re.IGNORECASE)
 
-_SIDES = ("lower", "upper")
+_SIDE_NAMES = ("lower", "upper")
 
 
-def conflict_of(
+class _Entry(NamedTuple):
+    """A constraint, SOS set or variable, and its line in the report."""
+
+    component: ComponentData
+    line: Part
+
+
+def build_conflict(
     system: ConstraintSystem,
-    chosen: Mask,
+    parts: Parts,
+    *,
     unproven_reason: str,
     needs_integrality: bool | None,
-    solver: str,
+    solver_name: str,
 ) -> Conflict:
-    """Return the report of `chosen`. A `unproven_reason` says why it may not be minimal."""
-    rows, bounds = system.split(chosen)
-    rows = rows & ~system.is_structure
-    named = sorted(_named(system, rows, bounds), key=lambda pair: pair[1].kind in _SIDES)
-    lines, notes = tuple(line for _, line in named), []
+    """Return the report of `parts`. An `unproven_reason` says why they may not be minimal."""
+    entries = _entries(system, parts)
+    rows = [entry for entry in entries if entry.line.kind not in _SIDE_NAMES]
+    bounds = [entry for entry in entries if entry.line.kind in _SIDE_NAMES]
+    lines = tuple(entry.line for entry in rows + bounds)
+
+    notes = []
     if system.level is not None and any(line.is_soft for line in lines):
         notes.append(f"Soft limits are shown at level {system.level:g}.")
     if unproven_reason:
-        notes.append(
-            f"The search was cut short ({unproven_reason.splitlines()[0]}), so fewer parts may do."
-        )
+        first_line = unproven_reason.splitlines()[0]
+        notes.append(f"The search was cut short ({first_line}), so fewer parts may do.")
     if needs_integrality:
         notes.append(
             "The conflict needs integrality: with fractions allowed, these parts can hold."
         )
     if not lines:
         notes.append("Its disjunctions and logical constraints allow no choice at all.")
-    elif (system.uses(rows) & system.is_logical).any():
+    elif (system.columns_in(system.rows_of(parts)) & system.is_logic_column).any():
         notes.append("The disjunctions and logical constraints are kept as they are.")
-    is_claimed = bool(
-        _LOCAL.search(solver) or ((rows & system.is_nonlinear).any() and not _GLOBAL.search(solver))
-    )
-    if is_claimed:
-        notes.append(f"Infeasibility is the claim of the local solver '{solver}', and not a proof.")
-    return Conflict(
-        Components(component for component, line in named if line.kind not in _SIDES),
-        Bounds((component, line.kind) for component, line in named if line.kind in _SIDES),
-        not unproven_reason,
-        needs_integrality,
-        tuple(notes),
-        lines,
-        system.problem.model.model(),
-    )
-
-
-def _named(system: ConstraintSystem, rows: Mask, bounds: Mask) -> Iterator[tuple[Any, Part]]:
-    soft = {id(row.component): i for i, row in enumerate(system.problem.rows)}
-    for i in np.flatnonzero(rows):
-        row, (lower, upper) = system.components[i], system.limits[:, i]
-        if system.is_sos[i]:
-            kind, variables = "sos", list(row.get_variables())
-            text = (
-                f"SOS{row.level}({_shortened([v.name for v in variables], ', ', len(variables))})"
-            )
-        elif row.is_variable_type():  # It is fixed outside its soft bounds.
-            kind, variables = _SIDES[int(row.value > upper)], [row]
-            text = _bound(row, kind, upper if kind == "upper" else lower)
-        else:
-            kind, variables = "row", identify_variables(row.expr)
-            text = _relation(lower, _body(row.body), upper)
-        disjunct = disjunct_of(row) if system.problem.has_logic else None
-        if disjunct is not None:
-            variables = [*variables, disjunct.indicator_var]
-        fixed = {
-            variable.name: float(variable.value or 0) for variable in variables if variable.fixed
-        }
-        held_by = None if disjunct is None else disjunct.name
-        yield row, Part(row.name, _family(row), kind, text, id(row) in soft, held_by, fixed)
-    for j, side in zip(*np.nonzero(bounds.T), strict=True):
-        variable, kind = system.algebra.variables[j], _SIDES[side]
-        text = _bound(variable, kind, system.bounds[side, j])
-        is_soft = id(variable) in soft and bool(
-            system.problem.limits[2 + side][soft[id(variable)]] > 0
+    if not _is_proven(system, parts, solver_name):
+        notes.append(
+            f"Infeasibility is the claim of the local solver '{solver_name}', and not a proof."
         )
-        yield variable, Part(variable.name, _family(variable), kind, text, is_soft, None, {})
+
+    return Conflict(
+        rows=Components(entry.component for entry in rows),
+        bounds=Bounds((entry.component, entry.line.kind) for entry in bounds),
+        is_minimal=not unproven_reason,
+        needs_integrality=needs_integrality,
+        notes=tuple(notes),
+        _parts=lines,
+        _model=system.problem.model.model(),
+    )
 
 
-def _family(member: Any) -> str:
-    return family(member.parent_component())
+def _is_proven(system: ConstraintSystem, parts: Parts, solver_name: str) -> bool:
+    """Tell whether this solver's "infeasible" is a proof for `parts`."""
+    if _LOCAL.search(solver_name):
+        return False
+    is_linear = not (system.rows_of(parts) & system.is_nonlinear).any()
+    return is_linear or bool(_GLOBAL.search(solver_name))
 
 
-def _bound(variable: Any, side: str, limit: float) -> str:
-    return f"{variable.name} {'>=' if side == 'lower' else '<='} {_number(limit)}"
+def _entries(system: ConstraintSystem, parts: Parts) -> list[_Entry]:
+    """Return an entry for each row, and then for each bound, variable by variable."""
+    problem = system.problem
+    entries = [_row_entry(system, row) for row in np.flatnonzero(parts.rows)]
+    soft_row_of = {id(row.component): number for number, row in enumerate(problem.rows)}
+    tolerances = (problem.limits.below, problem.limits.above)
+    for column, side in np.argwhere(parts.bounds.T):
+        variable = system.algebra.variables[column]
+        soft_row = soft_row_of.get(id(variable))
+        line = Part(
+            name=variable.name,
+            component=family(variable.parent_component()),
+            kind=_SIDE_NAMES[side],
+            expression=_bound_text(variable, side, system.bounds[side, column]),
+            is_soft=soft_row is not None and bool(tolerances[side][soft_row] > 0),
+            disjunct=None,
+            fixed={},
+        )
+        entries.append(_Entry(variable, line))
+    return entries
 
 
-def _relation(lower: float, body: str, upper: float) -> str:
+def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
+    component = system.components[row]
+    lower, upper = system.limits[:, row]
+    if system.is_sos[row]:
+        kind = "sos"
+        variables = list(component.get_variables())
+        names = [variable.name for variable in variables]
+        members = _shortened(names, ", ", len(names))
+        text = f"SOS{component.level}({members})"
+    elif component.is_variable_type():  # It is fixed outside its soft bounds.
+        side = UPPER if component.value > upper else LOWER
+        kind = _SIDE_NAMES[side]
+        variables = [component]
+        text = _bound_text(component, side, system.limits[side, row])
+    else:
+        kind = "row"
+        variables = list(identify_variables(component.expr))
+        text = _relation_text(lower, _body_text(component.body), upper)
+
+    disjunct = disjunct_of(component) if system.problem.has_logic else None
+    if disjunct is not None:
+        variables.append(disjunct.indicator_var)
+    line = Part(
+        name=component.name,
+        component=family(component.parent_component()),
+        kind=kind,
+        expression=text,
+        is_soft=bool(row < len(system.problem.rows)),  # The soft rows are numbered first.
+        disjunct=None if disjunct is None else disjunct.name,
+        fixed={v.name: float(v.value or 0) for v in variables if v.fixed},
+    )
+    return _Entry(component, line)
+
+
+def _bound_text(variable: VarData, side: int, bound: float) -> str:
+    relation = ">=" if side == LOWER else "<="
+    return f"{variable.name} {relation} {_number_text(bound)}"
+
+
+def _relation_text(lower: float, body: str, upper: float) -> str:
     if lower == upper:
-        return f"{body} == {_number(upper)}"
+        return f"{body} == {_number_text(upper)}"
     if upper == np.inf:
-        return f"{body} >= {_number(lower)}"
-    return f"{_number(lower)} <= " * bool(lower > -np.inf) + f"{body} <= {_number(upper)}"
+        return f"{body} >= {_number_text(lower)}"
+    if lower == -np.inf:
+        return f"{body} <= {_number_text(upper)}"
+    return f"{_number_text(lower)} <= {body} <= {_number_text(upper)}"
 
 
-def _number(number: float) -> str:
-    return f"{number + 0.0:.10g}"
+def _number_text(number: float) -> str:
+    return f"{number + 0.0:.10g}"  # Adding 0.0 turns -0.0 into 0.0.
 
 
-def _body(body: Any) -> str:
+def _body_text(body: Expr) -> str:
     """Write an expression as the user did, without the end of a long sum."""
-    terms, pending = [], [body]
+    terms = _terms_of(body) or [0]
+    texts = [_term_text(terms[0])]
+    for term in terms[1:_MAX_TERMS]:
+        text = _term_text(term)
+        if text.startswith("-"):
+            texts.append("- " + text.removeprefix("-").lstrip())
+        else:
+            texts.append("+ " + text)
+    return _shortened(texts, " ", len(terms))
+
+
+def _terms_of(body: Expr) -> list[Expr]:
+    """Return the terms of a sum in order, with inner sums and named expressions opened."""
+    terms = []
+    pending = [body]
     while pending:
         term = pending.pop()
-        if isinstance(term, SumExpression) or getattr(term, "is_named_expression_type", bool)():
+        is_named = hasattr(term, "is_named_expression_type") and term.is_named_expression_type()
+        if is_named or isinstance(term, SumExpression):
             pending += reversed(term.args)
         else:
             terms.append(term)
-    terms = terms or [0]
-    texts = [_LONG_NUMBER.sub(lambda n: f"{float(n[0]):.6g}", str(t)) for t in terms[:_TERMS]]
-    signed = [f"- {text[1:].lstrip()}" if text[0] == "-" else f"+ {text}" for text in texts[1:]]
-    return _shortened(texts[:1] + signed, " ", len(terms))
+    return terms
 
 
-def _shortened(texts: list[str], joint: str, total: int) -> str:
-    widest = _WIDEST * (2 if total <= _FEW else 1)
-    count = int(np.searchsorted(np.cumsum([len(text + joint) for text in texts]), widest, "right"))
-    text = joint.join(texts[: max(count, 1)])
-    if count < total:
-        text = text[:widest] + " ..." * (total > 1 or len(text) > widest)
-    return text + f" ({total:,} terms)" * (max(count, 1) < total)
+def _term_text(term: Expr) -> str:
+    return _LONG_NUMBER.sub(lambda number: f"{float(number.group()):.6g}", str(term))
+
+
+def _shortened(texts: list[str], separator: str, total: int) -> str:
+    """Join as many of `texts` as fit, and show it if they are not all of the `total` terms."""
+    width = 2 * _MAX_WIDTH if total <= _FEW_TERMS else _MAX_WIDTH
+    ends = np.cumsum([len(text) + len(separator) for text in texts])
+    fitting = int(np.count_nonzero(ends <= width))
+    joined = separator.join(texts[: max(fitting, 1)])
+    if fitting == total:
+        return joined
+    if total > 1:
+        return f"{joined[:width]} ... ({total:,} terms)"
+    return f"{joined[:width]} ..." if len(joined) > width else joined

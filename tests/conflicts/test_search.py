@@ -10,7 +10,7 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.solving import SubproblemSolver
 from pyomo_fuzzy.modeling.tolerances import Curve
 from tests.conflicts.checks import all_parts, check_minimal, has_plan, named, parts_of, random_model
 from tests.support import mps, short_plan, snapshot, solvers
@@ -21,8 +21,14 @@ FOUR = ["default", "glpk_direct", "cbc", "scip_direct"]
 @pytest.fixture
 def solves(monkeypatch):
     """A list that grows by one for each solve."""
-    calls, solve = [], FeasibilityOracle.solve
-    monkeypatch.setattr(FeasibilityOracle, "solve", lambda *given: calls.append(1) or solve(*given))
+    calls = []
+    solve = SubproblemSolver.solve
+
+    def counted(*given, **keywords):
+        calls.append(1)
+        return solve(*given, **keywords)
+
+    monkeypatch.setattr(SubproblemSolver, "solve", counted)
     return calls
 
 
@@ -288,7 +294,8 @@ def test_random_disjunctions_against_enumeration():
 
 @pytest.mark.parametrize("allowed", [1, 2, 4])
 def test_a_limit_leaves_a_set_that_is_still_infeasible(allowed, solves, monkeypatch):
-    monkeypatch.setattr(FeasibilityOracle, "is_late", property(lambda _: len(solves) > allowed))
+    is_out_of_time = property(lambda _: len(solves) > allowed)
+    monkeypatch.setattr(SubproblemSolver, "is_out_of_time", is_out_of_time)
     data = mps.read("infeasible/forest6")
     conflict = pf.find_conflict(mps.to_pyomo(data))
     assert not conflict.is_minimal

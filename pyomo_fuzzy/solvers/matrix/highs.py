@@ -4,160 +4,278 @@ import math
 import sys
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import highspy, own_threads
-from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
+from pyomo_fuzzy.solvers.matrix.protocol import IIS, Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import CANCELLED
 from pyomo_fuzzy.undo import interrupts_deferred
 
-_FEASIBLE = 2  # HiGHS's status for a solution
+_Options = Mapping[str, Any]
 
-#: Simplex iterations for each row. A model that is nearly feasible needs fewer, and is then done
-#: long before interior point would be. On any other, the try is wasted.
+# HiGHS's own codes
+_DEVEX_PRICING = 1
+_SOLUTION_IS_FEASIBLE = 2
+_IIS_FROM_LP_AND_REDUCED = 6
+_IIS_IS_IRREDUCIBLE = 3
+
+#: The search for an IIS cannot be interrupted, so it gets only this many seconds.
+_IIS_SECONDS = 1.0
+
+#: The simplex iterations for each row in a brief try. A model that is nearly feasible needs fewer,
+#: and is then done long before interior point would be. On any other, the try is wasted.
 _BRIEF = 0.9
 
 #: Sub-MIPs and restarts take most of the time of a proof, and find nothing beside a good start.
-_ONLY_PROVE = dict.fromkeys(
-    [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
-    + ["mip_heuristic_run_feasibility_jump", "mip_allow_restart"],
-    False,
-)
+_ONLY_PROVE = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
+
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
     "kUnbounded": Status.UNBOUNDED,
     "kUnboundedOrInfeasible": Status.INFEASIBLE_OR_UNBOUNDED,
-    **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kMemoryLimit"), Status.LIMIT),
-    **dict.fromkeys(("kObjectiveBound", "kObjectiveTarget", "kSolutionLimit"), Status.LIMIT),
+    "kTimeLimit": Status.LIMIT,
+    "kIterationLimit": Status.LIMIT,
+    "kMemoryLimit": Status.LIMIT,
+    "kObjectiveBound": Status.LIMIT,
+    "kObjectiveTarget": Status.LIMIT,
+    "kSolutionLimit": Status.LIMIT,
     "kInterrupt": Status.LIMIT,
 }
 
 
-class HighsMatrixSolver:
-    """A `MatrixSolver` solver. HiGHS minimises the negated costs, since its cutoff is for a minimum."""
+class _Attempt(NamedTuple):
+    """Options for one run. One that `is_brief` gives way to the next at its iteration limit."""
 
-    def __init__(self, rows: MatrixRows, options: Mapping[str, Any], tee: bool) -> None:
-        self._options, self._shape = options, rows.matrix.shape
-        self._highs = highs = highspy.Highs()
+    options: _Options
+    is_brief: bool = False
+
+
+class HighsMatrixSolver:
+    """A `MatrixSolver` that also `ExplainsInfeasibility`.
+
+    HiGHS minimises the negated costs, since its cutoff is for a minimum.
+    """
+
+    def __init__(self, rows: MatrixRows, options: _Options, tee: bool) -> None:
+        self._options = options
+        self._height, self._width = rows.matrix.shape
+        self._is_warm = False
+        self._is_mip = False
+        self._highs = highspy.Highs()
+        self._set({"output_flag": tee, "log_to_console": False})
         # Exact steepest edge spends a solve with the basis on each row before it starts.
-        self._set(
-            {"output_flag": tee, "log_to_console": False, "simplex_dual_edge_weight_strategy": 1}
-        )
+        self._set({"simplex_dual_edge_weight_strategy": _DEVEX_PRICING})
         self._set({**HIGHS.no_gap, **options})
         if tee:
-            highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
-        self._is_warm = self._is_mip = False
-        self._add(self._shape[1], rows)
-
-    def _set(self, options: Mapping[str, Any]) -> None:
-        for name, setting in options.items():
-            self._highs.setOptionValue(name, setting)
-
-    def _add(self, columns: int, rows: MatrixRows | None) -> None:
-        if columns:
-            self._highs.addVars(columns, np.zeros(columns), np.zeros(columns))
-        if rows is not None:
-            matrix, before = rows.matrix, self._highs.getNumNz()
-            entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-            status = self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries)
-            if status == highspy.HighsStatus.kError or self._highs.getNumNz() < before + matrix.nnz:
-                raise NotSolved(Status.FAILED, "HiGHS refused or dropped a coefficient")
+            self._highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
+        self._add_columns(self._width)
+        self._add_rows(rows)
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows."""
-        highs, (height, own) = self._highs, self._shape
-        for delete, first, end in (
-            (highs.deleteRows, height, highs.getNumRow()),
-            (highs.deleteCols, own, highs.getNumCol()),
-        ):
-            if end > first:
-                delete(end - first, np.arange(first, end, dtype=np.int32))
-        self._add(width - own, rows)
+        added_rows = _indices(self._height, self._highs.getNumRow())
+        if len(added_rows):
+            self._highs.deleteRows(len(added_rows), added_rows)
+        added_columns = _indices(self._width, self._highs.getNumCol())
+        if len(added_columns):
+            self._highs.deleteCols(len(added_columns), added_columns)
+        self._add_columns(width - self._width)
+        if rows is not None:
+            self._add_rows(rows)
 
     def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality."""
-        count, columns = len(lower), np.arange(len(lower), dtype=np.int32)
+        count = len(lower)
+        columns = _indices(0, count)
         self._highs.changeColsBounds(count, columns, lower, upper)
-        was_mip, integer = self._is_mip, integer & (lower < upper)
-        self._is_mip = bool(integer.any())
+        is_free_integer = integer & (lower < upper)
+        was_mip = self._is_mip
+        self._is_mip = bool(is_free_integer.any())
         if was_mip or self._is_mip:
-            self._highs.changeColsIntegrality(count, columns, integer.astype(np.uint8))
-            self._forget()
+            self._highs.changeColsIntegrality(count, columns, is_free_integer.astype(np.uint8))
+            self._drop_basis()
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
         """Set the bounds of the rows that stay."""
-        self._highs.changeRowsBounds(
-            len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
-        )
+        self._highs.changeRowsBounds(len(lower), _indices(0, len(lower)), lower, upper)
 
     def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
-        """Solve by interior point, or by simplex from the last basis."""
-        highs, columns = self._highs, np.arange(len(costs), dtype=np.int32)
-        highs.changeColsCost(len(costs), columns, -costs)
-        usual: dict[str, Any] = {"solver": "simplex"}
-        first = {"solver": "ipm"} if hints.is_far and not self._is_mip else {}
-        again: list[Mapping[str, Any]] = [{}] if first or self._is_warm else []
-        others = [t for t in HIGHS.second_tries if not (self._is_mip and "solver" in t)]
-        if self._is_mip:
-            usual = {"solver": "choose", "objective_bound": -hints.cutoff}
-            if hints.start is not None:
-                highs.setSolution(len(costs), columns, hints.start)
-                usual |= _ONLY_PROVE if hints.is_start_good else {}
-            usual |= {"mip_rel_gap": hints.gap} if hints.gap else {}
-        brief = {"simplex_iteration_limit": int(_BRIEF * self._shape[0])}
-        before: list[Mapping[str, Any]] = [brief] if first and hints.is_flat else []
-        for other in [*before, first, *again, *others]:
-            status, said = self._run({**usual, **other, **self._options}, deadline)
-            is_cut_short = other is brief and said.endswith("IterationLimit")
-            if status is not Status.UNKNOWN and not is_cut_short:
-                break
-            self._forget()
-        self._is_warm, info = status is Status.OPTIMAL, highs.getInfo()
-        if self._is_warm or (status is Status.LIMIT and info.primal_solution_status == _FEASIBLE):
-            found, bound = highs.getSolution(), -info.mip_dual_bound if self._is_mip else math.inf
-            x, slopes = np.array(found.col_value), -np.array(found.col_dual)
-            activities, duals = np.array(found.row_value), -np.array(found.row_dual)
-            return MatrixSolution(x, slopes, self._is_warm, activities, duals, bound)
-        self._forget()
-        raise NotSolved(status, said)
-
-    def _run(self, options: Mapping[str, Any], deadline: float | None) -> tuple[Status, str]:
-        """Run until done or Ctrl-C. An exception must not cross HiGHS, so it is asked to stop."""
+        """Solve with one set of options after another, until HiGHS decides or meets a limit."""
         highs = self._highs
-        left = math.inf if deadline is None else max(0.0, deadline - time.monotonic())
-        left = min(left, float(options.get("time_limit", math.inf)))
-        usual = {name: highs.getOptionValue(name)[1] for name in options}
-        # For an LP, HiGHS counts the time of all its runs together.
-        self._set({**options, "time_limit": left + highs.getRunTime() * (not self._is_mip)})
-        with interrupts_deferred() as received, own_threads(options):
-            called_off = CANCELLED.get()
+        columns = _indices(0, len(costs))
+        highs.changeColsCost(len(costs), columns, -costs)
+        if self._is_mip and hints.start is not None:
+            highs.setSolution(len(costs), columns, hints.start)
 
-            def listen(event: Any) -> None:
-                event.interrupt(bool(received or (called_off and called_off.is_set())))
-                show_progress()
+        attempts = _mip_attempts(hints) if self._is_mip else self._lp_attempts(hints)
+        for attempt in attempts:
+            status, detail = self._run({**attempt.options, **self._options}, deadline)
+            met_iteration_limit = highs.getModelStatus().name == "kIterationLimit"
+            gives_way = attempt.is_brief and met_iteration_limit
+            if status is not Status.UNKNOWN and not gives_way:
+                break
+            self._drop_basis()
 
-            callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
-            for callback in callbacks:
-                callback.subscribe(listen)
-            highs.run()
-            for callback in callbacks:
-                callback.unsubscribe(listen)
-            self._set(usual)
-        reported, info = highs.getModelStatus().name, highs.getInfo()
+        is_optimal = status is Status.OPTIMAL
+        has_point = highs.getInfo().primal_solution_status == _SOLUTION_IS_FEASIBLE
+        if not (is_optimal or (status is Status.LIMIT and has_point)):
+            self._drop_basis()
+            raise NotSolved(status, detail)
+        self._is_warm = is_optimal
+        return self._solution(is_optimal=is_optimal)
+
+    def farkas_ray(self, deadline: float | None) -> Floats | None:
+        """Return the dual ray, which only the simplex method without presolve leaves."""
+        status, _ = self._run({**self._options, "solver": "simplex", "presolve": "off"}, deadline)
+        if status is not Status.INFEASIBLE:
+            return None
+        _, has_ray = self._highs.getDualRayExist()
+        if not has_ray:
+            return None
+        _, _, ray = self._highs.getDualRay()
+        return np.array(ray)
+
+    def iis(self, deadline: float | None) -> IIS | None:
+        """Return HiGHS's IIS, if it has shown that to be irreducible."""
+        seconds = min(_seconds_until(deadline), _IIS_SECONDS)
+        self._set({"iis_strategy": _IIS_FROM_LP_AND_REDUCED, "iis_time_limit": seconds})
+        self._set({"time_limit": seconds})
+        with own_threads(self._options):
+            _, found = self._highs.getIis()
+        if not found.valid_ or found.status_ != _IIS_IS_IRREDUCIBLE:
+            return None
+        columns = np.array(found.col_index_, dtype=int)
+        sides = np.array(found.col_bound_, dtype=int)
+        codes = highspy.IisBoundStatus
+        needs_both = sides == int(codes.kIisBoundStatusBoxed)
+        return IIS(
+            rows=np.array(found.row_index_, dtype=int),
+            lower_bounds=columns[needs_both | (sides == int(codes.kIisBoundStatusLower))],
+            upper_bounds=columns[needs_both | (sides == int(codes.kIisBoundStatusUpper))],
+        )
+
+    def _lp_attempts(self, hints: Hints) -> list[_Attempt]:
+        """Return the ways to solve an LP: the quickest, plain simplex, and the second tries."""
+        simplex = {"solver": "simplex"}
+        attempts = []
+        if hints.is_far:
+            if hints.is_flat:
+                limit = {"simplex_iteration_limit": int(_BRIEF * self._height)}
+                attempts.append(_Attempt({**simplex, **limit}, is_brief=True))
+            attempts.append(_Attempt({"solver": "ipm"}))
+        elif self._is_warm:
+            attempts.append(_Attempt(simplex))  # from the last basis, which a failure drops
+        attempts.append(_Attempt(simplex))
+        attempts += [_Attempt({**simplex, **options}) for options in HIGHS.second_tries]
+        return attempts
+
+    def _run(self, options: _Options, deadline: float | None) -> tuple[Status, str]:
+        """Run once with `options`, and return the status and the words for it."""
+        highs = self._highs
+        seconds = min(_seconds_until(deadline), float(options.get("time_limit", math.inf)))
+        if not self._is_mip:  # For an LP, HiGHS counts the time of all its runs together.
+            seconds += highs.getRunTime()
+        previous = {name: self._option(name) for name in options}
+        self._set({**options, "time_limit": seconds})
+        with interrupts_deferred() as interrupts, own_threads(options):
+            self._run_until_interrupted(interrupts)
+            self._set(previous)
+
+        reported = highs.getModelStatus().name
         status = _STATUSES.get(reported, Status.UNKNOWN)
-        misses = info.num_primal_infeasibilities or info.num_dual_infeasibilities
-        if status is Status.OPTIMAL and misses and not self._is_mip:
-            return Status.UNKNOWN, "the solution misses the conditions of optimality"
-        return status, f"HiGHS reported {reported[1:]}"
+        if status is Status.OPTIMAL and not self._is_mip:
+            info = highs.getInfo()
+            if info.num_primal_infeasibilities or info.num_dual_infeasibilities:
+                return Status.UNKNOWN, "the solution misses the conditions of optimality"
+        return status, f"HiGHS reported {reported.removeprefix('k')}"
 
-    def _forget(self) -> None:
-        """Drop the basis, so that the next solve starts afresh, with presolve."""
+    def _run_until_interrupted(self, interrupts: list[Any]) -> None:
+        """Run until done, Ctrl-C or cancellation. No exception may cross HiGHS, so it is asked."""
+        highs = self._highs
+        cancelled = CANCELLED.get()
+
+        def poll(event: Any) -> None:
+            is_cancelled = cancelled is not None and cancelled.is_set()
+            event.interrupt(bool(interrupts) or is_cancelled)
+            show_progress()
+
+        callbacks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
+        for callback in callbacks:
+            callback.subscribe(poll)
+        highs.run()
+        for callback in callbacks:
+            callback.unsubscribe(poll)
+
+    def _solution(self, *, is_optimal: bool) -> MatrixSolution:
+        found = self._highs.getSolution()
+        return MatrixSolution(
+            x=np.array(found.col_value),
+            slopes=-np.array(found.col_dual),
+            optimal=is_optimal,
+            activities=np.array(found.row_value),
+            duals=-np.array(found.row_dual),
+            bound=-self._highs.getInfo().mip_dual_bound if self._is_mip else math.inf,
+        )
+
+    def _add_columns(self, count: int) -> None:
+        if count:
+            self._highs.addVars(count, np.zeros(count), np.zeros(count))
+
+    def _add_rows(self, rows: MatrixRows) -> None:
+        highs = self._highs
+        matrix = rows.matrix
+        expected_entries = highs.getNumNz() + matrix.nnz
+        entries = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        status = highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries)
+        if status == highspy.HighsStatus.kError or highs.getNumNz() < expected_entries:
+            raise NotSolved(Status.FAILED, "HiGHS refused or dropped a coefficient")
+
+    def _option(self, name: str) -> Any:
+        _, setting = self._highs.getOptionValue(name)
+        return setting
+
+    def _set(self, options: _Options) -> None:
+        for name, setting in options.items():
+            self._highs.setOptionValue(name, setting)
+
+    def _drop_basis(self) -> None:
+        """Let the next solve start afresh, with presolve."""
         self._highs.clearSolver()
         self._is_warm = False
+
+
+def _mip_attempts(hints: Hints) -> list[_Attempt]:
+    """Return the ways to solve a MIP: as the hints say, and then with the second tries."""
+    usual: dict[str, Any] = {"solver": "choose", "objective_bound": -hints.cutoff}
+    if hints.start is not None and hints.is_start_good:
+        usual.update(_ONLY_PROVE)
+    if hints.gap:
+        usual["mip_rel_gap"] = hints.gap
+    attempts = [_Attempt(usual)]
+    for options in HIGHS.second_tries:
+        # Some versions of HiGHS drop integrality when they are told which LP solver to use.
+        if "solver" not in options:
+            attempts.append(_Attempt({**usual, **options}))
+    return attempts
+
+
+def _indices(first: int, end: int) -> NDArray[np.int32]:
+    return np.arange(first, end, dtype=np.int32)
+
+
+def _seconds_until(deadline: float | None) -> float:
+    return math.inf if deadline is None else max(0.0, deadline - time.monotonic())

@@ -1,16 +1,17 @@
 """What a solver that works on matrices takes and gives."""
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
-from pyomo_fuzzy.numerics import Floats, Mask
+from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.solvers.outcome import Status
 
 
 class MatrixRows(NamedTuple):
     """``lower <= matrix @ x <= upper``, with a CSR matrix."""
 
-    matrix: Any
+    matrix: SparseMatrix
     lower: Floats
     upper: Floats
 
@@ -43,9 +44,18 @@ class Hints(NamedTuple):
 
 
 class MatrixSolution(NamedTuple):
-    """A solution. At an LP's optimum, `slopes` and `duals` price its columns and its rows.
+    """A feasible point `x`, and what the solver knows of it.
 
-    No solution of a MIP is better than `bound`.
+    Attributes
+    ----------
+    slopes, duals
+        At the optimum of an LP, the reduced costs of the columns and the duals of the rows.
+    optimal
+        False if a limit stopped the solver.
+    activities
+        The value of each row.
+    bound
+        No solution of a MIP is better than this.
     """
 
     x: Floats
@@ -78,3 +88,28 @@ class MatrixSolver(Protocol):
 
     def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve before `deadline` on `time.monotonic`, or raise `NotSolved`."""
+
+
+class IIS(NamedTuple):
+    """An irreducible infeasible subsystem: its rows, and the columns whose bounds it needs."""
+
+    rows: Ints
+    lower_bounds: Ints
+    upper_bounds: Ints
+
+
+@runtime_checkable
+class ExplainsInfeasibility(Protocol):
+    """The optional abilities of a `MatrixSolver` that holds an infeasible LP.
+
+    Each gives None if the solver finds no answer before `deadline`.
+    """
+
+    def farkas_ray(self, deadline: float | None) -> Floats | None:
+        """Return multipliers with which the rows add up to one that the bounds rule out.
+
+        A multiplier is positive where it takes the row's lower limit, and negative for the upper.
+        """
+
+    def iis(self, deadline: float | None) -> IIS | None:
+        """Return rows and bounds that the solver holds to be infeasible and minimal."""

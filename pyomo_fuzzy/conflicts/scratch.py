@@ -1,0 +1,156 @@
+"""A subproblem as a Pyomo model of its own, for any solver. The user's model is only read."""
+
+import time
+
+import numpy as np
+from pyomo.common.numeric_types import value
+from pyomo.core.base import (
+    ConcreteModel,
+    ConstraintList,
+    Integers,
+    Objective,
+    SOSConstraint,
+    Var,
+    VarList,
+)
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.sos import SOSConstraintData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
+
+from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.conflicts.subproblem import Subproblem, SubproblemOutcome
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.undo import collector_paused
+
+
+def solve_on_scratch_model(
+    system: ConstraintSystem,
+    subproblem: Subproblem,
+    driver: Driver,
+    deadline: float | None,
+    *,
+    is_discrete: bool,
+) -> SubproblemOutcome:
+    """Solve a subproblem. The duals come too if it has costs and the solver has them."""
+    originals = [system.algebra.variables[column] for column in subproblem.columns]
+    with collector_paused():
+        model = ConcreteModel()
+        variables = _add_variables(model, subproblem, originals)
+        rows = _add_rows(model, system, subproblem, originals, variables)
+        _add_objective(model, subproblem, variables)
+
+    seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+    wants_duals = bool(subproblem.costs.any()) and not is_discrete
+    outcome = driver.solve(model, seconds, is_discrete, wants_duals=wants_duals)
+    if outcome.values is None:
+        return SubproblemOutcome(outcome.status, detail=outcome.detail)
+
+    found = {id(variable): number for variable, number in outcome.values}
+    x = np.array([found.get(id(variable), variable.value) for variable in variables], dtype=float)
+    duals = None
+    if outcome.duals is not None:
+        duals = np.array([outcome.duals.get(row, 0.0) for row in rows])
+    return SubproblemOutcome(outcome.status, x, duals, outcome.detail)
+
+
+def _add_variables(
+    model: BlockData, subproblem: Subproblem, originals: list[VarData]
+) -> list[VarData]:
+    """Add a variable for each column: copies of the `originals`, and then the slacks."""
+    model.x = Var(range(len(subproblem.costs)))
+    variables = list(model.x.values())
+    start = _starting_point(subproblem, originals)
+    for column, variable in enumerate(variables):
+        if subproblem.integer[column]:
+            variable.domain = Integers
+        variable.setlb(_finite_or_none(subproblem.column_lower[column]))
+        variable.setub(_finite_or_none(subproblem.column_upper[column]))
+        variable.set_value(float(start[column]), skip_validation=True)
+    if subproblem.has_domain_gaps:
+        for variable, original in zip(variables, originals, strict=False):
+            if not (original.is_integer() or original.is_continuous()):
+                variable.domain = original.domain
+    return variables
+
+
+def _starting_point(subproblem: Subproblem, originals: list[VarData]) -> Floats:
+    """Return the model's own values, with 1 for none, as 0 would break log(x) and 1/x."""
+    values = np.array([variable.value for variable in originals], dtype=float)
+    start = np.zeros(len(subproblem.costs))
+    start[: len(values)] = np.nan_to_num(values, nan=1.0)
+    start = np.where(subproblem.integer, start.round(), start)
+    return np.clip(start, subproblem.column_lower, subproblem.column_upper)
+
+
+def _add_rows(
+    model: BlockData,
+    system: ConstraintSystem,
+    subproblem: Subproblem,
+    originals: list[VarData],
+    variables: list[VarData],
+) -> list[ComponentData]:
+    """Add a constraint or an SOS set for each row, and return them in order."""
+    copies = dict(zip(map(id, originals), variables, strict=False))
+    matrix = subproblem.matrix
+    starts = matrix.indptr.tolist()
+    terms = [
+        MonomialTermExpression((coefficient, variables[column]))
+        for coefficient, column in zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)
+    ]
+    model.rows = ConstraintList()
+    model.extra = VarList()
+    added = []
+    for place, row in enumerate(subproblem.rows.tolist()):
+        if system.is_sos[row]:
+            added.append(_add_sos(model, system.components[row], copies))
+            continue
+        body = LinearExpression(terms[starts[place] : starts[place + 1]])
+        if system.is_nonlinear[row]:
+            body = body + float(system.factors[row]) * _copy(system.algebra.nonlinear[row], copies)
+        lower = _finite_or_none(subproblem.lower[place])
+        upper = _finite_or_none(subproblem.upper[place])
+        relation = body == lower if lower == upper else (lower, body, upper)
+        added.append(model.rows.add(relation))
+    return added
+
+
+def _copy(expression: Expr, copies: dict[int, Expr]) -> Expr:
+    """Return `expression` over the copied variables. Fixed ones enter `copies` as numbers."""
+    for variable in identify_variables(expression):
+        if variable.fixed:
+            copies[id(variable)] = variable.value
+    return replace_expressions(expression, copies)
+
+
+def _add_sos(model: BlockData, sos: SOSConstraintData, copies: dict[int, Expr]) -> SOSConstraint:
+    members = []
+    weights = []
+    for variable, weight in sos.get_items():
+        if variable.fixed:
+            member = model.extra.add()
+            model.rows.add(member == variable.value)
+        else:
+            member = copies[id(variable)]
+        members.append(member)
+        weights.append(value(weight))
+    model.rows.add(model.extra.add() == sum(members))  # CBC reads no member that is in no row.
+    added = SOSConstraint(rule=lambda _: (members, weights), sos=sos.level)
+    model.add_component(f"set{len(model.component_map())}", added)
+    return added
+
+
+def _add_objective(model: BlockData, subproblem: Subproblem, variables: list[VarData]) -> None:
+    # Some interfaces refuse a constant objective.
+    model.dummy = Var(bounds=(0, 1), initialize=0)
+    costs = subproblem.costs
+    total = sum(float(costs[column]) * variables[column] for column in np.flatnonzero(costs))
+    model.cost = Objective(expr=model.dummy + total)
+
+
+def _finite_or_none(bound: float) -> float | None:
+    return float(bound) if abs(bound) < np.inf else None
