@@ -37,7 +37,8 @@ def are_impossible(system: ConstraintSystem, rows: Ints, integer: Mask) -> Mask:
     size = np.maximum(np.abs(system.constants[rows]), 1.0)
     rounding = ROUGH_ACCURACY * size * system.factors[rows]
     is_false_constant = system.is_constant[rows] & (np.maximum(lower, -upper) > rounding)
-    return is_false_constant | are_crossed(lower, upper)
+    is_impossible: Mask = is_false_constant | are_crossed(lower, upper)
+    return is_impossible
 
 
 def tightened_limits(system: ConstraintSystem, rows: Ints, integer: Mask) -> tuple[Floats, Floats]:

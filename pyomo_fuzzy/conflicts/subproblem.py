@@ -53,7 +53,8 @@ class Subproblem(NamedTuple):
 
     def nearest_to_zero(self) -> Floats:
         """Return the point within the bounds that is nearest to 0."""
-        return np.clip(0.0, self.column_lower, self.column_upper)
+        point: Floats = np.clip(0.0, self.column_lower, self.column_upper)
+        return point
 
 
 class SubproblemOutcome(NamedTuple):

@@ -90,7 +90,7 @@ class ConstraintSystem:
         self.indicator, is_switched_off = self._find_indicators()
         self.pattern = self._find_pattern()
         is_binary = algebra.integer & (self.bounds[LOWER] >= 0) & (self.bounds[UPPER] <= 1)
-        self.is_logic_column = self.columns_in(self.is_logic_row) & is_binary
+        self.is_logic_column: Mask = self.columns_in(self.is_logic_row) & is_binary
 
         applies = (np.isfinite(self.limits).any(axis=0) | self.is_sos) & ~is_switched_off
         self._is_definition = applies & _is_among(self.components, problem.grouping.definitions)
@@ -269,7 +269,7 @@ class ConstraintSystem:
             for row, variables in variables_by_row.items()
             for column in algebra.columns_of(variables)
         ]
-        entries += [(row, self.indicator[row]) for row in np.flatnonzero(self.indicator >= 0)]
+        entries += [(row, j) for row, j in enumerate(self.indicator.tolist()) if j >= 0]
         rows, columns = np.array(entries, dtype=int).reshape(-1, 2).T
         others = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), self.matrix.shape)
         return abs(self.matrix).sign() + others

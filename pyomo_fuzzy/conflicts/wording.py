@@ -96,7 +96,7 @@ def _is_proven(system: ConstraintSystem, parts: Parts, solver_name: str) -> bool
 def _entries(system: ConstraintSystem, parts: Parts) -> list[_Entry]:
     """Return an entry for each row, and then for each bound, variable by variable."""
     problem = system.problem
-    entries = [_row_entry(system, row) for row in np.flatnonzero(parts.rows)]
+    entries = [_row_entry(system, row) for row in np.flatnonzero(parts.rows).tolist()]
     soft_row_of = {id(row.component): number for number, row in enumerate(problem.rows)}
     tolerances = (problem.limits.below, problem.limits.above)
     for column, side in np.argwhere(parts.bounds.T):
@@ -142,7 +142,7 @@ def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
         component=family(component.parent_component()),
         kind=kind,
         expression=text,
-        is_soft=bool(row < len(system.problem.rows)),  # The soft rows are numbered first.
+        is_soft=row < len(system.problem.rows),  # The soft rows are numbered first.
         disjunct=None if disjunct is None else disjunct.name,
         fixed={v.name: float(v.value or 0) for v in variables if v.fixed},
     )
