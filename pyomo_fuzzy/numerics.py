@@ -10,9 +10,14 @@ Mask = NDArray[np.bool_]
 #: A bound of this size is no bound, as to the solvers.
 INFINITE_BOUND = 1e20
 
-#: The relative error in the values of a plan: from a solver that returns every digit, from one
-#: that returns 8 or is not known, and on a nonlinear model.
-FULL_ACCURACY, ROUGH_ACCURACY, NONLINEAR_ACCURACY = 1e-9, 1e-7, 1e-6
+#: The relative error in a plan's values, from a solver that returns every digit.
+FULL_ACCURACY = 1e-9
+
+#: The same from a solver that returns 8 digits, or that is not known.
+ROUGH_ACCURACY = 1e-7
+
+#: The same on a nonlinear model.
+NONLINEAR_ACCURACY = 1e-6
 
 #: A solver may break a row by this much, so a smaller difference of amounts or grades is noise.
 ROUNDING_TOL = 1e-6
@@ -20,7 +25,8 @@ ROUNDING_TOL = 1e-6
 #: What is off by more than this is wrong, whichever solver found it.
 FEASIBILITY_TOL = 1e-5
 
-#: Beside `FEASIBILITY_TOL`, a row may miss by this part of its terms' size, as SCIP's tolerance is relative.
+#: Beside `FEASIBILITY_TOL`, a row may miss by this fraction of the size of its terms, since SCIP's
+#: tolerance is relative.
 RELATIVE_FEASIBILITY_TOL = 2e-6
 
 #: A difference this many times a solver's accuracy is real.

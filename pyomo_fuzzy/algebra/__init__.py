@@ -1,1 +1,1 @@
-"""A Pyomo model as arrays, its scaling, and the values of its variables."""
+"""A Pyomo model as arrays, its scaling, its values, and the check of a point against it."""

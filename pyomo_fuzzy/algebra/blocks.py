@@ -1,17 +1,18 @@
 """A model's blocks and disjuncts, and the kinds of component that no solver takes."""
 
 from collections.abc import Iterator
-from itertools import takewhile
-from typing import Any
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base import Block, LogicalConstraint, SOSConstraint, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component, ComponentData
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp.disjunct import DisjunctData
 
 from pyomo_fuzzy.algebra.linear_form import non_algebraic_components
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 
-#: The kinds of block in which a row may be soft.
+#: The kinds of block to descend into, to reach every row of a model.
 BLOCKS_AND_DISJUNCTS = (Block, Disjunct)
 
 _REMEDIES = {
@@ -21,7 +22,7 @@ _REMEDIES = {
 }
 
 
-def check_is_model(model: Any) -> None:
+def check_is_model(model: object) -> None:
     """Refuse anything but a constructed model or block."""
     if not isinstance(model, BlockData):
         raise FuzzyModelError(
@@ -33,32 +34,44 @@ def check_is_model(model: Any) -> None:
         )
 
 
-def check_is_algebraic(model: Any) -> None:
+def check_is_algebraic(model: BlockData) -> None:
     """Refuse active components that some solver interfaces would drop without a word."""
     handled = (SOSConstraint, Disjunct, Disjunction, LogicalConstraint)
-    for part in (part for part in non_algebraic_components(model) if part.ctype not in handled):
-        kind = part.ctype.__name__
-        remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
-        raise FuzzyModelError(
-            f"'{part.name}' is an active {kind}, which the solver cannot take. {remedy}"
-        )
+    for component in non_algebraic_components(model):
+        if component.ctype not in handled:
+            kind = component.ctype.__name__
+            remedy = _REMEDIES.get(kind, "Transform or deactivate it first.")
+            raise FuzzyModelError(
+                f"'{component.name}' is an active {kind}, which the solver cannot take. {remedy}"
+            )
 
 
-def enclosing_blocks(block: Any) -> Iterator[Any]:
-    """Yield `block` and the blocks that hold it."""
+def enclosing_blocks(block: BlockData | None) -> Iterator[BlockData]:
+    """Yield `block` and the blocks that contain it, innermost first."""
     while block is not None:
         yield block
         block = block.parent_block()
 
 
-def disjuncts_around(row: Any, model: Any) -> list[Any]:
-    """Return the disjuncts of `model` that must be chosen for a constraint to count."""
-    blocks = () if row.ctype is Var else enclosing_blocks(row.parent_block())
-    return [b for b in takewhile(lambda b: b is not model, blocks) if b.ctype is Disjunct]
+def disjuncts_around(row: Component | ComponentData, model: BlockData) -> list[DisjunctData]:
+    """Return the disjuncts of `model` that must be selected for a constraint to count.
+
+    The bounds of a variable always count, wherever it is declared.
+    """
+    if row.ctype is Var:
+        return []
+    disjuncts = []
+    for block in enclosing_blocks(row.parent_block()):
+        if block is model:
+            break
+        if block.ctype is Disjunct:
+            disjuncts.append(block)
+    return disjuncts
 
 
-def scaling_maps(model: Any) -> list[Any]:
+def scaling_maps(model: BlockData) -> list[ComponentMap]:
     """Return the factors that `core.scale_model` has applied in or around `model`."""
-    blocks = {id(b): b for b in (*enclosing_blocks(model), *model.block_data_objects(active=True))}
-    found = (vars(block).get("component_scaling_factor_map") for block in blocks.values())
-    return [factors for factors in found if factors is not None]
+    blocks = [*enclosing_blocks(model), *model.block_data_objects(active=True)]
+    distinct = {id(block): block for block in blocks}
+    maps = (vars(block).get("component_scaling_factor_map") for block in distinct.values())
+    return [factors for factors in maps if factors is not None]

@@ -5,17 +5,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from pyomo.common.dependencies import scipy
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base import Block, Constraint, Objective, Suffix
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent, ComponentData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 
 from pyomo_fuzzy.algebra.terms import terms_of
+from pyomo_fuzzy.aliases import Expr, SparseMatrix
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import (
     FEASIBILITY_TOL,
@@ -31,10 +33,21 @@ _REMEDY = "Give it a finite value"
 
 
 class LinearForm:
-    """``lower <= matrix @ x + constants + nonlinear terms <= upper``, and ``column_lower <= x <= most``.
+    """Rows and their variables x, at the present values of Params and fixed variables.
 
-    Each of `parts` is the lower bound, body and upper bound of one of `components`. Data that
-    cannot be read raises a `ValueError`, which names it.
+    ::
+
+        lower <= matrix @ x + constants + nonlinear terms <= upper
+        column_lower <= x <= column_upper
+
+    Parameters
+    ----------
+    components
+        What each row stands for: a constraint, an objective, or a variable for its bounds.
+    parts
+        The lower bound, body and upper bound of each of `components`.
+    others
+        Variables that get a column even if no row has them.
 
     Attributes
     ----------
@@ -42,48 +55,85 @@ class LinearForm:
         The nonlinear terms of the rows that have some, by row number.
     variables
         The free variables of the rows, wherever they live, and then the `others`.
+    integer
+        Which of them are integer.
+    with_domain_gaps
+        One variable for each domain that is neither an interval nor a range of integers.
     declared
-        Their bounds as Pyomo has them. In `column_lower` and `column_upper`, those of integers are whole.
+        Their lower and upper bounds as Pyomo has them, as two rows. In `column_lower` and
+        `column_upper` a huge bound is infinite, and those of integer variables are integral.
+    is_constant
+        Which rows have no free variable.
     is_open
-        The rows in which a huge bound stood for none.
+        Which rows have a huge bound that stands for none.
+
+    Raises
+    ------
+    ValueError
+        If some data cannot be read. The message names it.
     """
 
     def __init__(
-        self, components: list[Any], parts: Iterable[Any], others: Iterable[Any] = ()
+        self,
+        components: list[ComponentData],
+        parts: Iterable[tuple[Expr, Expr, Expr]],
+        others: Iterable[VarData] = (),
     ) -> None:
         self.components = components
-        self.variables: list[Any] = []
-        self.nonlinear: dict[int, Any] = {}
+        self.variables: list[VarData] = []
+        self.nonlinear: dict[int, Expr] = {}
+        self._read_rows(parts, others)
+        self._read_variables()
+
+    def _read_rows(
+        self, parts: Iterable[tuple[Expr, Expr, Expr]], others: Iterable[VarData]
+    ) -> None:
+        """Build the matrix and the rows' bounds, giving each variable a column as it is met."""
+        lower_bounds: list[float] = []
+        upper_bounds: list[float] = []
+        constants: list[float] = []
         data: list[float] = []
-        ends: list[float] = []
-        columns, starts = [], [0]
+        indices: list[int] = []
+        indptr = [0]
         for number, (lower, body, upper) in enumerate(parts):
             try:
                 constant, coefficients, variables, rest, in_rest = terms_of(body)
-                ends += _end(lower, -math.inf), constant, _end(upper, math.inf)
+                lower_bounds.append(-math.inf if lower is None else _as_float(lower))
+                upper_bounds.append(math.inf if upper is None else _as_float(upper))
             except (TypeError, ValueError, ArithmeticError) as error:
-                raise self._fault(number, f"cannot be evaluated ({error})") from error
+                raise self._row_error(number, f"cannot be evaluated ({error})") from error
+            constants.append(constant)
             data += coefficients
-            columns += self.columns_of(variables)
-            starts.append(len(data))
+            indices += self.columns_of(variables)
+            indptr.append(len(data))
             if rest is not None:
                 self.nonlinear[number] = rest
                 self.columns_of(in_rest)
         self.columns_of(others)
-        entries = np.array(data, float), np.array(columns, np.int32), np.array(starts, np.int32)
-        self.matrix = scipy.sparse.csr_array(entries, shape=(len(components), len(self.variables)))
-        lowest, self.constants, highest = np.array(ends, float).reshape(-1, 3).T
-        self.lower, self.upper = _without_huge(lowest, highest)
-        self.is_constant = np.diff(starts) == 0
-        self.is_constant[list(self.nonlinear)] = False
-        self.is_open = (self.lower < lowest) | (self.upper > highest)
 
+        self.matrix: SparseMatrix = scipy.sparse.csr_array(
+            (np.array(data, float), np.array(indices, np.int32), np.array(indptr, np.int32)),
+            shape=(len(self.components), len(self.variables)),
+        )
+        self.constants = np.array(constants, float)
+        self.is_constant = np.diff(indptr) == 0
+        self.is_constant[list(self.nonlinear)] = False
+        given_lower = np.array(lower_bounds, float)
+        given_upper = np.array(upper_bounds, float)
+        self.lower, self.upper = _huge_as_infinite(given_lower, given_upper)
+        self.is_open = (self.lower < given_lower) | (self.upper > given_upper)
+
+    def _read_variables(self) -> None:
+        """Read the domain and the bounds of each column."""
+        # Pyomo is slow to tell whether a domain is integer, so one variable answers for each.
         domains = [id(variable.domain) for variable in self.variables]
         samples = dict(zip(domains, self.variables, strict=True))
-        whole = {domain for domain, variable in samples.items() if variable.is_integer()}
-        self.integer = np.array([domain in whole for domain in domains], dtype=bool)
+        integer_domains = {domain for domain, sample in samples.items() if sample.is_integer()}
+        self.integer = np.array([domain in integer_domains for domain in domains], dtype=bool)
         self.with_domain_gaps = [
-            v for v in samples.values() if not (v.is_integer() or v.is_continuous())
+            sample
+            for sample in samples.values()
+            if not (sample.is_integer() or sample.is_continuous())
         ]
         bounds = chain.from_iterable(map(_bounds, self.variables))
         self.declared = np.fromiter(bounds, float).reshape(-1, 2).T
@@ -91,30 +141,34 @@ class LinearForm:
 
     @cached_property
     def _columns(self) -> dict[int, int]:
+        """The column of each variable, by its id."""
         return {id(variable): column for column, variable in enumerate(self.variables)}
 
     def drop_look_up(self) -> None:
         """Free the table behind `columns_of`, which outweighs the matrix, until it is next used."""
         vars(self).pop("_columns", None)
 
-    def columns_of(self, variables: Iterable[Any]) -> list[int]:
+    def columns_of(self, variables: Iterable[VarData]) -> list[int]:
         """Return the column of each variable, and give one to any that is new."""
-        columns, found = self._columns, []
+        known = self._columns
+        columns = []
         for variable in variables:
-            if (column := columns.get(id(variable))) is None:
-                column = columns[id(variable)] = len(columns)
+            column = known.get(id(variable))
+            if column is None:
+                column = len(known)
+                known[id(variable)] = column
                 self.variables.append(variable)
-            found.append(column)
-        return found
+            columns.append(column)
+        return columns
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        """Set `column_lower` and `column_upper`."""
-        least, most = _without_huge(lower, upper)
-        self.column_lower = np.where(self.integer, np.ceil(least - FULL_ACCURACY), least)
-        self.column_upper = np.where(self.integer, np.floor(most + FULL_ACCURACY), most)
+        """Set `column_lower` and `column_upper`, rounding inward for integer variables."""
+        lower, upper = _huge_as_infinite(lower, upper)
+        self.column_lower = np.where(self.integer, np.ceil(lower - FULL_ACCURACY), lower)
+        self.column_upper = np.where(self.integer, np.floor(upper + FULL_ACCURACY), upper)
 
     @cached_property
-    def magnitudes(self) -> Any:
+    def magnitudes(self) -> SparseMatrix:
         """The matrix without its signs."""
         return abs(self.matrix)
 
@@ -124,89 +178,101 @@ class LinearForm:
         return self.by_row(np.maximum, self.magnitudes.data, 0.0)
 
     def by_row(self, reduction: np.ufunc, entries: Floats, empty: float) -> Floats:
-        """Reduce a number for each entry of the matrix to one for each row."""
-        starts = self.matrix.indptr
-        filled, reduced = starts[1:] > starts[:-1], np.full(len(starts) - 1, empty)
-        reduced[filled] = reduction.reduceat(entries, starts[:-1][filled])
+        """Reduce a number for each entry of the matrix to one for each row, or to `empty`."""
+        starts = self.matrix.indptr[:-1]
+        has_entries = np.diff(self.matrix.indptr) > 0
+        reduced = np.full(len(starts), empty)
+        reduced[has_entries] = reduction.reduceat(entries, starts[has_entries])
         return reduced
 
     def rounded(self, x: Floats) -> Floats:
-        """Round the integer variables that are nearly whole, as the plan's reader will."""
-        return (
-            np.where(self.integer & (np.abs(x - np.round(x)) <= FEASIBILITY_TOL), np.round(x), x)
-            + 0.0
-        )
+        """Round the integer variables that are nearly integral, as the plan's reader will."""
+        nearest = np.round(x)
+        is_near = self.integer & (np.abs(x - nearest) <= FEASIBILITY_TOL)
+        return np.where(is_near, nearest, x) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
     def current_values(self) -> Floats:
         """Return x as the model holds it, with NaN for a variable that has no value."""
         return np.array([variable.value for variable in self.variables], dtype=float)
 
-    def check(self, smallest: Any, largest: float) -> None:
-        """Refuse a coefficient whose size is not between these, and any constant or bound too."""
+    def check(self, smallest: Floats | float, largest: float) -> None:
+        """Raise a `ValueError` that names the first number that is NaN or out of range.
+
+        The size of a coefficient must be at least `smallest`, which may differ for each entry.
+        That of a coefficient or a constant term must be below `largest`.
+        """
         sizes = np.abs(self.matrix.data)
-        for k in np.flatnonzero(~((sizes >= smallest) & (sizes < largest))):
-            row = self.components[np.searchsorted(self.matrix.indptr, k, side="right") - 1]
+        entry = first_true(~((sizes >= smallest) & (sizes < largest)))
+        if entry is not None:
+            row = self.components[np.searchsorted(self.matrix.indptr, entry, side="right") - 1]
+            variable = self.variables[self.matrix.indices[entry]]
             raise ValueError(
-                f"The coefficient of '{self.variables[self.matrix.indices[k]].name}' in "
-                f"'{row.name}' is {self.matrix.data[k]}. {_REMEDY}, and scale the row if need be."
+                f"The coefficient of '{variable.name}' in '{row.name}' is "
+                f"{self.matrix.data[entry]}. {_REMEDY}, and scale the row if need be."
             )
-        for i in np.flatnonzero(~(np.abs(self.constants) < largest)):
-            raise self._fault(int(i), f"has the constant term {self.constants[i]}")
-        for components, lower, upper in (
-            (self.components, self.lower - self.constants, self.upper - self.constants),
-            (self.variables, self.column_lower, self.column_upper),
-        ):
-            for i in np.flatnonzero(~((lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))):
-                raise ValueError(
-                    f"'{components[i].name}' has the bounds ({lower[i]}, {upper[i]}), less any "
-                    f"constant term. Give a size below {INFINITE_BOUND}, or None for no bound."
-                )
+        number = first_true(~(np.abs(self.constants) < largest))
+        if number is not None:
+            raise self._row_error(number, f"has the constant term {self.constants[number]}")
+        _check_bounds(self.components, self.lower - self.constants, self.upper - self.constants)
+        _check_bounds(self.variables, self.column_lower, self.column_upper)
 
     def contradiction(self, first: int = 0) -> str:
-        """Describe a variable, or a row from the `first` on, that no plan can satisfy by itself."""
-        lower, upper = self.lower - self.constants, self.upper - self.constants
+        """Describe a variable, or a row from the `first` on, that is infeasible by itself.
+
+        Return an empty string if there is none.
+        """
+        lower = self.lower - self.constants
+        upper = self.upper - self.constants
         rounding = ROUGH_ACCURACY * np.maximum(1, np.abs(self.constants))
-        for i in first + np.flatnonzero(
-            (self.is_constant & (np.maximum(lower, -upper) > rounding))[first:]
-        ):
+        is_false = self.is_constant & (np.maximum(lower, -upper) > rounding)
+        is_false[:first] = False
+        i = first_true(is_false)
+        if i is not None:
             return (
                 f"'{self.components[i].name}' has no free variable, and its value "
                 f"{self.constants[i]} is outside its bounds ({self.lower[i]}, {self.upper[i]})."
             )
-        lower, upper = (
-            np.r_[lower[first:], self.column_lower],
-            np.r_[upper[first:], self.column_upper],
-        )
-        for i in np.flatnonzero(are_crossed(lower, upper)):
-            part = [*self.components[first:], *self.variables][i]
+
+        crossed_rows = are_crossed(lower, upper)
+        crossed_rows[:first] = False
+        crossed_columns = are_crossed(self.column_lower, self.column_upper)
+        i = first_true(np.append(crossed_rows, crossed_columns))
+        if i is not None:
+            part = [*self.components, *self.variables][i]
             return f"No value of '{part.name}' lies between its bounds ({part.lb}, {part.ub})."
         return ""
 
-    def _fault(self, number: int, fault: str) -> ValueError:
-        name = (part := self.components[number]).name
-        for variable in identify_variables(part if part.is_variable_type() else part.expr):
+    def _row_error(self, number: int, fault: str) -> ValueError:
+        """Return the error for a row's bad data. It blames a fixed variable, or else the Params."""
+        row = self.components[number]
+        for variable in identify_variables(row if row.is_variable_type() else row.expr):
             if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
-                said = f"'{variable.name}' in '{name}' is fixed at {variable.value}"
-                return ValueError(f"{said}. {_REMEDY}, or unfix it.")
-        return ValueError(f"'{name}' {fault}. Give each of its Params a finite value.")
+                return ValueError(
+                    f"'{variable.name}' in '{row.name}' is fixed at {variable.value}. "
+                    f"{_REMEDY}, or unfix it."
+                )
+        return ValueError(f"'{row.name}' {fault}. Give each of its Params a finite value.")
 
 
-def non_algebraic_components(model: Any) -> Iterator[Any]:
-    """Yield the active parts that are no rows or objectives, which some interfaces drop."""
+def first_true(mask: Mask) -> int | None:
+    """Return the first position at which `mask` is true, or None."""
+    return int(mask.argmax()) if mask.any() else None
+
+
+def non_algebraic_components(model: BlockData) -> Iterator[ComponentData]:
+    """Yield the active components that are no rows or objectives, which some interfaces drop."""
     for block in model.block_data_objects(active=True):
         for ctype in block.collect_ctypes(active=True, descend_into=False):
-            is_solved = ctype is DerivativeVar or issubclass(ctype, ActiveComponent)
-            if is_solved and ctype not in (Block, Constraint, Objective, Suffix):
+            needs_solver = ctype is DerivativeVar or issubclass(ctype, ActiveComponent)
+            if needs_solver and ctype not in (Block, Constraint, Objective, Suffix):
                 yield from block.component_data_objects(ctype, active=True, descend_into=False)
 
 
-def _end(bound: Any, absent: float) -> float:
-    if bound is None:
-        return absent
+def _as_float(bound: Expr) -> float:
     return float(bound if bound.__class__ in native_numeric_types else value(bound))
 
 
-def _bounds(variable: Any) -> tuple[float, float]:
+def _bounds(variable: VarData) -> tuple[float, float]:
     try:
         lower, upper = variable.bounds
     except (TypeError, ValueError) as error:
@@ -216,14 +282,24 @@ def _bounds(variable: Any) -> tuple[float, float]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
-def _without_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    return np.where(lower <= -INFINITE_BOUND, -np.inf, lower), np.where(
-        upper >= INFINITE_BOUND, np.inf, upper
-    )
+def _check_bounds(components: list[ComponentData], lower: Floats, upper: Floats) -> None:
+    """Refuse a bound that is NaN, a lower bound of plus infinity, or an upper one of minus."""
+    i = first_true(~((lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND)))
+    if i is not None:
+        raise ValueError(
+            f"'{components[i].name}' has the bounds ({lower[i]}, {upper[i]}), less any "
+            f"constant term. Give a size below {INFINITE_BOUND}, or None for no bound."
+        )
+
+
+def _huge_as_infinite(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    lower = np.where(lower <= -INFINITE_BOUND, -np.inf, lower)
+    upper = np.where(upper >= INFINITE_BOUND, np.inf, upper)
+    return lower, upper
 
 
 def are_crossed(lower: Floats, upper: Floats) -> Mask:
-    """Tell which pairs of limits leave no value."""
+    """Tell which lower bounds exceed their upper bound by more than rounding."""
     crossed: Mask = lower - upper > FULL_ACCURACY + SUMMATION_ERROR * np.abs(upper)
     return crossed
 

@@ -1,7 +1,7 @@
 """The linear terms of an expression."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import ScalarVar, VarData
@@ -13,41 +13,57 @@ from pyomo.core.expr.numeric_expr import (
 )
 from pyomo.repn import generate_standard_repn
 
+from pyomo_fuzzy.aliases import Expr
+
 _VARIABLES = frozenset((VarData, ScalarVar))
 _SUMS = frozenset((LinearExpression, SumExpression))
 
 
 class Terms(NamedTuple):
-    """``constant + coefficients @ variables + rest``, each variable once, and those `in_rest`."""
+    """``constant + coefficients @ variables + rest``, with each of `variables` once.
+
+    `rest` is the nonlinear part, or None, and `in_rest` are its variables.
+    """
 
     constant: float
     coefficients: Sequence[float]
-    variables: Sequence[Any]
-    rest: Any = None
-    in_rest: Sequence[Any] = ()
+    variables: Sequence[VarData]
+    rest: Expr = None
+    in_rest: Sequence[VarData] = ()
 
 
-def terms_of(expression: Any) -> Terms:
-    """Return the terms at the present values of Params and fixed variables.
-
-    Most rows are sums of numbers times distinct free variables, which are read here in less
-    than half the time. Pyomo reads all others.
-    """
+def terms_of(expression: Expr) -> Terms:
+    """Return the terms at the present values of Params and fixed variables."""
+    # Most rows are sums of numbers times distinct free variables. `_gather` reads those in less
+    # than half of Pyomo's time, which is much of a call that solves little or nothing.
     constants: list[float] = []
     coefficients: list[float] = []
-    variables: list[Any] = []
+    variables: list[VarData] = []
     is_plain = _gather((expression,), 1.0, constants, coefficients, variables)
     if is_plain and all(coefficients) and len(set(map(id, variables))) == len(variables):
         return Terms(sum(constants), coefficients, variables)
-    found = generate_standard_repn(expression, quadratic=False)
-    linear = float(found.constant), list(map(float, found.linear_coefs)), found.linear_vars
-    return Terms(*linear, found.nonlinear_expr, found.nonlinear_vars)
+
+    repn = generate_standard_repn(expression, quadratic=False)
+    return Terms(
+        constant=float(repn.constant),
+        coefficients=list(map(float, repn.linear_coefs)),
+        variables=repn.linear_vars,
+        rest=repn.nonlinear_expr,
+        in_rest=repn.nonlinear_vars,
+    )
 
 
 def _gather(
-    nodes: Any, sign: float, constants: list[float], coefficients: list[float], variables: list[Any]
+    nodes: Iterable[Expr],
+    sign: float,
+    constants: list[float],
+    coefficients: list[float],
+    variables: list[VarData],
 ) -> bool:
-    """Add the terms of `nodes` to the lists, and tell whether they were all plain."""
+    """Add `sign` times the terms of `nodes` to the lists.
+
+    Return False at the first term that is not a number, a free variable or their product.
+    """
     for node in nodes:
         kind = node.__class__
         if kind is MonomialTermExpression:
@@ -62,8 +78,8 @@ def _gather(
         elif kind in native_numeric_types:
             constants.append(sign * float(node))
         elif kind in _SUMS or kind is NegationExpression:
-            inner = sign if kind in _SUMS else -sign
-            if not _gather(node.args, inner, constants, coefficients, variables):
+            inner_sign = sign if kind in _SUMS else -sign
+            if not _gather(node.args, inner_sign, constants, coefficients, variables):
                 return False
         else:
             return False

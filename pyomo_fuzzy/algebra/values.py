@@ -1,63 +1,74 @@
 """Moving values and prices into and out of a model."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 from pyomo.core.base import Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.undo import Journal
 
+#: Under the name of each Suffix, ``"dual"`` or ``"rc"``, the values for it.
+Prices = Mapping[str, Mapping[ComponentData, float]]
 
-def all_variables(model: Any) -> list[Any]:
+
+def all_variables(model: BlockData) -> list[VarData]:
     """Return every variable of the whole model to which `model` belongs."""
     return variables_of(model.model())
 
 
-def remember_values(variables: Sequence[Any], journal: Journal) -> None:
+def remember_values(variables: Sequence[VarData], journal: Journal) -> None:
     """Restore the values of `variables`, and their stale flags, when `journal` closes."""
-    journal.record(_restore, variables, [v.value for v in variables], [v.stale for v in variables])
+    values = [variable.value for variable in variables]
+    stale = [variable.stale for variable in variables]
+    journal.record(_restore, variables, values, stale)
 
 
-def _restore(variables: Sequence[Any], values: list[Any], stale: list[bool]) -> None:
+def _restore(variables: Sequence[VarData], values: list[float | None], stale: list[bool]) -> None:
     for variable, value, was_stale in zip(variables, values, stale, strict=True):
         if variable.value is not value:
             variable.set_value(value, skip_validation=True)
         variable.stale = was_stale
 
 
-def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
+def set_values(variables: Sequence[VarData], values: Sequence[float]) -> None:
     """Give values to those of `variables` that are not fixed."""
     for variable, value in zip(variables, values, strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
 
 
-def price_suffixes(model: Any) -> list[Any]:
+def price_suffixes(model: BlockData) -> list[Suffix]:
     """Return the Suffixes in which `model` takes duals and reduced costs."""
-    found = model.component_objects(Suffix)
     return [
         suffix
-        for suffix in found
+        for suffix in model.component_objects(Suffix)
         if suffix.local_name in ("dual", "rc") and suffix.import_enabled()
     ]
 
 
-def drop_from_suffixes(model: Any, blocks: Collection[int]) -> None:
-    """Take the parts of some `blocks`, by identity, out of every Suffix of the whole model."""
-    for suffix in model.model().component_objects(Suffix) if blocks else ():
-        for key in [key for key in suffix if key is not None and id(key.parent_block()) in blocks]:
+def drop_from_suffixes(model: BlockData, blocks: Collection[int]) -> None:
+    """Take the components of `blocks`, given by id, out of every Suffix of the whole model."""
+    if not blocks:
+        return
+    for suffix in model.model().component_objects(Suffix):
+        dropped = [key for key in suffix if key is not None and id(key.parent_block()) in blocks]
+        for key in dropped:
             del suffix[key]
 
 
 def load_values(
-    variables: Sequence[Any], values: Sequence[float], prices: Mapping[str, Any] | None = None
+    variables: Sequence[VarData], values: Sequence[float], prices: Prices | None = None
 ) -> None:
-    """Load a plan as Pyomo loads a solution, all of it or none, with its `prices` or none."""
-    owners = {id(owner := variable.parent_component()): owner for variable in variables}
-    models = {owner.model() for owner in owners.values() if owner is not None} - {None}
+    """Load a plan as Pyomo loads a solution: all of it or, if interrupted, none.
+
+    The Suffixes for duals and reduced costs are emptied, and then given `prices`.
+    """
+    models = _models_of(variables)
     with Journal() as journal:
         for model in models:
             _load_prices(model, prices or {}, journal)
@@ -68,14 +79,25 @@ def load_values(
         journal.keep()
 
 
-def _load_prices(model: Any, prices: Mapping[str, Any], journal: Journal) -> None:
+def _models_of(variables: Sequence[VarData]) -> set[BlockData]:
+    """Return the models to which `variables` belong, asking each indexed Var only once."""
+    parents = (variable.parent_component() for variable in variables)
+    distinct = {id(parent): parent for parent in parents}
+    return {parent.model() for parent in distinct.values() if parent is not None} - {None}
+
+
+def _load_prices(model: BlockData, prices: Prices, journal: Journal) -> None:
+    """Fill each price Suffix of `model` with the prices of the components in its block."""
     for suffix in price_suffixes(model):
         journal.record(suffix.update, list(suffix.items()))
         journal.record(suffix.clear)
         suffix.clear()
-        own, block = prices.get(suffix.local_name, {}), suffix.parent_block()
-        for component, price in zip(own, own.values(), strict=True):
-            if block is model or any(
-                b is block for b in enclosing_blocks(component.parent_block())
-            ):
+        block = suffix.parent_block()
+        by_component = prices.get(suffix.local_name, {})
+        for component, price in zip(by_component, by_component.values(), strict=True):
+            if block is model or _lies_in(component, block):
                 suffix[component] = price
+
+
+def _lies_in(component: ComponentData, block: BlockData) -> bool:
+    return any(outer is block for outer in enclosing_blocks(component.parent_block()))

@@ -1,11 +1,13 @@
 """The user's rows and variables as arrays, read once for each call."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint, SOSConstraint
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.linear_form import LinearForm, as_model_errors
 from pyomo_fuzzy.modeling.expressions import variables_in
@@ -15,42 +17,74 @@ from pyomo_fuzzy.problem.rows import Row, numeric_value
 
 
 class Algebra(LinearForm):
-    """Every active row but those in `skip`, with the soft rows first.
+    """The soft `rows`, and then every other active constraint of `model` but those in `skip`.
 
-    A soft bound of a variable is a row, so that `least` and `most` are hard.
+    The soft bounds of a variable are a row, so `column_lower` and `column_upper` are hard.
+
+    Attributes
+    ----------
+    sos
+        The active special ordered sets.
+    objective_columns
+        For each objective, the columns of its linear variables.
+    is_linear
+        Whether every row and objective is linear.
+    is_discrete
+        Whether there are integer variables, special ordered sets or domains with gaps.
+    has_limit
+        Which rows have a finite bound.
     """
 
     def __init__(
-        self, model: Any, rows: Sequence[Row], objectives: Sequence[ObjectiveInfo], skip: Any = ()
+        self,
+        model: BlockData,
+        rows: Sequence[Row],
+        objectives: Sequence[ObjectiveInfo],
+        skip: Iterable[ConstraintData] = (),
     ) -> None:
-        components = [row.component for row in rows]
-        known = set(map(id, chain(components, skip)))
+        soft = [row.component for row in rows]
+        not_hard = set(map(id, chain(soft, skip)))
         active = model.component_data_objects(Constraint, active=True)
-        hard = [constraint for constraint in active if id(constraint) not in known]
-        parts = chain(((r.lower, r.body, r.upper) for r in rows), map(bounded_expression, hard))
+        hard = [constraint for constraint in active if id(constraint) not in not_hard]
+        soft_parts = ((row.lower, row.body, row.upper) for row in rows)
+        hard_parts = map(bounded_expression, hard)
         self.sos = list(model.component_data_objects(SOSConstraint, active=True))
-        others = [
-            v
-            for objective in objectives
-            for v in (*objective.variables, *variables_in([objective.rest]))
-        ]
-        others += [variable for sos in self.sos for variable in sos.get_variables()]
+        others = self._variables_outside_rows(objectives)
         with as_model_errors():
-            super().__init__(components + hard, parts, [v for v in others if not v.fixed])
+            super().__init__(soft + hard, chain(soft_parts, hard_parts), others)
+
         self.objective_columns = [
-            np.array(self.columns_of(g.variables), dtype=int) for g in objectives
+            np.array(self.columns_of(objective.variables), dtype=int) for objective in objectives
         ]
-        self.is_linear = not self.nonlinear and all(
-            objective.rest is None for objective in objectives
-        )
+        has_linear_objectives = all(objective.rest is None for objective in objectives)
+        self.is_linear = has_linear_objectives and not self.nonlinear
         self.has_domain_gaps = bool(self.with_domain_gaps)
         self.is_discrete = bool(self.integer.any() or self.sos or self.with_domain_gaps)
         self.has_limit = (self.lower > -np.inf) | (self.upper < np.inf)
-        bounds = self.declared.copy()
-        for row in (row for row in rows if row.component is row.body and not row.body.fixed):
-            (column,), ends = self.columns_of([row.body]), row.body.domain.bounds()
-            for side, tolerance, end in ((0, row.below, -np.inf), (1, row.above, np.inf)):
-                if numeric_value(tolerance):
-                    bounds[side, column] = end if ends[side] is None else ends[side]
-        self.set_bounds(*bounds)
+        self._drop_soft_bounds(rows)
         self.drop_look_up()
+
+    def _variables_outside_rows(self, objectives: Sequence[ObjectiveInfo]) -> list[VarData]:
+        """Return the free variables of the objectives and of the special ordered sets."""
+        variables: list[VarData] = []
+        for objective in objectives:
+            variables += objective.variables
+            variables += variables_in([objective.rest])
+        for sos in self.sos:
+            variables += sos.get_variables()
+        return [variable for variable in variables if not variable.fixed]
+
+    def _drop_soft_bounds(self, rows: Sequence[Row]) -> None:
+        """Replace each soft bound of a column by that of the variable's domain."""
+        lower, upper = self.declared.copy()
+        for row in rows:
+            variable = row.body
+            if row.component is not variable or variable.fixed:
+                continue
+            (column,) = self.columns_of([variable])
+            domain_lower, domain_upper = variable.domain.bounds()
+            if numeric_value(row.below):
+                lower[column] = -np.inf if domain_lower is None else domain_lower
+            if numeric_value(row.above):
+                upper[column] = np.inf if domain_upper is None else domain_upper
+        self.set_bounds(lower, upper)

@@ -27,6 +27,9 @@ from itertools import chain
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
@@ -42,18 +45,18 @@ _FIELDS_1 = ("component", "body", "lower", "upper", "below", "above", "weight")
 Record = dict[str, Any]
 
 
-def attach(model: Any, record: Record, journal: Journal) -> None:
+def attach(model: BlockData, record: Record, journal: Journal) -> None:
     """Give `model` its record, until `journal` closes."""
     journal.record(detach, model)
     vars(model)[_ATTRIBUTE] = record
 
 
-def detach(model: Any) -> None:
+def detach(model: BlockData) -> None:
     """Take the record of `model` away."""
     vars(model).pop(_ATTRIBUTE, None)
 
 
-def record_on(block: Any) -> Record | None:
+def record_on(block: BlockData) -> Record | None:
     """Return the record of `block` itself."""
     record: Record | None = vars(block).get(_ATTRIBUTE)
     if record is not None:
@@ -63,32 +66,39 @@ def record_on(block: Any) -> Record | None:
 
 def rows_of(record: Record, numbers: slice = slice(None)) -> list[Row]:
     """Return soft rows as they were when the model was transformed."""
-    check_keys(fields := record.get("fields", _FIELDS_1), Row._fields, record["block"])
-    if tuple(fields) == Row._fields:
+    fields = record.get("fields", _FIELDS_1)
+    check_keys(fields, Row._fields, record["block"])
+    if tuple(fields) == Row._fields:  # The usual case needs no dict for each row.
         return list(map(Row._make, record["rows"][numbers]))
     return [Row(**dict(zip(fields, row, strict=True))) for row in record["rows"][numbers]]
 
 
-def blocks_of(record: Record) -> list[Any]:
+def blocks_of(record: Record) -> list[BlockData]:
     """Return every generated block, the main one last."""
     return [*record.get("inner", ()), record["block"]]
 
 
-def nu_of(record: Record) -> list[Any]:
+def nu_of(record: Record) -> list[VarData]:
     """Return the variable for nu over the record's unit, in a list that is empty without one."""
-    found = map(record["block"].component, ("nu", "level"))
-    return [member for family in found if family is not None for member in family.values()]
+    members: list[VarData] = []
+    for name in ("nu", "level"):  # Format 1 has the second name.
+        variable = record["block"].component(name)
+        if variable is not None:
+            members += variable.values()
+    return members
 
 
-def records_around(model: Any) -> list[Record]:
-    """Return the records of `model`, of the blocks that hold it and of its active blocks."""
+def records_around(model: BlockData) -> list[Record]:
+    """Return the records of `model`, of the blocks that contain it and of its active blocks."""
     blocks = (*enclosing_blocks(model.parent_block()), *model.block_data_objects(active=True))
     return [record for record in map(record_on, blocks) if record is not None]
 
 
-def check_not_transformed(model: Any) -> None:
+def check_not_transformed(model: BlockData) -> None:
     """Refuse a model of which any part has been transformed."""
-    for record in records_around(model):
+    records = records_around(model)
+    if records:
+        record = records[0]
         raise FuzzyModelError(
             f"fuzzy.{record['method']} has already transformed "
             f"{model_name(record['block'].parent_block())}. Solve it with a Pyomo solver and call "
@@ -96,7 +106,7 @@ def check_not_transformed(model: Any) -> None:
         )
 
 
-def locate(component: Any) -> tuple[Record, int] | None:
+def locate(component: ComponentData) -> tuple[Record, int] | None:
     """Return the record that covers a soft row or objective, and its number there."""
     blocks = enclosing_blocks(component.parent_block())
     if component.is_variable_type() and component.model() is not None:  # Any block may use it.
@@ -105,9 +115,17 @@ def locate(component: Any) -> tuple[Record, int] | None:
         record = record_on(block)
         if record is None:
             continue
-        if "positions" not in record:
-            entries = enumerate([*record["rows"], *record["goals"]])
-            record["positions"] = ComponentMap((entry[0], i) for i, entry in entries)
-        if component in record["positions"]:
-            return record, record["positions"][component]
+        positions = _positions(record)
+        if component in positions:
+            return record, positions[component]
     return None
+
+
+def _positions(record: Record) -> ComponentMap:
+    """Return the number of each soft row and objective, from a table that is made on first use."""
+    if "positions" not in record:
+        components = [component for component, *_ in chain(record["rows"], record["goals"])]
+        record["positions"] = ComponentMap(
+            (component, number) for number, component in enumerate(components)
+        )
+    return record["positions"]

@@ -1,44 +1,63 @@
 """A soft constraint or variable as a row with two sides."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from pyomo_fuzzy.aliases import Expr, ExprArray
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
-from pyomo_fuzzy.modeling.expressions import constant_part
 from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds
-from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
+from pyomo_fuzzy.modeling.tolerances import Band, Curve
 from pyomo_fuzzy.modeling.units import in_units, units_of
-from pyomo_fuzzy.numerics import INFINITE_BOUND, Floats, Mask
+from pyomo_fuzzy.numerics import Floats, Mask
+from pyomo_fuzzy.problem.sides import Declared, is_unbounded, read_tolerance
 
-_NO_PRICES: tuple[Any, ...] = (None, None)
-_STRAIGHT: tuple[Any, ...] = ((), ())
+#: The lines ``(reach, slope)`` of a curved grade. A straight grade has none.
+Pieces: TypeAlias = tuple[tuple[float, float], ...]
+
+# Most rows share these, so that they take no memory of their own.
+_NO_PENALTIES = (None, None)
+_STRAIGHT: tuple[Pieces, Pieces] = ((), ())
 
 
 class Row(NamedTuple):
     """``lower - below <= body <= upper + above``, with grade 1 between `lower` and `upper`.
 
-    The fields stay symbolic in mutable Params. An absent bound is None, and the tolerance of a
-    hard or absent side is 0. `penalties` and `curves` have an entry for each side. A curve is its
-    pieces ``(reach, slope)``, each meaning ``violation <= (reach - slope * grade) * tolerance``.
+    The fields stay symbolic in mutable Params. Their names are stored in transformed models.
+
+    Attributes
+    ----------
+    component
+        The constraint, or the variable whose bounds are soft. A variable is its own `body`.
+    lower, upper
+        The bounds, with None for an absent one.
+    below, above
+        The tolerances, with 0 for a hard or absent side.
+    penalties
+        For each side, the cost of a unit of violation, or None.
+    curves
+        For each side, the pieces ``(reach, slope)`` of a curved grade. Each of them means
+        ``violation <= (reach - slope * grade) * tolerance``.
     """
 
-    component: Any
-    body: Any
-    lower: Any
-    upper: Any
-    below: Any
-    above: Any
-    weight: Any
+    component: ComponentData
+    body: Expr
+    lower: Expr
+    upper: Expr
+    below: Expr
+    above: Expr
+    weight: Expr
     priority: int = 0
-    penalties: tuple[Any, ...] = _NO_PRICES
-    curves: tuple[Any, ...] = _STRAIGHT
+    penalties: tuple[Expr, ...] = _NO_PENALTIES
+    curves: tuple[Pieces, ...] = _STRAIGHT
 
 
 class Limits(NamedTuple):
@@ -60,183 +79,179 @@ class Limits(NamedTuple):
         return self.below, self.above
 
 
-def numeric_value(amount: Any) -> float:
+def numeric_value(amount: Expr) -> float:
     """Return the present value of a number or an expression of Params."""
     number: float = amount if amount.__class__ in native_numeric_types else value(amount)
     return number
 
 
-def numeric_values(amounts: Any) -> Floats:
+def numeric_values(amounts: ExprArray) -> Floats:
     """Return the present values of an array that may hold expressions of Params."""
     if amounts.dtype == object:
         amounts = np.reshape(list(map(numeric_value, amounts.flat)), amounts.shape)
     return np.asarray(amounts, dtype=float)
 
 
-def may_be_nonzero(factors: Any) -> Mask:
+def may_be_nonzero(factors: ExprArray) -> Mask:
     """Tell which factors are not 0, or are expressions of Params that may change."""
     if factors.dtype != object:
         return np.asarray(factors != 0)
     return np.array([x.__class__ not in native_numeric_types or x != 0 for x in factors], bool)
 
 
-def as_array(amounts: list[Any]) -> Any:
+def as_array(amounts: list[Expr]) -> ExprArray:
     """Return an array of floats, or of objects if some of `amounts` are expressions."""
     is_plain = native_numeric_types.issuperset(map(type, amounts))
     return np.fromiter(amounts, float if is_plain else object, len(amounts))
 
 
-def weight_of(member: Any, values: store.Declaration) -> Any:
-    """Return the weight that `values` declare, checked but still symbolic."""
-    if (importance := values.get("importance")) is not None:
+def weight_of(member: ComponentData, declaration: store.Declaration) -> Expr:
+    """Return the declared weight, which is 1 / importance, checked but still symbolic."""
+    importance = declaration.get("importance")
+    if importance is not None:
         checks.number(importance, "importance", member)
         return 1 / importance
-    if (weight := values.get("weight")) is not None:
+    weight = declaration.get("weight")
+    if weight is not None:
         checks.number(weight, "weight", member)
         return weight
     return 1
 
 
-def priority_of(member: Any, values: store.Declaration) -> int:
-    """Return the present priority that `values` declare."""
-    priority = values.get("priority")
+def priority_of(member: ComponentData, declaration: store.Declaration) -> int:
+    """Return the present value of the declared priority."""
+    priority = declaration.get("priority")
     return 0 if priority is None else int(checks.number(priority, "priority", member))
 
 
-def read_row(member: Any, values: store.Declaration, with_units: bool, zeros: list[Any]) -> Row:
-    """Return `member` as a row. Add it to `zeros` if `Relative` leaves one of its sides hard."""
+def read_row(
+    member: ComponentData, values: store.Declaration, with_units: bool, zeros: list[ComponentData]
+) -> Row:
+    """Return a soft constraint or variable as a row, and refuse any bad number in it.
+
+    Parameters
+    ----------
+    member
+        The constraint or variable.
+    values
+        What is declared on it: its tolerance, weight, priority and penalty.
+    with_units
+        Whether the model has units. If so, the tolerances are converted to those of the row.
+    zeros
+        `member` is appended to this if a `Relative` tolerance comes to 0, leaving a side hard.
+    """
     is_variable = member.is_variable_type()
-    if is_variable:
-        body, (lower, upper) = member, declared_bounds(member)
-    else:
-        lower, body, upper = bounded_expression(member)
-    if lower is not None and not _is_limit(lower, -1, member):
-        lower = None
-    if upper is not None and not _is_limit(upper, 1, member):
-        upper = None
+    lower, body, upper = _bounded_body(member, is_variable)
+    below, above = _by_side(values.get("tolerance"), member, lower, upper)
 
-    below = above = values.get("tolerance")
-    if type(below) is Band:
-        below, above = _sides(below, member, lower, upper)
-    weight, priority, prices, curves = 1, 0, _NO_PRICES, _STRAIGHT
-    if len(values) > 1 or "tolerance" not in values:
-        weight, priority = weight_of(member, values), priority_of(member, values)
-        prices = _sides(values.get("penalty"), member, lower, upper)
-        for price in (price for price in prices if price is not None):
-            checks.number(price, "penalty", member)
-        if "tolerance" not in values:
-            below, above = (None if price is None else math.inf for price in prices)
+    weight = 1
+    priority = 0
+    penalties = _NO_PENALTIES
+    has_only_tolerance = len(values) == 1 and "tolerance" in values
+    if not has_only_tolerance:  # Most rows skip this, and a model may have very many.
+        weight = weight_of(member, values)
+        priority = priority_of(member, values)
+        penalties = _penalties_of(member, values, lower, upper)
+        if "tolerance" not in values:  # A side with only a penalty may give without limit.
+            below, above = (None if penalty is None else math.inf for penalty in penalties)
+
+    curves = _STRAIGHT
     if type(below) is Curve or type(above) is Curve:
-        curves = tuple(x._pieces() if type(x) is Curve else () for x in (below, above))
-        below, above = (x.points[-1][0] if type(x) is Curve else x for x in (below, above))
+        below, lower_pieces = _split_curve(below)
+        above, upper_pieces = _split_curve(above)
+        curves = (lower_pieces, upper_pieces)
+
     if is_variable:
-        # Where the domain is as tight as the bound, nothing can give.
-        least, most = member.domain.bounds()
-        if lower is not None and least is not None and least >= numeric_value(lower):
-            below = None
-        if upper is not None and most is not None and most <= numeric_value(upper):
-            above = None
-    units = (units_of(body),) if with_units else None
-    if units and is_variable:  # A variable's bounds may be bare numbers.
-        lower, upper = (b if b is None else in_units(b, units[0], member) for b in (lower, upper))
-    below = 0 if lower is None or below is None else _side(below, lower, member, units, zeros)
-    above = 0 if upper is None or above is None else _side(above, upper, member, units, zeros)
-    return Row(member, body, lower, upper, below, above, weight, priority, prices, curves)
-
-
-def _sides(given: Any, member: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
-    if type(given) is not Band:
-        return given, given
-    if not member.is_variable_type():
-        checks.check_band(member, lower, upper)
-    return given.below, given.above
-
-
-def _is_limit(bound: Any, outward: int, member: Any) -> bool:
-    number = bound if bound.__class__ in native_numeric_types else _value_of(bound, "bound", member)
-    if outward * number >= INFINITE_BOUND:
-        return False
-    if not math.isfinite(number):
-        raise _not_finite(bound, "bound", member)
-    return True
-
-
-def _value_of(amount: Any, role: str, member: Any) -> Any:
-    try:
-        number = value(amount, exception=False)
-    except (ArithmeticError, TypeError, ValueError):
-        number = None
-    if number.__class__ not in native_numeric_types and not checks.is_number(number):
-        raise _not_finite(amount, role, member)
-    return number
-
-
-def _not_finite(amount: Any, role: str, member: Any) -> FuzzyModelError:
-    said = "" if amount.__class__ in native_numeric_types else checks.reading(amount)[1]
-    return FuzzyModelError(
-        f"A {role} of '{member.name}' is '{amount}'{said}. Give it a finite value."
+        below, above = _within_domain(member, lower, upper, below, above)
+    units = units_of(body) if with_units else None
+    if with_units and is_variable:  # A variable's bounds may be bare numbers.
+        lower = None if lower is None else in_units(lower, units, member)
+        upper = None if upper is None else in_units(upper, units, member)
+    below = read_tolerance(below, lower, member, with_units, units, zeros)
+    above = read_tolerance(above, upper, member, with_units, units, zeros)
+    return Row(
+        component=member,
+        body=body,
+        lower=lower,
+        upper=upper,
+        below=below,
+        above=above,
+        weight=weight,
+        priority=priority,
+        penalties=penalties,
+        curves=curves,
     )
 
 
-def _limit_in_body(bound: Any, member: Any) -> Any:
-    """Return what stands for the limit of a row whose `bound` is now 0, such as ``x >= load``."""
-    constant = constant_part(bounded_expression(member)[1])
-    if not math.isfinite(_value_of(constant, "constant term", member)):
-        raise _not_finite(constant, "constant term", member)
-    return bound - constant
+def _bounded_body(member: ComponentData, is_variable: bool) -> tuple[Expr, Expr, Expr]:
+    """Return the lower bound, body and upper bound, with None for a bound that limits nothing."""
+    if is_variable:
+        body = member
+        lower, upper = declared_bounds(member)
+    else:
+        lower, body, upper = bounded_expression(member)
+    if lower is not None and is_unbounded(lower, -1, member):
+        lower = None
+    if upper is not None and is_unbounded(upper, 1, member):
+        upper = None
+    return lower, body, upper
 
 
-def _size(amount: Any) -> Any:
-    """Return the absolute value. SCIP's interfaces take no ``abs`` of a Param, but a power."""
-    return abs(amount) if amount.__class__ in native_numeric_types else (amount**2) ** 0.5
+def _by_side(
+    declared: Declared, member: ComponentData, lower: Expr, upper: Expr
+) -> tuple[Declared, Declared]:
+    """Return a tolerance or penalty for the lower side and for the upper. A `Band` has two."""
+    if type(declared) is not Band:
+        return declared, declared
+    if not member.is_variable_type():
+        checks.check_band(member, lower, upper)
+    return declared.below, declared.above
 
 
-def _side(
-    tolerance: Any, bound: Any, member: Any, units: tuple[Any] | None, zeros: list[Any]
-) -> Any:
-    """Return the tolerance of one side. `units` holds the row's units, if the model has any."""
-    if type(tolerance) is not Relative:
-        if checks.number(tolerance, "tolerance", member) == math.inf:
-            return math.inf
-        return in_units(tolerance, units[0], member) if units else tolerance
-    if tolerance.f is None:
-        return 0
-    part = checks.number(tolerance.f, "tolerance", member, may_be_endless=False)
-    if not numeric_value(bound) and not member.is_variable_type():
-        bound = _limit_in_body(bound, member)
-    amount = tolerance.f * _size(bound)
-    if units and units_of(bound) is None:
-        amount = in_units(amount, units[0], member)
-    floor = tolerance.at_least
-    if floor is not None and not (floor.__class__ in native_numeric_types and floor == 0):
-        floor = _side(floor, bound, member, units, zeros)
-        if amount.__class__ in native_numeric_types and floor.__class__ in native_numeric_types:
-            amount = max(amount, floor)
-        else:  # Pyomo's own expression for a maximum is unknown to its checker of units.
-            amount = (amount + floor + _size(amount - floor)) / 2
-    if part and not numeric_value(amount) and not (zeros and zeros[-1] is member):
-        zeros.append(member)
-    return amount
+def _penalties_of(
+    member: ComponentData, declaration: store.Declaration, lower: Expr, upper: Expr
+) -> tuple[Expr, Expr]:
+    """Return the penalty of each side, checked but still symbolic, or None."""
+    penalties = _by_side(declaration.get("penalty"), member, lower, upper)
+    for penalty in penalties:
+        if penalty is not None:
+            checks.number(penalty, "penalty", member)
+    return penalties
 
 
-def current_value(expression: Any, owner: Any) -> float:
+def _split_curve(declared: Declared) -> tuple[Declared, Pieces]:
+    """Return a side's tolerance and the pieces of its grade. A curve's last point ends both."""
+    if type(declared) is not Curve:
+        return declared, ()
+    last_amount, _ = declared.points[-1]
+    return last_amount, declared._pieces()
+
+
+def _within_domain(
+    variable: VarData, lower: Expr, upper: Expr, below: Declared, above: Declared
+) -> tuple[Declared, Declared]:
+    """Return the tolerances, with None where the domain is as tight as the bound."""
+    domain_lower, domain_upper = variable.domain.bounds()
+    if lower is not None and domain_lower is not None and domain_lower >= numeric_value(lower):
+        below = None
+    if upper is not None and domain_upper is not None and domain_upper <= numeric_value(upper):
+        above = None
+    return below, above
+
+
+def current_value(expression: Expr, owner: ComponentData) -> float:
     """Evaluate an expression of `owner`, or say which of its variables has no value."""
-    found: float | None
+    number: float | None
     try:
         if expression.__class__ is LinearExpression:
-            found = 0.0
-            for term in expression.args:
-                if term.__class__ is MonomialTermExpression:
-                    coefficient, variable = term.args
-                    found += numeric_value(coefficient) * variable.value
-                else:
-                    found += term if term.__class__ in native_numeric_types else term(False)
+            number = _linear_value(expression)
         else:
-            found = value(expression, exception=False)
-    except TypeError:
-        found = None
-    if found is not None:
-        return found
+            number = value(expression, exception=False)
+    except TypeError:  # Some value is None.
+        number = None
+    if number is not None:
+        return number
+
     # A solver gives no value to a variable whose coefficient is 0, and none is needed.
     try:
         reduced = generate_standard_repn(expression).to_expression(sort=False)
@@ -249,3 +264,17 @@ def current_value(expression: Any, owner: Any) -> float:
                 "the model first, or give the variable a value."
             )
     return float(value(reduced))
+
+
+def _linear_value(expression: LinearExpression) -> float:
+    """Add up the terms directly, which spares most rows Pyomo's general walk of the tree."""
+    total = 0.0
+    for term in expression.args:
+        if term.__class__ is MonomialTermExpression:
+            coefficient, variable = term.args
+            total += numeric_value(coefficient) * variable.value
+        elif term.__class__ in native_numeric_types:
+            total += term
+        else:
+            total += term(exception=False)
+    return total

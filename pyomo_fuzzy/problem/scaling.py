@@ -17,32 +17,55 @@ _SMALL_COST = 1e-5
 def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats:
     """Return the factor for each soft row, by which a small tolerance is brought near 1.
 
-    A solver lets a row be broken by about 1e-7, which must stay small beside the tolerance, and
-    beside the part 1 / `finest` of it. Without `sizes`, the coefficients are taken to be near 1.
+    A solver lets a row be broken by about 1e-7, which must stay small beside the row's tolerance.
+
+    Parameters
+    ----------
+    limits
+        The bounds and tolerances of the soft rows.
+    finest
+        For each, by how many times more finely than usual its grade must be solved.
+    sizes
+        The sizes of their coefficients. Without it, these are taken to be near 1.
     """
-    lower, upper, below, above = limits
-    tolerance = np.where((below > 0) & (above > 0), np.minimum(below, above), below + above)
-    wanted = finest / np.where(tolerance < _SMALL_TOLERANCE, tolerance, 1.0)
-    bounds, widest, soft = finite_size(lower, upper), finite_size(below, above), slice(len(lower))
-    wanted = np.maximum(wanted / np.maximum(wanted * bounds / MAX_SCALED_SIZE, 1.0), 1.0)
+    below, above = limits.tolerances
+    has_two_soft_sides = (below > 0) & (above > 0)
+    narrowest = np.where(has_two_soft_sides, np.minimum(below, above), np.maximum(below, above))
+    wanted = finest / np.where(narrowest < _SMALL_TOLERANCE, narrowest, 1.0)
+
+    # Scale up no further than keeps the bound at MAX_SCALED_SIZE, and never down for its sake.
+    bound = finite_size(*limits.bounds)
+    overshoot = np.maximum(wanted * bound / MAX_SCALED_SIZE, 1.0)
+    wanted = np.maximum(wanted / overshoot, 1.0)
+
+    # In ``body + tolerance * grade <= bound + tolerance`` the tolerance is also a coefficient.
+    widest = finite_size(below, above)
     if sizes is None:
-        return fitted(wanted, 1.0, np.maximum(widest, 1.0), bounds + widest)
-    wanted = np.maximum(wanted, sizes.factors[soft])
-    largest = np.maximum(sizes.largest[soft], widest)
-    return fitted(wanted, sizes.smallest[soft], largest, bounds + widest)
+        return fitted(wanted, smallest=1.0, largest=np.maximum(widest, 1.0), limit=bound + widest)
+    soft = slice(len(bound))
+    return fitted(
+        np.maximum(wanted, sizes.factors[soft]),
+        smallest=sizes.smallest[soft],
+        largest=np.maximum(sizes.largest[soft], widest),
+        limit=bound + widest,
+    )
 
 
-def objective_scale(objective: ObjectiveInfo, ends: Range) -> float:
-    """Return the factor for an objective's row.
+def objective_scale(objective: ObjectiveInfo, graded_range: Range) -> float:
+    """Return the factor for an objective's row, ``signed value - width * grade >= low``.
 
-    Dividing by z1 - z0 puts the solver's tolerance in units of grade, but must not push
-    coefficients down to where solvers drop them.
+    Dividing by the width of the range puts the solver's tolerance in units of grade. That must
+    neither make the bound huge, nor push coefficients down to where solvers drop them.
     """
-    if not ends.width:
+    width = graded_range.width
+    if not width:
         wanted = objective.cost_scale
-    elif ends.width < 1:
-        wanted = min(1 / ends.width, max(1.0, MAX_SCALED_SIZE / (abs(ends.low) + ends.width)))
+    elif width < 1:
+        ceiling = max(1.0, MAX_SCALED_SIZE / (abs(graded_range.low) + width))
+        wanted = min(1 / width, ceiling)
     else:
-        floor = 1.0 if objective.rest is not None else min(1.0, _SMALL_COST / objective.smallest)
-        wanted = max(1 / ends.width, floor)
-    return float(fitted(wanted, objective.smallest, max(objective.largest, ends.width), ends.low))
+        is_linear = objective.rest is None
+        floor = min(1.0, _SMALL_COST / objective.smallest) if is_linear else 1.0
+        wanted = max(1 / width, floor)
+    largest = max(objective.largest, width)
+    return float(fitted(wanted, objective.smallest, largest, graded_range.low))

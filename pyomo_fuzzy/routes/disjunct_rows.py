@@ -1,18 +1,19 @@
 """The generated rows of a soft row in a disjunct, which belong in that disjunct."""
 
-from typing import Any
-
 from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base import Any as AnyIndex
 from pyomo.core.base import Block, Constraint, Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE
 from pyomo_fuzzy.undo import Journal
 
-#: By how many tolerances a row may give in a search for what is lacking, if a big M needs a limit.
+#: How many tolerances a row may use in a stage that goes beyond them, if a big M needs a bound.
 FAR_BEYOND = 1e3
 
 
@@ -20,55 +21,80 @@ class DisjunctRows:
     """Keeps a new block beside each such soft row, until `journal` closes."""
 
     def __init__(self, problem: Problem, journal: Journal) -> None:
-        self._problem, self._journal = problem, journal
-        #: By the id of the block that holds them.
-        self.blocks: dict[int, Any] = {}
+        self._problem = problem
+        self._journal = journal
+        #: The new blocks, by the id of their parent.
+        self.blocks: dict[int, BlockData] = {}
 
-    def bound(self, block: Any) -> None:
+    def bound_variables(self, block: BlockData) -> None:
         """Give such rows' grades and violations in `block` the bounds that a big M needs."""
-        grades, *sides = (getattr(block, q.name, {}) for q in (GRADE, BELOW, ABOVE))
+        grades = getattr(block, GRADE.name, {})
+        below = getattr(block, BELOW.name, {})
+        above = getattr(block, ABOVE.name, {})
+        limits = self._problem.limits
         for i in self._problem.disjuncts:
+            body = self._problem.rows[i].body
             if i in grades and grades[i].lb is None:
                 grades[i].setlb(-FAR_BEYOND)
-            for side, sign in enumerate((-1, 1)):
-                if i in sides[side] and sides[side][i].ub is None:
-                    end = compute_bounds_on_expr(self._problem.rows[i].body)[side]
-                    limit = self._problem.limits[side][i].item()
-                    sides[side][i].setub(None if end is None else max(sign * (end - limit), 0.0))
+            if i in below and below[i].ub is None:
+                body_lower, _ = compute_bounds_on_expr(body)
+                if body_lower is not None:
+                    below[i].setub(max(limits.lower[i].item() - body_lower, 0.0))
+            if i in above and above[i].ub is None:
+                _, body_upper = compute_bounds_on_expr(body)
+                if body_upper is not None:
+                    above[i].setub(max(body_upper - limits.upper[i].item(), 0.0))
 
-    def moved(self, lines: list[Any]) -> list[Any]:
-        """Move into their disjuncts those of one family's `lines` that have one."""
-        families: dict[int, Any] = {}
-        found = list(lines)
-        for place, line in enumerate(lines):
-            if line is None or (number := line.index()) not in self._problem.disjuncts:
+    def move(self, constraints: list[ConstraintData | None]) -> list[ConstraintData | None]:
+        """Move into their disjuncts those of `constraints` whose soft row lies in one.
+
+        They are members of one component, indexed by the number of their soft row. Return the
+        list with each moved constraint in the place of its original.
+        """
+        targets: dict[int, Constraint] = {}
+        moved = list(constraints)
+        for position, constraint in enumerate(constraints):
+            if constraint is None or constraint.index() not in self._problem.disjuncts:
                 continue
-            source, family = self._problem.components[number], line.parent_component()
-            block = self._beside(source)
-            if id(block) not in families:
-                families[id(block)] = Constraint(AnyIndex)
-                block.add_component(
-                    unique_component_name(block, family.local_name), families[id(block)]
-                )
-            found[place] = families[id(block)].add(number, line.expr)
-            del family[number]
-            if (big := _big_m(source)) is not None:
-                block.BigM[found[place]] = big
-        return found
+            number = constraint.index()
+            component = constraint.parent_component()
+            soft_row = self._problem.components[number]
+            block = self._block_beside(soft_row)
+            if id(block) not in targets:
+                targets[id(block)] = Constraint(AnyIndex)
+                name = unique_component_name(block, component.local_name)
+                block.add_component(name, targets[id(block)])
+            moved[position] = targets[id(block)].add(number, constraint.expr)
+            del component[number]
+            big_m = _big_m(soft_row)
+            if big_m is not None:
+                block.BigM[moved[position]] = big_m
+        return moved
 
-    def _beside(self, row: Any) -> Any:
-        if id(holder := row.parent_block()) not in self.blocks:
-            name = unique_component_name(holder, "_fuzzy")
-            self._journal.record(holder.del_component, name)
-            holder.add_component(name, block := Block(concrete=True))
-            block.BigM, self.blocks[id(holder)] = Suffix(direction=Suffix.LOCAL), block
-        return self.blocks[id(holder)]
+    def _block_beside(self, row: ConstraintData) -> BlockData:
+        """Return the new block in the parent block of `row`, and add it if it is not there."""
+        parent = row.parent_block()
+        if id(parent) not in self.blocks:
+            block = add_generated_block(parent, self._journal)
+            block.BigM = Suffix(direction=Suffix.LOCAL)
+            self.blocks[id(parent)] = block
+        return self.blocks[id(parent)]
 
 
-def _big_m(row: Any) -> Any:
+def add_generated_block(parent: BlockData, journal: Journal) -> BlockData:
+    """Give `parent` an empty block for generated components, until `journal` closes."""
+    name = unique_component_name(parent, "_fuzzy")
+    block = Block(concrete=True)
+    journal.record(parent.del_component, name)
+    parent.add_component(name, block)
+    return block
+
+
+def _big_m(row: ConstraintData) -> Expr:
     """Return the M that the modeller gave to this row or its component, if any."""
     for block in enclosing_blocks(row.parent_block()):
-        if isinstance(suffix := block.component("BigM"), Suffix):
+        suffix = block.component("BigM")
+        if isinstance(suffix, Suffix):
             for key in (row, row.parent_component()):
                 if key in suffix:
                     return suffix[key]

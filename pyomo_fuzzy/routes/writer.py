@@ -1,138 +1,150 @@
 """Copying a layout into a Pyomo model, for the model route and for the transformations.
 
-The rows share the user's expressions and copy none. They are built from Pyomo's expression nodes
-directly, which is several times quicker than its operators. Components are indexed by number, so
-no user's name reaches them.
+The new rows share the user's expressions and copy none. Components are indexed by number, so no
+user's name reaches them.
 """
 
 import math
-from collections.abc import Iterable
-from itertools import compress, repeat
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base import (
-    Block,
-    Constraint,
-    Integers,
-    Objective,
-    RangeSet,
-    Var,
-    maximize,
-    minimize,
-)
+from pyomo.core.base import Constraint, Integers, Objective, RangeSet, Var, maximize, minimize
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import ceil, floor
-from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
+from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
-from pyomo.core.expr.relational_expr import InequalityExpression
 
+from pyomo_fuzzy.algebra.expressions import is_plain_zero, products, relations, sums
+from pyomo_fuzzy.aliases import Expr, ExprArray
 from pyomo_fuzzy.modeling.internals import add_members, declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import Ints
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.rows import Row, may_be_nonzero, numeric_value
-from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows
+from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows, add_generated_block
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, SIGNED_VALUE
+from pyomo_fuzzy.stages.stage import ABOVE, BELOW, BODY, SIGNED_VALUE, VARIABLE, Quantity
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-def write(layout: Layout, journal: Journal) -> tuple[Any, list[Any], list[Any]]:
-    """Replace the soft rows and objectives by `layout` until `journal` closes.
+class Written(NamedTuple):
+    """What `write` added to a model.
 
-    Returns the new block, with a variable for each new quantity and a constraint for each name
-    of rows; the constraint of each of the layout's lines; and the new blocks in disjuncts.
+    Attributes
+    ----------
+    block
+        The new block, with a Var for each new quantity and a Constraint for each name of rows.
+    constraints
+        The constraint for each row of the layout, in order, or None for a row without bounds.
+    disjunct_blocks
+        The new blocks that lie in disjuncts.
     """
-    problem, model = layout.problem, layout.problem.model
-    replaced = [r.component for r in problem.rows if r.component is not r.body]
+
+    block: BlockData
+    constraints: list[ConstraintData | None]
+    disjunct_blocks: list[BlockData]
+
+
+class _Columns(NamedTuple):
+    """The Pyomo expression for each column of a layout. New variables begin at `first_new`."""
+
+    expressions: ExprArray
+    first_new: int
+
+    def has_new(self, indices: Ints) -> bool:
+        """Tell whether some of these columns is a new variable."""
+        return bool((indices >= self.first_new).any())
+
+
+def write(layout: Layout, journal: Journal) -> Written:
+    """Replace the soft rows and objectives of the model by `layout`, until `journal` closes."""
+    problem = layout.problem
+    soft_constraints = [row.component for row in problem.rows if row.component is not row.body]
+    disjunct_rows = DisjunctRows(problem, journal)
     with collector_paused():
-        name = unique_component_name(model, "_fuzzy")
-        journal.record(model.del_component, name)
-        model.add_component(name, block := Block(concrete=True))
-        deactivate(replaced, journal)
-        reach = 1.0
-        if layout.stage.beyond_tolerance:
-            reach = FAR_BEYOND if problem.has_disjunctions else math.inf
-        for i in np.flatnonzero(problem.is_variable).tolist():
-            _widen(problem.rows[i], reach, journal)
-
-        columns = [*(row.body for row in problem.rows), *map(_gain, problem.objectives)]
-        columns += [] if layout.symbolic else problem.algebra.variables
-        new = len(columns)
-        for quantity, numbers in layout.numbers.items():
-            is_new = len(columns) < layout.span(quantity).stop
-            columns += _variables(block, layout, quantity, numbers.tolist()) if is_new else []
-        block.numbers = RangeSet(0, len(columns))
-        lines: list[Any]
-        lines, inner = [], DisjunctRows(problem, journal)
-        inner.bound(block)
-        in_array = np.fromiter(columns, object, len(columns))
-        for rows in (*layout.soft_rows, *layout.other_rows):
-            own = _write_rows(block, rows, in_array, new)
-            lines += inner.moved(own) if problem.disjuncts and rows.name in SIDES else own
-        _write_objective(block, layout, in_array, new, journal)
-    return block, lines, list(inner.blocks.values())
+        block = add_generated_block(problem.model, journal)
+        deactivate(soft_constraints, journal)
+        _widen_soft_bounds(layout, journal)
+        columns = _write_columns(block, layout)
+        disjunct_rows.bound_variables(block)
+        constraints = _write_constraints(block, layout, columns, disjunct_rows)
+        _write_objective(block, layout, columns, journal)
+    return Written(block, constraints, list(disjunct_rows.blocks.values()))
 
 
-def _write_objective(block: Any, layout: Layout, columns: Any, new: int, journal: Journal) -> None:
-    """Write the objective. A transformation keeps the sense and the units of the user's own."""
-    objectives, chosen = layout.problem.objectives, np.flatnonzero(may_be_nonzero(layout.costs))
-    costs, signed_values = layout.costs, layout.span(SIGNED_VALUE)
-    own = (
-        chosen[(signed_values.start <= chosen) & (chosen < signed_values.stop)].tolist()
-        if layout.symbolic
-        else []
-    )
-    # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start rightly.
-    sign, terms = 1.0 if layout.symbolic else -1.0, []
-    if own and len(chosen) == 1:
-        return
-    if layout.symbolic and {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:
-        sign = -1.0  # Penalties alone are a cost.
-    if own:
-        objective, chosen = objectives[own[0] - signed_values.start], chosen[chosen != own[0]]
-        sign, costs, terms = objective.sign, costs / costs[own[0]], [objective.component.expr]
-    deactivate([objective.component for objective in objectives], journal)
-    terms += _terms(sign * costs[chosen], chosen, columns)
-    terms += [] if (chosen >= new).any() else [_anchor(block)]
-    block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
-
-
-def deactivate(members: list[Any], journal: Journal) -> None:
+def deactivate(members: list[ComponentData], journal: Journal) -> None:
     """Deactivate `members` until `journal` closes."""
     journal.record(_activate, members)
     for member in members:
         member.deactivate()
 
 
-def _activate(members: list[Any]) -> None:
+def _activate(members: list[ComponentData]) -> None:
     for member in members:
         member.activate()
 
 
-def _is_zero(amount: Any) -> bool:
-    return amount.__class__ in native_numeric_types and amount == 0
+def _widen_soft_bounds(layout: Layout, journal: Journal) -> None:
+    """Move each soft bound of a variable as far out as it may give. New rows then grade it."""
+    problem = layout.problem
+    if not layout.stage.beyond_tolerance:
+        multiple = 1.0
+    elif problem.has_disjunctions:
+        multiple = FAR_BEYOND
+    else:
+        multiple = math.inf
+    for number in np.flatnonzero(problem.is_variable).tolist():
+        _widen(problem.rows[number], multiple, journal)
 
 
-def _times(factor: Any, column: Any) -> Any:
-    if factor.__class__ is not float:
-        return factor * column
-    if factor == 1:
-        return column
-    is_variable = column.__class__ not in native_numeric_types and column.is_variable_type()
-    return MonomialTermExpression((factor, column)) if is_variable else factor * column
+def _widen(row: Row, multiple: float, journal: Journal) -> None:
+    """Move a variable's soft bounds by `multiple` times their tolerance."""
+    variable = row.component
+    lower, upper = declared_bounds(variable)
+    journal.record(set_declared_bounds, variable, lower, upper)
+    if not is_plain_zero(row.below):
+        lower = _moved_bound(variable, row.lower, -row.below, multiple, round_outward=floor)
+    if not is_plain_zero(row.above):
+        upper = _moved_bound(variable, row.upper, row.above, multiple, round_outward=ceil)
+    set_declared_bounds(variable, lower, upper)
 
 
-def _anchor(block: Any) -> Any:
-    """Return a variable that is 0, since some interfaces refuse an expression without one."""
-    if block.component("anchor") is None:
-        block.anchor = Var(bounds=(0, 0))
-    return block.anchor
+def _moved_bound(
+    variable: VarData,
+    bound: Expr,
+    step: Expr,
+    multiple: float,
+    round_outward: Callable[[Expr], Expr],
+) -> Expr:
+    """Return ``bound + multiple * step``, or None if that is infinite or has a variable in it."""
+    if is_potentially_variable(step) or math.isinf(multiple * numeric_value(step)):
+        return None
+    moved = bound + (step if multiple == 1 else multiple * step)
+    # glpsol refuses an integer variable with a fractional bound.
+    return round_outward(moved) if variable.is_integer() else moved
 
 
-def _gain(objective: ObjectiveInfo) -> Any:
+def _write_columns(block: BlockData, layout: Layout) -> _Columns:
+    """Add the new variables to `block`, and return the expression for every column."""
+    problem = layout.problem
+    expressions = [row.body for row in problem.rows]
+    expressions += map(_signed_value, problem.objectives)
+    if not layout.symbolic:
+        expressions += problem.algebra.variables
+    first_new = len(expressions)
+    for quantity, numbers in layout.numbers.items():
+        if len(numbers) and quantity not in (BODY, SIGNED_VALUE, VARIABLE):
+            expressions += _write_variables(block, layout, quantity, numbers.tolist())
+    block.numbers = RangeSet(0, len(expressions))  # Large enough to index any of the constraints.
+    return _Columns(np.fromiter(expressions, object, len(expressions)), first_new)
+
+
+def _signed_value(objective: ObjectiveInfo) -> Expr:
+    """Return the expression ``sign * (objective - offset)``."""
     expression = objective.component.expr
     if objective.offset:
         offset = objective.offset if objective.units is None else objective.offset * objective.units
@@ -140,92 +152,102 @@ def _gain(objective: ObjectiveInfo) -> Any:
     return objective.sign * expression
 
 
-def _variables(block: Any, layout: Layout, quantity: Any, numbers: list[int]) -> list[Any]:
-    lower, upper = (ends[layout.span(quantity)] for ends in (layout.lower, layout.upper))
-    index = RangeSet(0, numbers[-1]) if numbers[-1] == len(numbers) - 1 else numbers
-    family = Var(index, bounds=(lower[0].item(), upper[0].item()))
-    block.add_component(quantity.name, family)
-    members = list(family.values())
+def _write_variables(
+    block: BlockData, layout: Layout, quantity: Quantity, numbers: list[int]
+) -> list[VarData]:
+    """Add a Var for `quantity`, indexed by the ascending `numbers`, and return its members."""
+    lower = layout.lower[layout.span(quantity)]
+    upper = layout.upper[layout.span(quantity)]
+    has_no_gaps = numbers[-1] == len(numbers) - 1
+    index = RangeSet(0, numbers[-1]) if has_no_gaps else numbers
+    # Most members have the bounds of the first, so only the others are set one by one.
+    variable = Var(index, bounds=(lower[0].item(), upper[0].item()))
+    block.add_component(quantity.name, variable)
+    members = list(variable.values())
     for j in np.flatnonzero((lower != lower[0]) | (upper != upper[0])).tolist():
-        members[j].bounds = lower[j].item(), upper[j].item()
-    if layout.symbolic and quantity in (BELOW, ABOVE):  # Its tolerance may hold Params.
-        tolerances = layout.problem.symbolic_limits[2 + (quantity is ABOVE)][numbers]
-        for member, tolerance in zip(members, tolerances.tolist(), strict=True):
+        members[j].bounds = (lower[j].item(), upper[j].item())
+    if layout.symbolic and quantity in (BELOW, ABOVE):  # Its tolerance may have Params in it.
+        limits = layout.problem.symbolic_limits
+        tolerances = limits.below if quantity is BELOW else limits.above
+        for member, tolerance in zip(members, tolerances[numbers].tolist(), strict=True):
             member.setub(tolerance)
     if quantity.integer:
-        family.domain = Integers
+        variable.domain = Integers
     return members
 
 
-def _write_rows(block: Any, rows: Rows, columns: Any, new: int) -> list[Any]:
-    family = block.component(rows.name)
-    if family is None or rows.name != "lower" or any(n in family for n in rows.numbers.tolist()):
-        family = Constraint(block.numbers)
-        block.add_component(unique_component_name(block, rows.name), family)
-    anchor = [] if (rows.columns >= new).any() else [_anchor(block)]
-    relations = map(_relation, _sums(rows, columns, anchor), *map(_each, rows[4:]))
-    return add_members(family, rows.numbers.tolist(), relations)
+def _write_constraints(
+    block: BlockData, layout: Layout, columns: _Columns, disjunct_rows: DisjunctRows
+) -> list[ConstraintData | None]:
+    """Add every row of `layout`. Those with the body of a soft row in a disjunct go there."""
+    constraints = []
+    for rows in (*layout.soft_rows, *layout.other_rows):
+        written = _write_rows(block, rows, columns)
+        if layout.problem.disjuncts and rows.name in SIDES:
+            written = disjunct_rows.move(written)
+        constraints += written
+    return constraints
 
 
-def _relation(side: Any, lower: Any, upper: Any, scale: float) -> Any:
-    has_lower = lower.__class__ is not float or lower > -math.inf
-    has_upper = upper.__class__ is not float or upper < math.inf
-    if scale != 1:
-        lower, side, upper = scale * lower, scale * side, scale * upper
-    if has_lower:
-        return (lower, side, upper) if has_upper else InequalityExpression((lower, side), False)
-    return InequalityExpression((side, upper), False) if has_upper else None
+def _write_rows(block: BlockData, rows: Rows, columns: _Columns) -> list[ConstraintData | None]:
+    """Add `rows` to `block`, without the terms whose factor is 0."""
+    numbers = rows.numbers.tolist()
+    component = _component_for(block, rows.name, numbers)
+    anchor = None if columns.has_new(rows.columns) else _anchor(block)
+    is_kept = may_be_nonzero(rows.factors.ravel()).reshape(rows.factors.shape)
+    bodies = sums(rows.factors, rows.columns, is_kept, columns.expressions, extra=anchor)
+    return add_members(component, numbers, relations(bodies, rows.lower, rows.upper, rows.scales))
 
 
-def _is_uniform(array: Any) -> bool:
-    return array.dtype != object and len(array) > 0 and bool((array == array[0]).all())
+def _component_for(block: BlockData, name: str, numbers: list[int]) -> Constraint:
+    """Return the indexed constraint that takes the rows `name` with these `numbers`.
+
+    It is a new one, except that the objectives' rows join the soft rows' lower sides.
+    """
+    component = block.component(name)
+    is_shared = name == "lower" and component is not None
+    if is_shared and not any(number in component for number in numbers):
+        return component
+    component = Constraint(block.numbers)
+    block.add_component(unique_component_name(block, name), component)
+    return component
 
 
-def _each(array: Any) -> Iterable[Any]:
-    """Return the entries as Python's own numbers, which are one object if they are all alike."""
-    return repeat(array[0].item(), len(array)) if _is_uniform(array) else array.tolist()
-
-
-def _terms(factors: Any, places: Ints, columns: Any) -> Iterable[Any]:
-    """Return each factor times its column. A term that is always the same is made once."""
-    if _is_uniform(factors) and _is_uniform(places):
-        return repeat(_times(factors[0].item(), columns[places[0]]), len(places))
-    if _is_uniform(factors) and factors[0] == 1:
-        return list(columns[places])
-    if factors.dtype != object and set(map(type, columns[places])) == {VarData}:
-        return map(MonomialTermExpression, zip(_each(factors), columns[places], strict=True))
-    return map(_times, _each(factors), columns[places])
-
-
-def _sums(rows: Rows, columns: Any, anchor: list[Any]) -> Iterable[Any]:
-    """Return the sum of each line, without the terms whose factor is 0."""
-    lines: Iterable[Iterable[Any]]
-    if len(rows.numbers) == 1:
-        lines = [_terms(rows.factors[0], rows.columns[0], columns)]
+def _write_objective(block: BlockData, layout: Layout, columns: _Columns, journal: Journal) -> None:
+    """Replace the user's objectives by that of the stage, which maximises `layout.costs`."""
+    costs = layout.costs
+    indices = np.flatnonzero(may_be_nonzero(costs))
+    signed_values = layout.span(SIGNED_VALUE)
+    of_objectives = indices[(signed_values.start <= indices) & (indices < signed_values.stop)]
+    terms = []
+    if not layout.symbolic:
+        # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start
+        # rightly.
+        sign = -1.0
+    elif len(of_objectives):
+        # A transformation keeps the sense and the units of the user's objective, and adds to it.
+        if len(indices) == 1:
+            return
+        column = int(of_objectives[0])
+        objective = layout.problem.objectives[column - signed_values.start]
+        sign = objective.sign
+        terms.append(objective.component.expr)
+        costs = costs / costs[column]
+        indices = indices[indices != column]
+    elif {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:
+        sign = -1.0  # Penalties alone are a cost.
     else:
-        lines = zip(*map(_terms, rows.factors.T, rows.columns.T, repeat(columns)), strict=True)
-    counts = may_be_nonzero(rows.factors.ravel()).reshape(rows.factors.shape)
-    if not counts.all():
-        lines = map(compress, lines, counts.tolist())
-    if anchor:
-        lines = ([*terms, *anchor] for terms in lines)
-    return map(SumExpression, map(list, lines))
+        sign = 1.0
+
+    deactivate([objective.component for objective in layout.problem.objectives], journal)
+    terms += products(sign * costs[indices], indices, columns.expressions)
+    if not columns.has_new(indices):
+        terms.append(_anchor(block))
+    block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
 
 
-def _widen(row: Row, reach: float, journal: Journal) -> None:
-    """Move a variable's soft bounds by `reach` times their tolerance."""
-    declared = declared_bounds(row.component)
-    journal.record(set_declared_bounds, row.component, *declared)
-    widened = []
-    sides = ((row.lower, -row.below, floor), (row.upper, row.above, ceil))
-    for old, (bound, step, outward) in zip(declared, sides, strict=True):
-        if (
-            _is_zero(step)
-            or is_potentially_variable(step)
-            or abs(reach * numeric_value(step)) == math.inf
-        ):
-            widened.append(old if _is_zero(step) else None)
-        else:  # glpsol refuses an integer variable with a fractional bound.
-            end = bound + (step if reach == 1 else reach * step)
-            widened.append(outward(end) if row.component.is_integer() else end)
-    set_declared_bounds(row.component, *widened)
+def _anchor(block: BlockData) -> VarData:
+    """Return a variable that is 0, since some interfaces refuse an expression without one."""
+    if block.component("anchor") is None:
+        block.anchor = Var(bounds=(0, 0))
+    return block.anchor

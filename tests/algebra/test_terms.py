@@ -34,9 +34,13 @@ OTHERS = {
 @pytest.mark.parametrize("name", [*PLAIN, *OTHERS])
 def test_terms_are_those_that_pyomo_finds(name, scalar, monkeypatch):
     m = pyo.ConcreteModel()
-    m.v, m.p = pyo.Var(range(4)), pyo.Param(initialize=3, mutable=True)
+    m.v = pyo.Var(range(4))
+    m.p = pyo.Param(initialize=3, mutable=True)
     for i, key in enumerate(("x", "y", "z", "given")):
-        m.add_component(key, pyo.Var()) if scalar else vars(m).update({key: m.v[i]})
+        if scalar:
+            m.add_component(key, pyo.Var())
+        else:
+            vars(m)[key] = m.v[i]
     m.given.fix(2)
     m.e = pyo.Expression(expr=m.x + 1)
     expression = (PLAIN | OTHERS)[name](m)

@@ -67,7 +67,9 @@ def test_every_spelling_of_a_limit_gives_the_same_answer(solve, spelling, tolera
 def test_named_expressions_and_fixed_and_unused_variables(solve):
     m = maximise_x()
     m.y.fix(3)
-    m.unused, m.kept, m.cancelled = pyo.Var(), pyo.Var(initialize=7), pyo.Var(domain=pyo.Reals)
+    m.unused = pyo.Var()
+    m.kept = pyo.Var(initialize=7)
+    m.cancelled = pyo.Var(domain=pyo.Reals)
     m.e = pyo.Expression(expr=m.x + m.y - 1 + 0 * m.cancelled)
     m.c = pf.FuzzyConstraint(expr=m.e <= 7 + m.y, tolerance=m.y - 1)
     m.z.set_value(m.e)
@@ -86,7 +88,8 @@ def test_a_row_of_fixed_variables_has_a_grade(solve, fixed, grade, on_variable):
         m.y.setub(2)
     else:
         m.d = pyo.Constraint(expr=m.y <= 2)
-    pf.soften(soft := m.y if on_variable else m.d, tolerance=4)
+    soft = m.y if on_variable else m.d
+    pf.soften(soft, tolerance=4)
     result = solve(m)
     assert (result.grades[soft], result.nu) == approx((grade, 0.5))
 
@@ -180,10 +183,13 @@ def test_odd_names_reach_no_solver_file(tmp_path):
 
 
 def test_units(solve):
-    kg, g = pyo.units.kg, pyo.units.g
+    kg = pyo.units.kg
+    g = pyo.units.g
     m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(units=kg), pyo.Var(units=kg, bounds=(0, 5))
-    m.u, m.v = pyo.Var(units=kg), pyo.Var(units=kg)
+    m.x = pyo.Var(units=kg)
+    m.y = pyo.Var(units=kg, bounds=(0, 5))
+    m.u = pyo.Var(units=kg)
+    m.v = pyo.Var(units=kg)
     m.a = pf.FuzzyConstraint(expr=m.x <= 8 * kg, tolerance=500 * g)
     m.b = pf.FuzzyConstraint(expr=m.u <= 8 * kg, tolerance=2)
     m.c = pf.FuzzyConstraint(expr=m.v <= 8 * kg, tolerance=pf.Relative(0.1, at_least=1000 * g))
@@ -257,8 +263,10 @@ def disjunctive():
     """x is at most 4, or from 11 to 30."""
     m = maximise_x()
     m.x.setub(30)
-    m.low, m.high = gdp.Disjunct(), gdp.Disjunct()
-    m.low.c, m.high.c = pyo.Constraint(expr=m.x <= 4), pyo.Constraint(expr=m.x >= 11)
+    m.low = gdp.Disjunct()
+    m.high = gdp.Disjunct()
+    m.low.c = pyo.Constraint(expr=m.x <= 4)
+    m.high.c = pyo.Constraint(expr=m.x >= 11)
     m.choice = gdp.Disjunction(expr=[m.low, m.high])
     m.c = pf.FuzzyConstraint(expr=m.x <= 10, tolerance=10)
     return m
@@ -268,11 +276,11 @@ def disjunctive():
 def test_a_soft_row_beside_a_disjunction(solve, reformulation):
     m = disjunctive()
     assert solve(m).nu == approx(8 / 13)
-    twin = GRADES.create_using(m, z0=4, z1=20)
-    for model in (m, twin):
+    rewritten = GRADES.create_using(m, z0=4, z1=20)
+    for model in (m, rewritten):
         pyo.TransformationFactory(reformulation).apply_to(model)
-    pyo.SolverFactory("highs").solve(twin)
-    for result in (solve(m), pf.evaluate(twin)):
+    pyo.SolverFactory("highs").solve(rewritten)
+    for result in (solve(m), pf.evaluate(rewritten)):
         assert (result.z0, result.z1, result.nu) == approx((4, 20, 8 / 13))
 
 
@@ -321,7 +329,8 @@ def with_scaling():
 
 
 def test_a_scaled_model_is_right_or_refused(solve):
-    m, scale = with_scaling(), pyo.TransformationFactory("core.scale_model")
+    m = with_scaling()
+    scale = pyo.TransformationFactory("core.scale_model")
     assert solve(m).nu == approx(0.5)
     with pytest.raises(
         pf.FuzzyModelError, match=r"scaled 'scaled_c\[2\]' by -0.01.*before scaling"
@@ -332,7 +341,8 @@ def test_a_scaled_model_is_right_or_refused(solve):
 
 
 def test_scaling_after_the_transformation():
-    m, scale = with_scaling(), pyo.TransformationFactory("core.scale_model")
+    m = with_scaling()
+    scale = pyo.TransformationFactory("core.scale_model")
     GRADES.apply_to(m)
     scaled = scale.create_using(m)
     pyo.SolverFactory("highs").solve(scaled)
@@ -373,7 +383,8 @@ def test_shortfalls_are_least_in_tolerances_and_cover_both_sides(route):
 @both_routes
 def test_objectives_whose_z0_conflict(route):
     m = models.two_objectives()
-    m.del_component(m.f), m.del_component(m.g)
+    m.del_component(m.f)
+    m.del_component(m.g)
     m.f, m.g = (pf.FuzzyObjective(expr=x, sense=pyo.maximize, z0=7.5) for x in (m.x, m.y))
     with pytest.raises(pf.FuzzyInfeasibleError, match=r"together.*z0=7\.5 for 'g'"):
         pf.solve(m, route=route)

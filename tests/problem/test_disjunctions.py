@@ -15,7 +15,8 @@ from tests.support import snapshot
 from tests.support.solvers import each_of_four, named
 
 GRADES = pyo.TransformationFactory("fuzzy.grades")
-SIZE, TOP = 3, 10.0
+SIZE = 3
+TOP = 10.0
 
 
 class Drawn:
@@ -33,7 +34,7 @@ class Drawn:
         self.caps = self.hard.sum(axis=1) * rng.uniform(5, 8, 7)
         self.kinds = [*rng.permutation([1, 1, 1, -1, 0, 0]).tolist(), 1]
         self.tolerances = rng.uniform(0.3, 0.9, 7) * self.bounds / np.r_[np.ones(6), squeeze]
-        self.gain = rng.uniform(1, 5, SIZE)
+        self.profits = rng.uniform(1, 5, SIZE)
 
     def model(self):
         m = pyo.ConcreteModel()
@@ -42,19 +43,21 @@ class Drawn:
         m.d[0].inner = gdp.Disjunct(range(2))
         m.d[0].choice = gdp.Disjunction(expr=list(m.d[0].inner.values()))
         m.choice = gdp.Disjunction(range(2))
-        m.choice[0], m.choice[1] = [m.d[0], m.d[1]], [m.d[2], m.d[3]]
+        m.choice[0] = [m.d[0], m.d[1]]
+        m.choice[1] = [m.d[2], m.d[3]]
 
         def dot(factors):
             return sum(a * m.x[j] for j, a in enumerate(factors.tolist()))
 
         for i, block in enumerate(self.holders(m)):
-            body, bound = dot(self.soft[i]), float(self.bounds[i])
+            body = dot(self.soft[i])
+            bound = float(self.bounds[i])
             block.c = pyo.Constraint(
                 expr=(body == bound, body <= bound, body >= bound)[self.kinds[i]]
             )
             block.cap = pyo.Constraint(expr=dot(self.hard[i]) <= float(self.caps[i]))
             pf.soften(block.c, float(self.tolerances[i]))
-        m.z = pyo.Objective(expr=dot(self.gain), sense=pyo.maximize)
+        m.z = pyo.Objective(expr=dot(self.profits), sense=pyo.maximize)
         return m
 
     @staticmethod
@@ -83,8 +86,8 @@ class Drawn:
     def answer(self):
         """z0, z1, nu** and the best sum of grades at it."""
         v = self.vector
-        z0, z1 = (self.best(v(self.gain), (grade, 1)) for grade in (1, 0))
-        rows = [(v(-self.gain, own=z1 - z0), -z0), (v(own=-1, nu=1), 0)]
+        z0, z1 = (self.best(v(self.profits), (grade, 1)) for grade in (1, 0))
+        rows = [(v(-self.profits, own=z1 - z0), -z0), (v(own=-1, nu=1), 0)]
         rows += [(v(grades=-unit, nu=1), 0) for unit in np.eye(7)]
         nu = self.best(v(nu=1), extra=rows)
         return z0, z1, nu, self.best(v(grades=1, own=1), extra=rows, nu=(nu - 1e-9, 1))
@@ -99,7 +102,8 @@ def figures(result):
 )
 def test_solve_matches_enumeration_and_leaves_the_model_as_it_was(seed, solver):
     drawn = Drawn(seed)
-    before = snapshot.of_model(m := drawn.model(), values=False)
+    m = drawn.model()
+    before = snapshot.of_model(m, values=False)
     result = pf.solve(m, "lexicographic", solver=named(solver))
     assert (result.status, figures(result)) == ("optimal", approx(drawn.answer(), abs=1e-4))
     assert snapshot.of_model(m, values=False) == before
@@ -125,12 +129,14 @@ def test_a_reformulation_may_follow_the_transformation(seed, reformulation):
     m = pickle.loads(pickle.dumps(GRADES.create_using(drawn.model(), epsilon=1e-4)))
     pyo.TransformationFactory(reformulation).apply_to(m)
     pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0})
-    assert figures(result := pf.evaluate(m)) == approx(drawn.answer(), abs=1e-3)
+    result = pf.evaluate(m)
+    assert figures(result) == approx(drawn.answer(), abs=1e-3)
     assert not [note for note in result.notes if "breaks" in note]
 
 
 def test_the_generated_rows_lie_in_the_disjunct_until_they_are_taken_back():
-    before = snapshot.of_model(m := Drawn(0).model())
+    m = Drawn(0).model()
+    before = snapshot.of_model(m)
     token = GRADES.apply_to(m, z0=1, z1=2)
     *sides, balance = GRADES.get_transformed_constraints(m.d[1].c)
     assert {id(row.parent_block().parent_block()) for row in sides} == {id(m.d[1])}
@@ -146,14 +152,17 @@ def test_the_generated_rows_lie_in_the_disjunct_until_they_are_taken_back():
 @pytest.mark.parametrize("seed", [0, 1, 3])
 def test_repair_matches_enumeration(seed):
     drawn = Drawn(seed, squeeze=0.1)
-    m, v = drawn.model(), drawn.vector
-    assert (conflict := pf.find_conflict(m)) is not None
+    m = drawn.model()
+    v = drawn.vector
+    conflict = pf.find_conflict(m)
+    assert conflict is not None
     assert any(row is m.c for row in conflict.rows)
-    result, total = pf.repair(m), drawn.best(v(grades=1))
+    result = pf.repair(m)
+    total = drawn.best(v(grades=1))
     assert sum(result.grades.values()) == approx(total, abs=1e-5)
     assert total < 7
     held = [(v(grades=-1), 1e-8 - total)]
-    assert result.objective == approx(drawn.best(v(drawn.gain), extra=held), abs=1e-4)
+    assert result.objective == approx(drawn.best(v(drawn.profits), extra=held), abs=1e-4)
 
 
 def either(top=30):
@@ -208,7 +217,8 @@ def test_a_big_m_of_the_modeller_serves_the_soft_row():
 def test_logical_constraints_hold_and_their_booleans_are_loaded(spec):
     m, low, high = either()
     pf.soften([low, high], 5)
-    m.rush, m.quiet = pyo.BooleanVar(), pyo.BooleanVar()
+    m.rush = pyo.BooleanVar()
+    m.quiet = pyo.BooleanVar()
     m.tie = pyo.LogicalConstraint(expr=m.rush.implies(m.choice.disjuncts[1].indicator_var))
     m.one = pyo.LogicalConstraint(expr=pyo.exactly(1, m.rush, m.quiet))
     m.loud = pyo.LogicalConstraint(expr=~m.quiet)

@@ -35,7 +35,8 @@ def draw(seed):
             return rng.uniform(1, 50)
         return 10.0 ** rng.choice([rng.randint(-12, 30), rng.uniform(-12, 30)])
 
-    m, columns = pyo.ConcreteModel(), range(rng.randint(1, 3))
+    m = pyo.ConcreteModel()
+    columns = range(rng.randint(1, 3))
     m.x = pyo.Var(columns, bounds={j: (0, number()) for j in columns})
     if rng.random() < 0.3:
         m.x[0].domain = pyo.Integers
@@ -94,7 +95,8 @@ def test_a_huge_bound_is_no_limit(way, huge):
     m.free = pyo.Constraint(expr=(-huge, m.x + m.y, huge))
     m.half = pyo.Constraint(expr=(-huge, m.x, 13))
     assert pf.solve(m, **WAYS[way]()).z1 == approx(13)
-    m.c.deactivate(), m.half.deactivate()
+    m.c.deactivate()
+    m.half.deactivate()
     with pytest.raises(pf.FuzzyUnboundedError), pytest.warns(pf.FuzzyWarning):
         pf.solve(m, **WAYS[way]())
 
@@ -165,7 +167,8 @@ def test_crossed_hard_bounds_are_infeasible(way):
 
 @solvers.each("milp")
 def test_an_integer_with_a_fractional_bound_and_from_another_model(spec):
-    other, m = pyo.ConcreteModel(), pyo.ConcreteModel()
+    other = pyo.ConcreteModel()
+    m = pyo.ConcreteModel()
     other.n = pyo.Var(domain=pyo.Integers, bounds=(0.5, 13.5))
     m.c = pf.FuzzyConstraint(expr=2 * other.n <= 7, tolerance=4)
     m.z = pyo.Objective(expr=other.n, sense=pyo.maximize)
