@@ -82,6 +82,7 @@ class LinearForm:
         self.components = components
         self.variables: list[VarData] = []
         self.nonlinear: dict[int, Expr] = {}
+        self._column_by_id: dict[int, int] = {}
         self._read_rows(parts, others)
         self._read_variables()
 
@@ -139,18 +140,9 @@ class LinearForm:
         self.declared = np.fromiter(bounds, float).reshape(-1, 2).T
         self.set_bounds(*self.declared)
 
-    @cached_property
-    def _columns(self) -> dict[int, int]:
-        """The column of each variable, by its id."""
-        return {id(variable): column for column, variable in enumerate(self.variables)}
-
-    def drop_look_up(self) -> None:
-        """Free the table behind `columns_of`, which outweighs the matrix, until it is next used."""
-        vars(self).pop("_columns", None)
-
     def columns_of(self, variables: Iterable[VarData]) -> list[int]:
         """Return the column of each variable, and give one to any that is new."""
-        known = self._columns
+        known = self._column_by_id
         columns = []
         for variable in variables:
             column = known.get(id(variable))

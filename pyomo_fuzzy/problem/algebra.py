@@ -62,7 +62,6 @@ class Algebra(LinearForm):
         self.is_discrete = bool(self.integer.any() or self.sos or self.with_domain_gaps)
         self.has_limit = (self.lower > -np.inf) | (self.upper < np.inf)
         self._drop_soft_bounds(rows)
-        self.drop_look_up()
 
     def _variables_outside_rows(self, objectives: Sequence[ObjectiveInfo]) -> list[VarData]:
         """Return the free variables of the objectives and of the special ordered sets."""

@@ -169,18 +169,8 @@ def read_row(
         upper = None if upper is None else in_units(upper, units, member)
     below = read_tolerance(below, lower, member, with_units, units, zeros)
     above = read_tolerance(above, upper, member, with_units, units, zeros)
-    return Row(
-        component=member,
-        body=body,
-        lower=lower,
-        upper=upper,
-        below=below,
-        above=above,
-        weight=weight,
-        priority=priority,
-        penalties=penalties,
-        curves=curves,
-    )
+    # Keywords would slow this call, which is made for every soft row.
+    return Row(member, body, lower, upper, below, above, weight, priority, penalties, curves)
 
 
 def _bounded_body(member: ComponentData, is_variable: bool) -> tuple[Expr, Expr, Expr]:

@@ -43,7 +43,9 @@ def read_tolerance(
     if declared is None or bound is None:
         return 0
     if type(declared) is not Relative:
-        return _absolute_tolerance(declared, member, with_units, units)
+        if checks.number(declared, "tolerance", member) == math.inf:
+            return math.inf
+        return in_units(declared, units, member) if with_units else declared
     if declared.f is None:
         return 0
 
@@ -61,12 +63,6 @@ def read_tolerance(
     if fraction and not value(amount) and not is_listed:
         zeros.append(member)
     return amount
-
-
-def _absolute_tolerance(amount: Expr, member: ComponentData, with_units: bool, units: Expr) -> Expr:
-    if checks.number(amount, "tolerance", member) == math.inf:
-        return math.inf
-    return in_units(amount, units, member) if with_units else amount
 
 
 def _bound_in_body(bound: Expr, member: ComponentData) -> Expr:
