@@ -12,6 +12,8 @@ from pyomo.gdp import Disjunct, Disjunction
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.conflicts.solving import SubproblemSolver
 from pyomo_fuzzy.modeling.tolerances import Curve
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from tests.conflicts.checks import all_parts, check_minimal, has_plan, named, parts_of, random_model
 from tests.support import mps, short_plan, snapshot, solvers
 
@@ -119,6 +121,47 @@ def test_the_short_machine_is_named_in_few_solves(products, label, solves):
     assert [row.name for row in conflict.rows if row.parent_component() is m.capacity] == [cut.name]
     assert conflict.is_minimal
     assert len(solves) < 40
+
+
+def record_calls(monkeypatch, owner, names):
+    """Return a list that gets the name of each of these methods when it is called."""
+    calls = []
+
+    def recording(name, method):
+        def recorded(*given, **keywords):
+            calls.append(name)
+            return method(*given, **keywords)
+
+        return recorded
+
+    for name in names:
+        monkeypatch.setattr(owner, name, recording(name, getattr(owner, name)))
+    return calls
+
+
+@pytest.mark.parametrize("label", ["highs", "appsi_highs", "native appsi highs", "contrib highs"])
+def test_a_highs_object_does_the_same_work_as_the_default_name(label, monkeypatch):
+    m, _ = short_plan.build(20)
+    through_pyomo = record_calls(monkeypatch, Driver, ["solve"])
+    on_matrices = record_calls(monkeypatch, HighsMatrixSolver, ["maximise", "farkas_ray", "iis"])
+    expected = named(pf.find_conflict(m))
+    calls_of_default = on_matrices.copy()
+    on_matrices.clear()
+
+    assert named(pf.find_conflict(m, solver=solvers.named(label))) == expected
+    assert on_matrices == calls_of_default
+    assert {"farkas_ray", "iis"} <= set(on_matrices)
+    assert not through_pyomo
+
+
+@pytest.mark.parametrize("label", ["default", "glpk_direct"])
+def test_a_solver_that_takes_matrices_gets_a_model_only_on_request(label, monkeypatch):
+    through_pyomo = record_calls(monkeypatch, Driver, ["solve"])
+    pf.find_conflict(workshop(), solver=solvers.named(label))
+    assert not through_pyomo
+    conflict = pf.find_conflict(workshop(), solver=solvers.named(label), route="model")
+    assert through_pyomo
+    assert named(conflict) == {"order", "capacity", "y lower"}
 
 
 @pytest.mark.parametrize("label", ["default", "glpk_direct"])

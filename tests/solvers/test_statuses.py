@@ -183,7 +183,7 @@ def test_other_settings_never_override_the_users():
     assert [call["options"]["simplex_strategy"] for call in solver.calls] == [1, 1]
 
 
-def test_warm_highs_refuses_a_matrix_that_lost_a_coefficient():
+def test_highs_on_matrices_refuses_a_matrix_that_lost_a_coefficient():
     def rows(coefficient):
         return MatrixRows(sparse.csr_array([[1.0, coefficient]]), np.zeros(1), np.ones(1))
 
@@ -192,6 +192,29 @@ def test_warm_highs_refuses_a_matrix_that_lost_a_coefficient():
     highs = HighsMatrixSolver(rows(1e-8), {}, False)
     highs.set_columns(np.zeros(2), np.array([0, np.inf]), np.zeros(2, bool))
     assert highs.maximise(np.ones(2), Hints(), None).x == approx([0, 1e8])
+
+
+def highs_with_two_rows(limit):
+    """x + y >= 3, x - y <= 9, x <= `limit` and y <= 1, with both variables at least 0."""
+    matrix = sparse.csr_array([[1.0, 1.0], [1.0, -1.0]])
+    rows = MatrixRows(matrix, np.array([3, -np.inf]), np.array([np.inf, 9]))
+    highs = HighsMatrixSolver(rows, {}, False)
+    highs.set_columns(np.zeros(2), np.array([limit, 1.0]), np.zeros(2, bool))
+    return highs
+
+
+def test_highs_explains_an_infeasible_lp():
+    first, second = highs_with_two_rows(1).farkas_ray(None)
+    assert first > 0
+    assert second == 0
+    iis = highs_with_two_rows(1).iis(None)
+    assert list(iis.rows) == [0]
+    assert list(iis.lower_bounds) == []
+    assert sorted(iis.upper_bounds) == [0, 1]
+
+
+def test_a_feasible_lp_has_no_ray():
+    assert highs_with_two_rows(5).farkas_ray(None) is None
 
 
 @each()

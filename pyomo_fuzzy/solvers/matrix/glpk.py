@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import swiglpk as glpk
@@ -22,22 +22,35 @@ from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolutio
 from pyomo_fuzzy.solvers.outcome import Status, status_of
 
 
+class _Basis(NamedTuple):
+    """GLPK's status for each row and column at an optimum, and the costs of that LP."""
+
+    rows: list[int]
+    columns: list[int]
+    costs: Floats
+
+
 class GlpkMatrixSolver:
-    """A `MatrixSolver` solver. GLPK holds nothing between solves, since loading it again is cheap."""
+    """A `MatrixSolver`. GLPK holds nothing between solves, since loading it again is cheap."""
 
     def __init__(self, rows: MatrixRows, settings: Settings, tee: bool) -> None:
-        self._rows, self._settings, self._streams = rows, settings, [sys.stdout] * tee
-        self._basis: tuple[list[int], list[int]] | None = None
-        self._latest: Arrays | None = None
-        self.extend(rows.matrix.shape[1], None)
+        self._rows = rows
+        self._further_rows: MatrixRows | None = None
+        _, self._width = rows.matrix.shape
+        self._settings = settings
+        self._streams = [sys.stdout] if tee else []
+        self._basis: _Basis | None = None
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows."""
-        self._width, self._more = width, [] if rows is None else [rows]
+        self._width = width
+        self._further_rows = rows
 
     def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality."""
-        self._columns = lower, upper, integer & (lower < upper)
+        self._column_lower = lower
+        self._column_upper = upper
+        self._integer = integer & (lower < upper)
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
         """Set the bounds of the rows that stay."""
@@ -45,55 +58,96 @@ class GlpkMatrixSolver:
 
     def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve from the last basis, and if that fails from a new one."""
-        own = self._rows.matrix.copy()
-        own.resize((own.shape[0], self._width))
-        matrices, *ends = zip(self._rows._replace(matrix=own), *self._more, strict=True)
-        matrix, (lower, upper) = scipy.sparse.vstack(matrices, "csr"), map(np.concatenate, ends)
-        matrix.sum_duplicates()
-        lower = np.minimum(lower, upper)  # They may cross by rounding.
-        problem = Arrays([], [], True, True, costs, 0.0, matrix, lower, upper, *self._columns)
-        was_warm, verdict = self._basis is not None, self._run(problem, deadline)
-        if was_warm and status_of(verdict.condition) in (Status.FAILED, Status.UNKNOWN):
+        problem = self._arrays(costs)
+        had_basis = self._basis is not None
+        verdict = self._run(problem, deadline)
+        if had_basis and status_of(verdict.condition) in (Status.FAILED, Status.UNKNOWN):
             verdict = self._run(problem, deadline)
         status = status_of(verdict.condition)
         if verdict.values is None or status not in (Status.OPTIMAL, Status.LIMIT):
             raise NotSolved(status, verdict.message or verdict.condition.name)
-        x, bound = np.array(verdict.values), math.inf if verdict.bound is None else verdict.bound
-        slopes, duals = (np.array(part or ()) for part in (verdict.reduced_costs, verdict.duals))
-        slopes = slopes if len(slopes) else np.zeros(len(x))
-        return MatrixSolution(x, slopes, status is Status.OPTIMAL, matrix @ x, duals, bound)
+        x = np.array(verdict.values)
+        return MatrixSolution(
+            x=x,
+            slopes=np.array(verdict.reduced_costs) if verdict.reduced_costs else np.zeros(len(x)),
+            optimal=status is Status.OPTIMAL,
+            activities=problem.matrix @ x,
+            duals=np.array(verdict.duals or ()),
+            bound=math.inf if verdict.bound is None else verdict.bound,
+        )
+
+    def _arrays(self, costs: Floats) -> Arrays:
+        """Return the whole problem, as GLPK can be given it safely."""
+        widened = self._rows.matrix.copy()
+        widened.resize((len(self._rows.lower), self._width))
+        blocks = [self._rows._replace(matrix=widened)]
+        if self._further_rows is not None:
+            blocks.append(self._further_rows)
+        matrix = scipy.sparse.vstack([block.matrix for block in blocks], "csr")
+        matrix.sum_duplicates()
+        lower = np.concatenate([block.lower for block in blocks])
+        upper = np.concatenate([block.upper for block in blocks])
+        return Arrays(
+            variables=[],
+            constraints=[],
+            has_objective=True,
+            maximise=True,
+            cost=costs,
+            offset=0.0,
+            matrix=matrix,
+            row_lower=np.minimum(lower, upper),  # They may cross by rounding.
+            row_upper=upper,
+            lower=self._column_lower,
+            upper=self._column_upper,
+            integer=self._integer,
+        )
 
     def _run(self, problem: Arrays, deadline: float | None) -> Verdict:
-        left = math.inf if deadline is None else deadline - time.monotonic()
-        settings = replace(self._settings, seconds=min(self._settings.seconds, left))
-        basis, latest, self._basis = self._basis, self._latest, None
+        """Solve once. The last basis is used up, and only the optimum of an LP leaves a new one."""
+        seconds_left = math.inf if deadline is None else deadline - time.monotonic()
+        settings = replace(self._settings, seconds=min(self._settings.seconds, seconds_left))
+        basis = self._basis
+        self._basis = None
         with direct.lock(), Workspace(problem, settings, self._streams) as workspace:
-            if basis is not None and latest is not None and _restore(workspace, basis):
-                # A basis stays optimal for the costs, or feasible for the bounds, that are kept.
-                is_dual = np.array_equal(latest.cost, problem.cost)
-                method = {"meth": glpk.GLP_DUALP, "r_test": glpk.GLP_RT_FLIP} if is_dual else {}
-                simplex = {**method, **settings.simplex}
-                workspace.settings = replace(settings, basis=None, simplex=simplex)
+            if basis is not None:
+                _warm_start(workspace, basis)
             if problem.integer.any():
                 return solve_milp(workspace)
-            if (verdict := solve_lp(workspace)).duals is not None:
-                self._latest, handle = problem, workspace.handle
-                height, width = problem.matrix.shape
-                self._basis = (
-                    [glpk.glp_get_row_stat(handle, i + 1) for i in range(height)],
-                    [glpk.glp_get_col_stat(handle, j + 1) for j in range(width)],
-                )
+            verdict = solve_lp(workspace)
+            if verdict.duals is not None:
+                self._basis = _read_basis(workspace)
             return verdict
 
 
-def _restore(workspace: Workspace, basis: Any) -> bool:
-    """Give the rows and columns their statuses, and tell whether these make a basis."""
+def _read_basis(workspace: Workspace) -> _Basis:
     height, width = workspace.problem.matrix.shape
-    rows, columns = (basis[0] + [glpk.GLP_BS] * height), (basis[1] + [glpk.GLP_NL] * width)
-    for set_status, statuses in (
-        (glpk.glp_set_row_stat, rows[:height]),
-        (glpk.glp_set_col_stat, columns[:width]),
-    ):
-        for k, status in enumerate(statuses, 1):
-            set_status(workspace.handle, k, status)
-    return bool((rows[:height] + columns[:width]).count(glpk.GLP_BS) == height)
+    return _Basis(
+        rows=[glpk.glp_get_row_stat(workspace.handle, i) for i in range(1, height + 1)],
+        columns=[glpk.glp_get_col_stat(workspace.handle, j) for j in range(1, width + 1)],
+        costs=workspace.problem.cost,
+    )
+
+
+def _warm_start(workspace: Workspace, basis: _Basis) -> None:
+    """Start from `basis`, with new rows basic and new columns not, if that is still a basis."""
+    height, width = workspace.problem.matrix.shape
+    rows = _fitted(basis.rows, height, glpk.GLP_BS)
+    columns = _fitted(basis.columns, width, glpk.GLP_NL)
+    for i, status in enumerate(rows, start=1):
+        glpk.glp_set_row_stat(workspace.handle, i, status)
+    for j, status in enumerate(columns, start=1):
+        glpk.glp_set_col_stat(workspace.handle, j, status)
+    if (rows + columns).count(glpk.GLP_BS) != height:
+        return
+    simplex = dict(workspace.settings.simplex)
+    if np.array_equal(basis.costs, workspace.problem.cost):
+        # With the same costs the basis is still dual feasible, which suits the dual method.
+        simplex.setdefault("meth", glpk.GLP_DUALP)
+        simplex.setdefault("r_test", glpk.GLP_RT_FLIP)
+    workspace.settings = replace(workspace.settings, basis=None, simplex=simplex)
+
+
+def _fitted(statuses: list[int], length: int, filler: int) -> list[int]:
+    """Cut or pad `statuses` to `length`."""
+    missing = max(length - len(statuses), 0)
+    return statuses[:length] + [filler] * missing
