@@ -7,7 +7,7 @@ from copy import copy
 from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.pyomoobject import PyomoObject
@@ -15,6 +15,10 @@ from pyomo.core.pyomoobject import PyomoObject
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
 
+#: The index of a member: a value, a tuple of values, or None in a scalar component.
+Index: TypeAlias = Any
+
+#: The types of value that need no conversion.
 PLAIN = frozenset((int, float, type(None)))
 _ATOMS = PLAIN | {str}
 

@@ -8,6 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
+
+from pyomo_fuzzy.modeling.lookup import abridged
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST
 from pyomo_fuzzy.results.text import rendering
@@ -20,7 +25,7 @@ _KINDS = {"row": "row", "sos": "SOS set", "lower": "lower bound", "upper": "uppe
 
 
 class Part(NamedTuple):
-    """One line of a conflict, in the words that held when it was found."""
+    """One line of a conflict, as the model read when it was found."""
 
     name: str
     component: str
@@ -32,11 +37,16 @@ class Part(NamedTuple):
 
     def cells(self) -> list[str]:
         """Return its name, its kind and what it says."""
-        said = self.expression + (f", if {self.disjunct}" if self.disjunct else "")
-        return [printable(self.name), "soft " * self.is_soft + _KINDS[self.kind], printable(said)]
+        kind = _KINDS[self.kind]
+        if self.is_soft:
+            kind = f"soft {kind}"
+        expression = self.expression
+        if self.disjunct:
+            expression += f", if {self.disjunct}"
+        return [printable(self.name), kind, printable(expression)]
 
 
-class Bounds(tuple[tuple[Any, str], ...]):
+class Bounds(tuple[tuple[VarData, str], ...]):
     """Pairs whose ``in`` compares variables by identity, as ``==`` would build an expression."""
 
     __slots__ = ()
@@ -44,11 +54,12 @@ class Bounds(tuple[tuple[Any, str], ...]):
     def __contains__(self, item: object) -> bool:
         if not isinstance(item, tuple) or len(item) != 2:
             return False
-        return any(item[0] is variable and item[1] == side for variable, side in self)
+        wanted_variable, wanted_side = item
+        return any(wanted_variable is variable and wanted_side == side for variable, side in self)
 
     def __repr__(self) -> str:
-        shown = [f"({variable.name}, {side!r})" for variable, side in self[:20]]
-        return "(" + ", ".join(shown + ["..."] * (len(self) > 20)) + ")"
+        pairs = (f"({variable.name}, {side!r})" for variable, side in self)
+        return f"({abridged(pairs, len(self))})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,14 +84,14 @@ class Conflict:
         What the reader should know, such as that infeasibility is a local solver's claim.
     """
 
-    rows: Sequence[Any]
-    bounds: Sequence[tuple[Any, str]]
+    rows: Sequence[ComponentData]
+    bounds: Sequence[tuple[VarData, str]]
     is_minimal: bool
     needs_integrality: bool | None
     notes: tuple[str, ...]
     _parts: tuple[Part, ...]
     # Components refer to their model only weakly, and lose their names without it.
-    _model: Any
+    _model: BlockData
 
     def to_dict(self) -> dict[str, Any]:
         """Return the conflict in values that strict JSON can hold.
@@ -88,7 +99,8 @@ class Conflict:
         The keys are the attributes, with names in place of components, and ``parts``, which is a
         list of the lines of `to_frame`.
         """
-        rows, bounds = self._parts[: len(self.rows)], self._parts[len(self.rows) :]
+        rows = self._parts[: len(self.rows)]
+        bounds = self._parts[len(self.rows) :]
         return {
             "rows": [part.name for part in rows],
             "bounds": [[part.name, part.kind] for part in bounds],
@@ -109,51 +121,51 @@ class Conflict:
         return pandas.DataFrame(self.to_dict()["parts"], columns=list(Part._fields))
 
     def _size(self) -> str:
-        counts = (len(self.rows), "row"), (len(self.bounds), "bound")
-        words = [f"{count:,} {noun}{'s' * (count > 1)}" for count, noun in counts if count]
+        """Write how many rows and bounds it has."""
+        words = []
+        for noun, count in (("row", len(self.rows)), ("bound", len(self.bounds))):
+            if count == 1:
+                words.append(f"1 {noun}")
+            elif count:
+                words.append(f"{count:,} {noun}s")
         return " and ".join(words) or "the logic alone"
 
-    def _shown(self, most: int) -> list[Part]:
-        """Return `most` parts, taking from each component in turn, so that a lone row shows."""
-        seen, turns = Counter[tuple[str, str]](), []
-        for part in self._parts:
-            seen[part.component, part.kind] += 1
-            turns.append(seen[part.component, part.kind])
-        return [
-            self._parts[i] for i in sorted(sorted(range(len(turns)), key=turns.__getitem__)[:most])
-        ]
+    def _opening(self) -> str:
+        """Write the first sentence of the report."""
+        subject = f"Conflict of {self._size()}"
+        if not self._parts:
+            return f"{subject}."
+        if len(self._parts) == 1:
+            return f"{subject}, which cannot hold."
+        if self.is_minimal:
+            return f"{subject}: they cannot hold together, but can once any one is removed."
+        return f"{subject}: they cannot hold together."
 
     def _report(self) -> Report:
-        count = len(self._parts)
-        opening = f"Conflict of {self._size()}"
-        if count > 1:
-            opening += ": they cannot hold together"
-            opening += ", but can once any one is removed" * self.is_minimal
-        elif count:
-            opening += ", which cannot hold"
-        is_long = count > IN_FULL
-        shown = self._shown(WORST) if is_long else self._parts
-        title = f"{WORST} of {count:,} parts; to_frame() has all" * is_long
-        grids = [_grid(title, ["name", "kind", "expression"], [p.cells() for p in shown], (1, 2))]
-        fixed = {name: x for part in (*shown, *self._parts) for name, x in part.fixed.items()}
-        lines = [[printable(name), f"{x + 0.0:.10g}"] for name, x in fixed.items()]
-        grids.append(_grid("", ["fixed variable", "value"], lines))
+        is_long = len(self._parts) > IN_FULL
         if is_long:
-            sizes = Counter((part.component, part.kind) for part in self._parts).most_common()
-            lines = [[printable(name), _KINDS[kind], f"{n:,}"] for (name, kind), n in sizes]
-            grids.append(_grid("By component", ["component", "kind", "parts"], lines, (1,), GROUPS))
-        return Report([f"{opening}.", *map(printable, self.notes)], [g for g in grids if g.lines])
+            shown = _sample(self._parts, WORST)
+            title = f"{WORST} of {len(self._parts):,} parts; to_frame() has all"
+        else:
+            shown = list(self._parts)
+            title = ""
+        grids = [_parts_grid(title, shown), _fixed_grid([*shown, *self._parts])]
+        if is_long:
+            grids.append(_components_grid(self._parts))
+        sentences = [self._opening(), *map(printable, self.notes)]
+        return Report(sentences, [grid for grid in grids if grid.lines])
 
     def __str__(self) -> str:
         return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
-        return f"<Conflict of {self._size()}{', perhaps not minimal' * (not self.is_minimal)}>"
+        caveat = "" if self.is_minimal else ", perhaps not minimal"
+        return f"<Conflict of {self._size()}{caveat}>"
 
     def _repr_html_(self) -> str:
         return rendering.as_html(self._report())
 
-    def _by_members(self) -> tuple[Any, ...]:
+    def _by_members(self) -> tuple[type[Conflict], tuple[Any, ...]]:
         """Reduce it for a pickler that can take the model, or that refers to it."""
         return Conflict, tuple(getattr(self, field.name) for field in fields(self))
 
@@ -164,20 +176,52 @@ class Conflict:
         except (pickle.PicklingError, AttributeError, TypeError):
             import cloudpickle
 
-            return _from_bytes, (cloudpickle.dumps(self._by_members()[1]),)
+            _, members = self._by_members()
+            return _from_bytes, (cloudpickle.dumps(members),)
         return self._by_members()
 
 
 def _from_bytes(members: bytes) -> Conflict:
+    """Open a conflict that needed cloudpickle. Pickles name this function."""
     return Conflict(*pickle.loads(members))
 
 
-def _grid(
-    title: str,
-    header: list[str],
-    lines: list[list[str]],
-    flush_left: tuple[int, ...] = (),
-    most: int = IN_FULL,
-) -> Grid:
-    footer = f"and {len(lines) - most:,} more" if len(lines) > most else ""
-    return Grid(title, header, lines[:most], [False] * len(lines[:most]), footer, flush_left)
+def _sample(parts: Sequence[Part], count: int) -> list[Part]:
+    """Return `count` parts in their order, from each component in turn, so a lone row shows."""
+    seen: Counter[tuple[str, str]] = Counter()
+    turns = []
+    for part in parts:
+        seen[part.component, part.kind] += 1
+        turns.append(seen[part.component, part.kind])
+    by_turn = sorted(range(len(parts)), key=lambda position: turns[position])
+    return [parts[position] for position in sorted(by_turn[:count])]
+
+
+def _parts_grid(title: str, parts: Sequence[Part]) -> Grid:
+    lines = [part.cells() for part in parts]
+    return Grid(title, ["name", "kind", "expression"], lines, flush_left=(1, 2))
+
+
+def _fixed_grid(parts: Sequence[Part]) -> Grid:
+    """List the fixed variables of `parts`, each where it first appears."""
+    values: dict[str, float] = {}
+    for part in parts:
+        values.update(part.fixed)
+    lines = [[printable(name), f"{value + 0.0:.10g}"] for name, value in values.items()]
+    return _shortened(Grid("", ["fixed variable", "value"], lines), IN_FULL)
+
+
+def _components_grid(parts: Sequence[Part]) -> Grid:
+    """Count the parts of each component, the largest first."""
+    counts = Counter((part.component, part.kind) for part in parts).most_common()
+    lines = [[printable(name), _KINDS[kind], f"{count:,}"] for (name, kind), count in counts]
+    grid = Grid("By component", ["component", "kind", "parts"], lines, flush_left=(1,))
+    return _shortened(grid, GROUPS)
+
+
+def _shortened(grid: Grid, limit: int) -> Grid:
+    """Keep `limit` lines of `grid`, and say how many more there are."""
+    hidden = len(grid.lines) - limit
+    if hidden <= 0:
+        return grid
+    return grid._replace(lines=grid.lines[:limit], footer=f"and {hidden:,} more")

@@ -1,7 +1,7 @@
 """Libraries that only some reports need."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from pyomo_fuzzy.errors import FuzzyError
 
@@ -10,13 +10,13 @@ class MissingExtraError(FuzzyError, ImportError):
     """A report needs a library that is not installed."""
 
 
-def require(module: str, extra: str, user: str) -> Any:
-    """Import `module` for the method `user`, or say how to install it."""
+def require(module: str, extra: str, caller: str) -> ModuleType:
+    """Import `module` for the method `caller`, or say how to install its `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         library = module.partition(".")[0]
         raise MissingExtraError(
-            f"{user} needs {library}. Install it with `pip install {library}`, or with the "
+            f"{caller} needs {library}. Install it with `pip install {library}`, or with the "
             f"extra pyomo-fuzzy[{extra}]."
         ) from error

@@ -8,24 +8,37 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pyomo.core.base import Objective
+from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.algebra.values import load_values
+from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.numerics import Mask
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.plotting import plots, profiles
+from pyomo_fuzzy.results.plotting import bars, profiles
 from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
 from pyomo_fuzzy.results.text import rendering
-from pyomo_fuzzy.results.text.report import report_of
+from pyomo_fuzzy.results.text.report import Report
+from pyomo_fuzzy.results.text.result_report import Headline, report_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-#: The members that are a single word or number.
-SUMMARY = (
-    *("status", "method", "nu", "objective", "objective_grade", "z0", "z1"),
-    *("M", "epsilon", "nu_star", "gap", "penalty_cost"),
+#: The attributes that are a single word or number.
+_SINGLE_VALUED = (
+    "status",
+    "method",
+    "nu",
+    "objective",
+    "objective_grade",
+    "z0",
+    "z1",
+    "M",
+    "epsilon",
+    "nu_star",
+    "gap",
+    "penalty_cost",
 )
 
 
@@ -76,7 +89,7 @@ class FuzzyResult:
     method: str
     nu: float | None
     grades: Mapping[Any, float]
-    bottlenecks: Sequence[Any]
+    bottlenecks: Sequence[ComponentData]
     notes: tuple[str, ...]
     values: Mapping[Any, float]
     _table: Table
@@ -107,28 +120,24 @@ class FuzzyResult:
         """Each row that gave way, with the amount in its own units, worst first."""
         if self._violations is not None:
             return self._violations
-        used, grades = map(self._table.in_model_order, ("used", "grade"))  # Stored without them.
-        return worst_first(list(self.grades), used, grades, self._is_row() & (used > 0))
+        # The first release stored no violations, so they are read off the table.
+        used = self._table.in_model_order("used")
+        grades = self._table.in_model_order("grade")
+        return worst_first(list(self.grades), used, grades, gave=self._is_row() & (used > 0))
 
     def _is_row(self) -> Mask:
+        """Tell which keys of `grades` are rows, and not objectives."""
         return np.array([component.ctype is not Objective for component in self.grades], bool)
 
-    @property
-    def _listed(self) -> int | None:
-        """How many lines of the table a frame has."""
-        return len(self.violations) if self._table.kind is ReportKind.VIOLATED_ROWS else None
+    def _line_count(self) -> int | None:
+        """Return how many lines of the table a frame has, or None for all."""
+        if self._table.kind is ReportKind.VIOLATED_ROWS:
+            return len(self.violations)
+        return None
 
     def load(self) -> None:
         """Put this plan and its prices into the model, as after choosing it from a sweep."""
         load_values(list(self.values), list(self.values.values()), self._prices)
-
-    def _facts(self) -> dict[str, Any]:
-        corners = None if self.objective_range is None else list(self.objective_range.corners)
-        lists = {
-            "objective_range": corners,
-            "nu_bracket": self.nu_bracket and list(self.nu_bracket),
-        }
-        return {name: getattr(self, name) for name in SUMMARY} | lists
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in values that strict JSON can hold.
@@ -138,17 +147,20 @@ class FuzzyResult:
         ``totals`` by component. A tolerance without limit is None, and so is that row's grade.
         ``objective_range`` and ``nu_bracket`` are lists.
         """
-        rows = self._table.lines(self._listed)
-        totals: dict[str, float] = {}
+        rows = self._table.lines(self._line_count())
         violations = self._table.violations(self._is_row)
-        for _, component, amount in violations:
-            totals[component] = totals.get(component, 0.0) + amount
+        totals: dict[str, float] = {}
+        for violation in violations:
+            totals[violation.family] = totals.get(violation.family, 0.0) + violation.amount
+        corners = None if self.objective_range is None else list(self.objective_range.corners)
         return {
-            **self._facts(),
+            **{name: getattr(self, name) for name in _SINGLE_VALUED},
+            "objective_range": corners,
+            "nu_bracket": None if self.nu_bracket is None else list(self.nu_bracket),
             "bottlenecks": [row["name"] for row in rows if row["bottleneck"]],
             "notes": list(self.notes),
             "rows": rows,
-            "violations": {name: amount for name, _, amount in violations},
+            "violations": {violation.name: violation.amount for violation in violations},
             "totals": totals,
         }
 
@@ -161,19 +173,23 @@ class FuzzyResult:
         distance from there to z0. A repair has only the rows that gave way.
         """
         pandas = require("pandas", "pandas", "to_frame()")
-        return pandas.DataFrame(self._table.frame(self._listed), copy=True)
+        return pandas.DataFrame(self._table.frame(self._line_count()), copy=True)
 
-    def plot(self, ax: Axes | None = None, component: Any = None) -> Axes:
+    def plot(self, ax: Axes | None = None, component: Targets = None) -> Axes:
         """Draw the grades, worst first, on `ax` or in a new figure, and return the axes.
 
         Given an indexed `component`, its name or a slice, draw where along its index it gave way.
         """
         if component is not None:
             return profiles.plot_profile(self._table, component, ax)
-        return plots.plot_table(self._table, self.nu, ax)
+        return bars.plot_table(self._table, self.nu, ax)
+
+    def _report(self) -> Report:
+        headline = Headline(**{name: getattr(self, name) for name in Headline._fields})
+        return report_of(headline, self.notes, self._table)
 
     def __str__(self) -> str:
-        return rendering.as_text(report_of(self._facts(), self.notes, self._table))
+        return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
         if self._table.kind.is_by_amount:
@@ -181,4 +197,4 @@ class FuzzyResult:
         return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"
 
     def _repr_html_(self) -> str:
-        return rendering.as_html(report_of(self._facts(), self.notes, self._table))
+        return rendering.as_html(self._report())

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 from pyomo_fuzzy.results.extras import require
-from pyomo_fuzzy.results.plotting import plots
+from pyomo_fuzzy.results.plotting import sweeps
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.text import rendering
 from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
@@ -18,8 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-_SHOWN = 60
-_ERRORS = 5
+#: A report shows this many cases, this many different errors, and this many cases of each error.
+_SHOWN_CASES = 60
+_SHOWN_ERRORS = 5
+_CASES_PER_ERROR = 8
+#: A setting that is neither a number nor text is written in this many characters at most.
+_LONGEST_SETTING = 60
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,23 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
     def __len__(self) -> int:
         return len(self._outcomes)
 
+    def _results(self) -> list[FuzzyResult]:
+        return [outcome for outcome in self._outcomes if isinstance(outcome, FuzzyResult)]
+
+    def _failed_cases(self) -> list[int]:
+        return [case for case, outcome in enumerate(self._outcomes) if outcome.error is not None]
+
     def _column(self, name: str) -> list[float]:
         """Return one number for each case, which is NaN where it has none."""
-        numbers = [_figure(o, name) if isinstance(o, FuzzyResult) else None for o in self]
-        return [math.nan if number is None else number for number in numbers]
+        column = []
+        for outcome in self._outcomes:
+            number = _figure(outcome, name) if isinstance(outcome, FuzzyResult) else None
+            column.append(math.nan if number is None else number)
+        return column
 
-    def _amounts(self) -> list[str]:
+    def _amount_columns(self) -> list[str]:
         """Return the further columns that the methods of these cases call for."""
-        results = [outcome for outcome in self if isinstance(outcome, FuzzyResult)]
+        results = self._results()
         names = []
         if any(result._table.kind.is_by_amount for result in results):
             names.append("total_violation")
@@ -84,11 +97,7 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         return names
 
     def _labels(self) -> list[str]:
-        described = (
-            ", ".join(f"{k}={f'{v:.6g}' if isinstance(v, float) else v}" for k, v in own.items())
-            for own in self._settings
-        )
-        return [f"{number}: {text or 'as declared'}" for number, text in enumerate(described)]
+        return [f"{case}: {_described(settings)}" for case, settings in enumerate(self._settings)]
 
     def to_frame(self) -> DataFrame:
         """Return a pandas frame with one line for each case.
@@ -104,8 +113,9 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         frame["status"] = [outcome.status for outcome in self._outcomes]
         for name in ("nu", "objective", "objective_grade", "mean_grade", "z0", "z1"):
             frame[name] = self._column(name)
-        frame["error"] = [None if o.error is None else str(o.error) for o in self._outcomes]
-        for name in self._amounts():
+        errors = [outcome.error for outcome in self._outcomes]
+        frame["error"] = [None if error is None else str(error) for error in errors]
+        for name in self._amount_columns():
             frame[name] = self._column(name)
         return frame
 
@@ -117,63 +127,93 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         case. Any other gives the smallest, the objective's and the mean grade of each case. A case
         that failed is a grey band.
         """
-        has_objective = all(o.objective is not None for o in self if isinstance(o, FuzzyResult))
-        for name in plots.CURVES:
-            levels: list[Any] = [own.get(name) if len(own) == 1 else None for own in self._settings]
-            if levels and has_objective and all(isinstance(level, Real) for level in levels):
-                return plots.plot_tradeoff(levels, self._column("objective"), ax, name)
-        failed = [n for n, outcome in enumerate(self._outcomes) if outcome.error is not None]
-        series: dict[str, Sequence[float]]
-        if self._amounts():
+        option = self._swept_option()
+        if option is not None:
+            levels = [settings[option] for settings in self._settings]
+            return sweeps.plot_tradeoff(levels, self._column("objective"), ax, option)
+        are_grades = not self._amount_columns()
+        if are_grades:
+            series = {
+                "smallest grade": self._column("smallest_grade"),
+                "objective's grade": self._column("objective_grade"),
+                "mean grade": self._column("mean_grade"),
+            }
+        else:
             series = {"total violation": self._column("total_violation")}
-            return plots.plot_cases(self._labels(), series, failed, ax, are_grades=False)
-        series = {
-            "smallest grade": self._column("smallest_grade"),
-            "objective's grade": self._column("objective_grade"),
-            "mean grade": self._column("mean_grade"),
-        }
-        return plots.plot_cases(self._labels(), series, failed, ax)
+        failed = self._failed_cases()
+        return sweeps.plot_cases(self._labels(), series, failed, ax, are_grades=are_grades)
+
+    def _swept_option(self) -> str | None:
+        """Return the one option that every case sets, if the objective can be drawn against it."""
+        if not self._settings or any(result.objective is None for result in self._results()):
+            return None
+        if any(len(settings) != 1 for settings in self._settings):
+            return None
+        for option in sweeps.TRADEOFF_LABELS:
+            if all(isinstance(settings.get(option), Real) for settings in self._settings):
+                return option
+        return None
 
     def _report(self) -> Report:
-        shown, amounts = self[:_SHOWN], self._amounts()
+        shown = self[:_SHOWN_CASES]
+        amounts = self._amount_columns()
         grades = ["nu", "mean_grade"]
         if amounts and all(map(math.isnan, shown._column("mean_grade"))):
             grades = []
         names = [*grades, "objective", *amounts]
-        lines = [[printable(x), o.status] for x, o in zip(self._labels(), shown, strict=False)]
+        lines = []
+        for label, outcome in zip(self._labels(), shown, strict=False):
+            lines.append([printable(label), outcome.status])
         for name in names:
             write = "{:.4g}".format if name in grades else amount
             for line, number in zip(lines, shown._column(name), strict=True):
                 line.append("" if math.isnan(number) else write(number))
-        rest = f"and {len(self) - _SHOWN:,} more cases; to_frame() has all" * (len(self) > _SHOWN)
+        hidden = len(self) - len(shown)
+        footer = f"and {hidden:,} more cases; to_frame() has all" if hidden else ""
         header = ["case", "status", *(name.replace("_", " ") for name in names)]
-        return Report(self._failures(), [Grid("", header, lines, [False] * len(lines), rest)])
+        return Report(self._failures(), [Grid("", header, lines, footer=footer)])
 
     def _failures(self) -> list[str]:
         """Return a sentence for each of the first few errors, with the cases that share it."""
-        cases: dict[str, list[str]] = {}
-        for number, outcome in enumerate(self._outcomes):
-            if outcome.error is not None:
-                message = " ".join(str(outcome.error).split()) or repr(outcome.error)
-                cases.setdefault(printable(message), []).append(str(number))
-        sentences = []
-        for message, numbers in list(cases.items())[:_ERRORS]:
-            more = f" and {len(numbers) - 8:,} more" * (len(numbers) > 8)
-            who = f"Case{'s' * (len(numbers) > 1)} {', '.join(numbers[:8])}{more}"
-            sentences.append(f"{who} failed: {message}")
-        if rest := sum(map(len, list(cases.values())[_ERRORS:])):
-            sentences.append(f"{rest:,} more failed; to_frame() has every error.")
+        cases_by_message: dict[str, list[int]] = {}
+        for case in self._failed_cases():
+            error = self._outcomes[case].error
+            message = " ".join(str(error).split()) or repr(error)
+            cases_by_message.setdefault(printable(message), []).append(case)
+        errors = list(cases_by_message.items())
+        sentences = [
+            f"{_case_list(cases)} failed: {message}" for message, cases in errors[:_SHOWN_ERRORS]
+        ]
+        hidden = sum(len(cases) for _, cases in errors[_SHOWN_ERRORS:])
+        if hidden:
+            sentences.append(f"{hidden:,} more failed; to_frame() has every error.")
         return sentences
 
     def __str__(self) -> str:
         return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
-        failed = sum(outcome.error is not None for outcome in self._outcomes)
-        return f"<Sweep of {len(self)} cases, {failed} failed>"
+        return f"<Sweep of {len(self)} cases, {len(self._failed_cases())} failed>"
 
     def _repr_html_(self) -> str:
         return rendering.as_html(self._report())
+
+
+def _case_list(cases: Sequence[int]) -> str:
+    """Refer to some cases by their numbers, at the start of a sentence."""
+    noun = "Cases" if len(cases) > 1 else "Case"
+    text = f"{noun} {', '.join(map(str, cases[:_CASES_PER_ERROR]))}"
+    if len(cases) > _CASES_PER_ERROR:
+        text += f" and {len(cases) - _CASES_PER_ERROR:,} more"
+    return text
+
+
+def _described(settings: Mapping[str, Any]) -> str:
+    """Write the flattened settings of a case on one line."""
+    words = []
+    for name, value in settings.items():
+        words.append(f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}")
+    return ", ".join(words) or "as declared"
 
 
 def _figure(result: FuzzyResult, name: str) -> float | None:
@@ -200,8 +240,11 @@ def _flattened(case: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _cell(setting: Any) -> Any:
+def _cell(setting: object) -> Real | str:
+    """Return a number or text as it is, and anything else by its name."""
     if isinstance(setting, Real | str):
         return setting
     text = str(getattr(setting, "name", None) or getattr(setting, "__name__", setting))
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    if len(text) <= _LONGEST_SETTING:
+        return text
+    return f"{text[: _LONGEST_SETTING - 3]}..."

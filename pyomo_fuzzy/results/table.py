@@ -4,21 +4,27 @@ import math
 from collections.abc import Callable, Sequence
 from enum import Enum
 from functools import cached_property
-from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.component_namer import index_repr
 
 from pyomo_fuzzy.modeling.lookup import ByComponent
+from pyomo_fuzzy.modeling.tables import Index
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.grading import Measures
 
-#: A report shows every line up to this many, and beyond it the `WORST` and a summary.
+#: A report shows every line of a table that has up to this many.
 IN_FULL = 24
+#: Of a longer table it shows this many of the worst lines.
 WORST = 12
+#: Under those it sums up this many components.
 GROUPS = 10
+
+#: One line of a table, by the names of the columns.
+Line: TypeAlias = dict[str, Any]
 
 
 class ReportKind(Enum):
@@ -40,24 +46,68 @@ class ReportKind(Enum):
         return self is not ReportKind.GRADES
 
 
-def _badness(used: Floats, grades: Floats) -> Floats:
-    """Return ``1 - grade``, or the amount where there is no grade, rounded against noise."""
-    found: Floats = np.round(np.where(np.isnan(grades), used, 1 - grades), 6)
-    return found
+def _severity(used: Floats, grades: Floats) -> Floats:
+    """Return ``1 - grade``, or the amount where there is no grade.
+
+    It is rounded, so that a solver's noise does not decide the order of equal lines.
+    """
+    severity: Floats = np.round(np.where(np.isnan(grades), used, 1 - grades), 6)
+    return severity
 
 
-def worst_first(components: Sequence[Any], used: Floats, grades: Floats, gave: Mask) -> ByComponent:
-    """Return the amounts of the components that `gave`."""
-    order = np.lexsort((-np.round(used, 6), -_badness(used, grades)))
+def worst_first(
+    components: Sequence[ComponentData], used: Floats, grades: Floats, gave: Mask
+) -> ByComponent:
+    """Return the amounts of the components that `gave`, by grade and then by amount."""
+    order = np.lexsort((-np.round(used, 6), -_severity(used, grades)))
     order = order[gave[order]]
     return ByComponent([components[i] for i in order.tolist()], used[order].tolist())
 
 
-def _declared(weights: Floats) -> Floats:
-    """Return the importances, without the rounding of their two divisions."""
-    distinct, places = np.unique(weights, return_inverse=True)
-    found: Floats = np.array([float(f"{1 / weight:.15g}") for weight in distinct])[places]
-    return found
+def _line_order(measures: Measures, is_bottleneck: Mask, gave: Mask, kind: ReportKind) -> Ints:
+    """Return the positions of the components, worst first."""
+    severity = _severity(measures.used, measures.grade)
+    # The last key of lexsort decides first, and the others break ties.
+    if kind.is_by_amount:
+        return np.lexsort((-np.round(measures.used, 6), ~gave, -severity))
+    return np.lexsort((~is_bottleneck, -severity))
+
+
+def _importances(weights: Floats) -> Floats:
+    """Return ``1 / weight`` to 15 digits, which gives a declared importance back exactly."""
+    distinct, positions = np.unique(weights, return_inverse=True)
+    rounded: Floats = np.array([float(f"{1 / weight:.15g}") for weight in distinct])
+    return rounded[positions]
+
+
+def _parent_names(components: Sequence[ComponentData]) -> list[tuple[str, str, bool]]:
+    """Return for each member its parent's name and family, and whether the parent is indexed."""
+    # Pyomo builds a name afresh on each request, so each parent is asked only once.
+    by_parent: dict[int, tuple[str, str, bool]] = {}
+    names = []
+    for component in components:
+        parent = component.parent_component()
+        if id(parent) not in by_parent:
+            by_parent[id(parent)] = (parent.name, family(parent), parent.is_indexed())
+        names.append(by_parent[id(parent)])
+    return names
+
+
+class Violation(NamedTuple):
+    """A row that gave way, and by how much."""
+
+    name: str
+    family: str
+    amount: float
+
+
+class Place(NamedTuple):
+    """Where a row stands: in the model by its parent's name and its index, in the table by line."""
+
+    parent: str
+    family: str
+    key: Index
+    line: int
 
 
 class Total(NamedTuple):
@@ -82,11 +132,27 @@ class Group(NamedTuple):
 
 
 class Table:
-    """Columns of numbers, and the names that their components had when the table was made."""
+    """Columns of numbers, and the names that their components had when the table was made.
+
+    Pickled results hold its attributes by name.
+
+    Parameters
+    ----------
+    components : sequence
+        The soft rows and graded objectives, in the model's order. Each array has an entry for each.
+    measures : Measures
+        Where the plan stands on them.
+    weights, is_bottleneck, priorities : array
+        Their weights, whether their weighted grade equals nu, and their priorities.
+    gave : array
+        Which of them are rows that gave way.
+    kind : ReportKind
+        What the report is about.
+    """
 
     def __init__(
         self,
-        components: Sequence[Any],
+        components: Sequence[ComponentData],
         measures: Measures,
         weights: Floats,
         is_bottleneck: Mask,
@@ -95,36 +161,30 @@ class Table:
         *,
         kind: ReportKind,
     ) -> None:
+        order = _line_order(measures, is_bottleneck, gave, kind)
         self.kind = kind
-        ties = (-np.round(measures.used, 6), ~gave) if kind.is_by_amount else (~is_bottleneck,)
-        order = np.lexsort((*ties, -_badness(measures.used, measures.grade)))
         self.columns: dict[str, NDArray[Any]] = {
-            "value": measures.value[order] + 0.0,
+            "value": measures.value[order] + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
             "bound": measures.bound[order] + 0.0,
             "tolerance": measures.tolerance[order],
             "used": measures.used[order],
             "weight": weights[order],
             "grade": measures.grade[order],
             "bottleneck": is_bottleneck[order] & any(measures.grade < 1),
-            "importance": _declared(weights[order]),
+            "importance": _importances(weights[order]),
             "priority": priorities[order],
         }
         #: Which lines are rows that gave way.
         self.gave = gave[order]
-        known: dict[int, tuple[str, str, bool]] = {}
-        parents, indices = [], []
-        for component in components:
-            parent = component.parent_component()
-            if id(parent) not in known:
-                known[id(parent)] = (parent.name, family(parent), parent.is_indexed())
-            parents.append(known[id(parent)])
-            indices.append(component.index())
+        #: For each line, its position in the two lists below, which are in the model's order.
         self._order: list[int] = order.tolist()
-        self._parents, self._indices = parents, indices
+        self._parents = _parent_names(components)
+        self._indices = [component.index() for component in components]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.columns.setdefault("importance", _declared(self.columns["weight"]))
+        # The first release stored neither of these columns.
+        self.columns.setdefault("importance", _importances(self.columns["weight"]))
         self.columns.setdefault("priority", np.zeros(len(self), np.intp))
 
     def __len__(self) -> int:
@@ -135,80 +195,108 @@ class Table:
         """Whether a report shows only the worst lines."""
         return len(self) > IN_FULL
 
-    def names(self, most: int | None = None) -> list[str]:
-        """Return the names of the first `most` lines."""
-        pairs = ((self._parents[i], self._indices[i]) for i in self._order[:most])
-        return [name + index_repr(i) if indexed else name for (name, _, indexed), i in pairs]
+    def _names(self, count: int | None = None) -> list[str]:
+        """Return the full names of the first `count` lines."""
+        names = []
+        for position in self._order[:count]:
+            parent, _, is_indexed = self._parents[position]
+            names.append(parent + index_repr(self._indices[position]) if is_indexed else parent)
+        return names
 
-    def frame(self, most: int | None = None) -> dict[str, Any]:
-        """Return the columns of the first `most` lines."""
-        components = [self._parents[i][1] for i in self._order[:most]]
-        numbers = {name: column[:most] for name, column in self.columns.items()}
-        return {"name": self.names(most), **numbers, "component": components}
+    def _families(self, count: int | None = None) -> list[str]:
+        """Return the families of the first `count` lines."""
+        parents = (self._parents[position] for position in self._order[:count])
+        return [family_name for _, family_name, _ in parents]
 
-    def violations(self, is_row: Callable[[], Mask]) -> list[tuple[str, str, float]]:
-        """Return the name, component and amount of each row that gave way.
+    def frame(self, count: int | None = None) -> dict[str, Any]:
+        """Return the columns of the first `count` lines, or of all."""
+        numbers = {name: column[:count] for name, column in self.columns.items()}
+        return {"name": self._names(count), **numbers, "component": self._families(count)}
 
-        A table that was stored without `gave` needs to be told which of its components are rows.
+    def lines(self, count: int | None = None) -> list[Line]:
+        """Return the first `count` lines, in plain values, with None for no limit or grade."""
+        columns = self.frame(count)
+        for name in self.columns:
+            columns[name] = [x if math.isfinite(x) else None for x in columns[name].tolist()]
+        cells_by_line = zip(*columns.values(), strict=True)
+        return [dict(zip(columns, cells, strict=True)) for cells in cells_by_line]
+
+    def shown_lines(self) -> list[Line]:
+        """Return the lines that a report has room for."""
+        return self.lines(WORST if self.is_long else None)
+
+    def violations(self, is_row: Callable[[], Mask]) -> list[Violation]:
+        """Return the rows that gave way, worst first.
+
+        A table that was stored without `gave` calls `is_row` to tell its rows from its objectives.
         """
-        used, frame = self.columns["used"], self.frame()
-        gave = self.gave if "gave" in vars(self) else is_row()[self._order] & (used > 0)
-        return list(
-            compress(zip(frame["name"], frame["component"], used.tolist(), strict=True), gave)
-        )
+        used = self.columns["used"]
+        if "gave" in vars(self):
+            gave = self.gave
+        else:
+            gave = is_row()[self._order] & (used > 0)
+        names = self._names()
+        families = self._families()
+        return [
+            Violation(names[line], families[line], float(used[line]))
+            for line in np.flatnonzero(gave).tolist()
+        ]
 
     def in_model_order(self, column: str) -> Floats:
         """Return a column in the order in which the components were given."""
         return self.columns[column][np.argsort(self._order)]
 
-    def lines(self, most: int | None = None) -> list[dict[str, Any]]:
-        """Return the first `most` lines, in plain values, with None for no limit or grade."""
-        columns = self.frame(most)
-        for name in self.columns:
-            columns[name] = [x if math.isfinite(x) else None for x in columns[name].tolist()]
-        return [
-            dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)
-        ]
+    def places(self) -> list[Place]:
+        """Return where each row stands, in the model's order."""
+        lines = np.argsort(self._order).tolist()
+        rows = zip(self._parents, self._indices, lines, strict=True)
+        return [Place(parent, name, index, line) for (parent, name, _), index, line in rows]
 
-    def places(self) -> list[tuple[str, str, Any, int]]:
-        """Return each row's component, family, index and line, in the model's order."""
-        rows = zip(self._parents, self._indices, np.argsort(self._order).tolist(), strict=True)
-        return [(name, kin, index, line) for (name, kin, _), index, line in rows]
-
-    def shown_lines(self) -> list[dict[str, Any]]:
-        """Return the lines that a report has room for."""
-        return self.lines(WORST if self.is_long else None)
-
-    def _lines_by_component(self) -> dict[str, list[int]]:
+    def _lines_by_family(self) -> dict[str, list[int]]:
         lines: dict[str, list[int]] = {}
-        for line, i in enumerate(self._order):
-            lines.setdefault(self._parents[i][1], []).append(line)
+        for line, name in enumerate(self._families()):
+            lines.setdefault(name, []).append(line)
         return lines
 
     def totals(self) -> list[Total]:
         """Return the violations of each component that has any, worst first."""
-        used = {name: self.columns["used"][own] for name, own in self._lines_by_component().items()}
-        return [
-            Total(name, len(own), int((own > 0).sum()), float(own.sum()), float(own.max()))
-            for name, own in used.items()
-            if own.any()
-        ]
+        totals = []
+        for name, lines in self._lines_by_family().items():
+            used = self.columns["used"][lines]
+            if used.any():
+                total = Total(
+                    name=name,
+                    rows=len(lines),
+                    gave_way=int((used > 0).sum()),
+                    total=float(used.sum()),
+                    largest=float(used.max()),
+                )
+                totals.append(total)
+        return totals
 
     @cached_property
     def groups(self) -> list[Group]:
         """A summary of each component, worst first."""
-        summary = []
-        for name, members in self._lines_by_component().items():
-            grades, marks = self.columns["grade"][members], self.columns["bottleneck"][members]
-            counts = len(members), int((grades < 1).sum()), int(marks.sum())
-            summary.append(Group(name, *counts, float(grades.min()), float(grades.mean())))
-        return summary
+        groups = []
+        for name, lines in self._lines_by_family().items():
+            grades = self.columns["grade"][lines]
+            group = Group(
+                name=name,
+                rows=len(lines),
+                gave_way=int((grades < 1).sum()),
+                bottlenecks=int(self.columns["bottleneck"][lines].sum()),
+                worst=float(grades.min()),
+                mean=float(grades.mean()),
+            )
+            groups.append(group)
+        return groups
 
 
-def family(component: Any) -> str:
-    """Return the name that `component` shares with its twins in an indexed block."""
+def family(component: Component) -> str:
+    """Return the name that `component` has in all members of its blocks, as ``plant[*].limit``."""
     block = component.parent_block()
     if block is None or block.parent_block() is None:
         return str(component.local_name)
-    holder = block.parent_component()
-    return f"{family(holder)}{'[*]' if holder.is_indexed() else ''}.{component.local_name}"
+    parent = block.parent_component()
+    wildcard = "[*]" if parent.is_indexed() else ""
+    return f"{family(parent)}{wildcard}.{component.local_name}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.text.report import printable
@@ -10,14 +10,21 @@ from pyomo_fuzzy.results.text.report import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: What a legend has an entry for: an artist of Matplotlib, or a container of bars.
+Handle: TypeAlias = Any
+
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, PALE = "#0072B2", "#D55E00", "#A6CEE3"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+PALE = "#A6CEE3"
 #: The colour of a place that has no value.
 GREY = "0.82"
 #: Keeps a user's name from being read as a formula.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+GRADE_LABEL = "grade of satisfaction (1 = fully met)"
 
-_LONG = 1e12  # From here on a number is shorter with an exponent.
+#: From here on a number is shorter with an exponent.
+_LONG = 1e12
 
 
 def axes(ax: Axes | None, height: float, letters: int = 0) -> Axes:
@@ -32,10 +39,13 @@ def axes(ax: Axes | None, height: float, letters: int = 0) -> Axes:
     return ax
 
 
-def short(name: str, most: int = 44) -> str:
-    """Return a name that is safe to draw, with its middle cut if it is too long."""
+def short(name: str, limit: int = 44) -> str:
+    """Return a name that is safe to draw, with its middle cut if it is longer than `limit`."""
     name = printable(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+    if len(name) <= limit:
+        return name
+    half = limit // 2
+    return f"{name[:half]}…{name[1 - half :]}"
 
 
 def rough(number: float) -> str:
@@ -43,8 +53,16 @@ def rough(number: float) -> str:
     return f"{number:,.0f}" if 1000 <= number < _LONG else f"{number:.4g}"
 
 
-def legend(ax: Axes, handles: list[Any] | None = None) -> None:
+def legend(ax: Axes, handles: list[Handle] | None = None) -> None:
     """Put the legend in a line above the axes."""
-    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
-    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 5}
-    ax.legend(handles=handles, handletextpad=0.4, borderpad=0, **place, **style)
+    ax.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+        handletextpad=0.4,
+        borderpad=0,
+    )
