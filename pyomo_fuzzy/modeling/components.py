@@ -8,23 +8,26 @@ from typing import Any
 
 from pyomo.common.modeling import NOTSET
 from pyomo.core.base import constraint, objective
-from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.component import ComponentData, ModelComponentFactory
 from pyomo.core.base.disable_methods import disable_methods
-from pyomo.core.base.global_set import UnindexedComponent_set
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling import checks, store
-from pyomo_fuzzy.modeling.values import pick, stored_form
+from pyomo_fuzzy.modeling.internals import declares_scalar
+from pyomo_fuzzy.modeling.tables import Index
+from pyomo_fuzzy.modeling.values import Declared, pick, stored_forms
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
 class _Soft:
     """What the soft components add to the Pyomo classes that follow this one in their bases."""
 
+    #: The keys that `pprint` always has a column for.
     _SHOWN: tuple[str, ...] = ("tolerance",)
 
-    def _declare(self, **values: Any) -> None:
+    def _declare(self, **values: Declared) -> None:
         # Checks wait for construction, when the component has a name for their messages.
-        stored = {name: stored_form(v, self) for name, v in values.items() if v is not None}
+        stored = stored_forms(values, self)
         with Journal() as journal:
             store.set_default(self, stored, journal)
             journal.keep()
@@ -34,7 +37,8 @@ class _Soft:
         if self._constructed:
             return
         with collector_paused(), Journal() as journal:
-            if (block := self.parent_block()) is not None:
+            block = self.parent_block()
+            if block is not None:
                 journal.record(block.del_component, self.local_name)
             with Journal() as flags, flags:
                 if not self.is_indexed():
@@ -43,32 +47,42 @@ class _Soft:
                     flags.assign(objective, "TEMPLATIZE_OBJECTIVES", False)
                 super().construct(data)  # type: ignore[misc]
             checks.check_component(self)
-            values = store.default_of(self) or {}
-            # An objective needs no tolerance, and a list takes one with each member.
-            may_idle = not isinstance(self, objective.Objective | constraint.ConstraintList)
-            if may_idle and values.keys() & checks.RANKING:
-                checks.warn_if_idle(self, store.declarations_of(self))
+            self._warn_if_idle()
             journal.keep()
 
+    def _warn_if_idle(self) -> None:
+        # An objective needs no tolerance, and a list takes one with each member.
+        if isinstance(self, objective.Objective | constraint.ConstraintList):
+            return
+        values = store.default_of(self) or {}
+        if values.keys() & checks.RANKING:
+            checks.warn_if_idle(self, store.declarations_of(self))
+
     def _pprint(self: Any) -> tuple[Any, ...]:
+        """Add columns for the softness to Pyomo's table."""
         header, items, columns, row = super()._pprint()  # type: ignore[misc]
-        look_up, declared = store.reader(self), list(filter(None, store.declarations_on(self)))
-        extras = [name for name in ("priority", "penalty") if any(name in d for d in declared)]
+        look_up = store.reader(self)
+        declarations = list(filter(None, store.declarations_on(self)))
+        names = list(self._SHOWN)
+        for name in ("priority", "penalty"):
+            if any(name in values for values in declarations):
+                names.append(name)
 
-        def soft_row(index: Any, member: Any) -> list[Any]:
+        def soft_row(index: Index, member: ComponentData) -> list[Any]:
             values = look_up(index, member) or {}
-            importance, weight = values.get("importance"), values.get("weight")
-            if weight is None:
-                weight = 1 if importance is None else 1 / importance
-            shown = [values.get(name) for name in (*self._SHOWN, *extras)]
-            return [*row(index, member), *shown, weight]
+            return [*row(index, member), *map(values.get, names), _weight(values)]
 
-        titles = [n if n in ("z0", "z1") else n.capitalize() for n in (*self._SHOWN, *extras)]
+        titles = [name if name in ("z0", "z1") else name.capitalize() for name in names]
         return header, items, (*columns, *titles, "Weight"), soft_row
 
 
-def _is_scalar(sets: tuple[Any, ...]) -> bool:
-    return not sets or (len(sets) == 1 and sets[0] is UnindexedComponent_set)
+def _weight(values: store.Declaration) -> Declared:
+    """Return a member's weight, whether it was declared as one, as an importance or not at all."""
+    if values.get("weight") is not None:
+        return values["weight"]
+    if values.get("importance") is not None:
+        return 1 / values["importance"]
+    return 1
 
 
 @ModelComponentFactory.register("Constraints that may give way by a tolerance.")
@@ -90,17 +104,17 @@ class FuzzyConstraint(_Soft, constraint.Constraint):
     def __new__(cls, *sets: Any, **keywords: Any) -> Any:
         """Choose the scalar or the indexed class."""
         if cls is FuzzyConstraint:
-            cls = AbstractScalarFuzzyConstraint if _is_scalar(sets) else IndexedFuzzyConstraint
+            cls = AbstractScalarFuzzyConstraint if declares_scalar(sets) else IndexedFuzzyConstraint
         return super().__new__(cls)
 
     def __init__(
         self,
         *sets: Any,
-        tolerance: Any = None,
-        weight: Any = None,
-        importance: Any = None,
-        priority: Any = None,
-        penalty: Any = None,
+        tolerance: Declared = None,
+        weight: Declared = None,
+        importance: Declared = None,
+        priority: Declared = None,
+        penalty: Declared = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*sets, **keywords)
@@ -142,13 +156,13 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
 
     def add(
         self,
-        expr: Any,
-        tolerance: Any = NOTSET,
-        weight: Any = None,
-        importance: Any = None,
-        priority: Any = None,
-        penalty: Any = None,
-    ) -> Any:
+        expr: Expr,
+        tolerance: Declared = NOTSET,
+        weight: Declared = None,
+        importance: Declared = None,
+        priority: Declared = None,
+        penalty: Declared = None,
+    ) -> constraint.ConstraintData | None:
         """Add a constraint and return it.
 
         Parameters
@@ -162,28 +176,28 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
             journal.record(self._truncate, len(self.index_set()))
             member = constraint.ConstraintList.add(self, expr)
             if member is not None:
-                given = {"weight": weight, "importance": importance}
-                given |= {"priority": priority, "penalty": penalty}
+                given = {
+                    "weight": weight,
+                    "importance": importance,
+                    "priority": priority,
+                    "penalty": penalty,
+                }
                 if tolerance is not NOTSET:
                     given["tolerance"] = tolerance
                 self._declare_member(member, given, journal)
             journal.keep()
         return member
 
-    def _declare_member(self, member: Any, given: dict[str, Any], journal: Journal) -> None:
+    def _declare_member(
+        self, member: constraint.ConstraintData, given: dict[str, Declared], journal: Journal
+    ) -> None:
+        """Lay the keywords that `add` was `given` over the list's defaults, for a new member."""
         overrides = checks.declaration(member, **given)
         checks.check_keys(self, overrides)
-        values = dict(store.default_of(self) or {})
-        if "weight" in overrides or "importance" in overrides:
-            values.pop("weight", None)
-            values.pop("importance", None)
-        if "tolerance" in given:
-            values.pop("tolerance", None)
-            if given["tolerance"] is None:
-                values.pop("penalty", None)
-        index, block = member.index(), self.parent_block()
-        values = {name: pick(value, index, member) for name, value in values.items()}
-        values.update({name: pick(v, index, member, block) for name, v in overrides.items()})
+        index = member.index()
+        values = {name: pick(value, index, member) for name, value in self._defaults(given).items()}
+        for name, value in overrides.items():
+            values[name] = pick(value, index, member, self.parent_block())
         checks.check_member(member, values)
         if "weight" in overrides or "importance" in overrides:
             checks.warn_if_idle(member, [values])
@@ -192,7 +206,20 @@ class FuzzyConstraintList(IndexedFuzzyConstraint, constraint.ConstraintList):
         if overrides or "tolerance" in given:
             store.set_members([(member, values)], journal)
 
+    def _defaults(self, given: dict[str, Declared]) -> store.Declaration:
+        """Return the list's defaults, without those that the `given` keywords cancel."""
+        defaults = dict(store.default_of(self) or {})
+        if given["weight"] is not None or given["importance"] is not None:
+            defaults.pop("weight", None)
+            defaults.pop("importance", None)
+        if "tolerance" in given:
+            defaults.pop("tolerance", None)
+            if given["tolerance"] is None:  # The row is hard, and a penalty would soften it.
+                defaults.pop("penalty", None)
+        return defaults
+
     def _truncate(self, length: int) -> None:
+        """Remove all members but the first `length`, to undo an `add` that failed."""
         indices = self.index_set()
         while len(indices) > length:
             if indices.last() in self:
@@ -222,17 +249,17 @@ class FuzzyObjective(_Soft, objective.Objective):
     def __new__(cls, *sets: Any, **keywords: Any) -> Any:
         """Choose the scalar or the indexed class."""
         if cls is FuzzyObjective:
-            cls = AbstractScalarFuzzyObjective if _is_scalar(sets) else IndexedFuzzyObjective
+            cls = AbstractScalarFuzzyObjective if declares_scalar(sets) else IndexedFuzzyObjective
         return super().__new__(cls)
 
     def __init__(
         self,
         *sets: Any,
-        z0: Any = None,
-        z1: Any = None,
-        weight: Any = None,
-        importance: Any = None,
-        priority: Any = None,
+        z0: Declared = None,
+        z1: Declared = None,
+        weight: Declared = None,
+        importance: Declared = None,
+        priority: Declared = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*sets, **keywords)

@@ -3,11 +3,10 @@
 import sys
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import chain
-from typing import Any
 
 from pyomo.core.base import Block, BooleanVar, Constraint, Objective, SOSConstraint, Var
-from pyomo.core.base.block import SubclassOf
+from pyomo.core.base.block import BlockData, SubclassOf
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -23,6 +22,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.pyomoobject import PyomoObject
 from pyomo.gdp import Disjunct
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling.units import units_of
 from pyomo_fuzzy.undo import collector_paused
 
@@ -30,29 +30,34 @@ from pyomo_fuzzy.undo import collector_paused
 _SHALLOW = frozenset((LinearExpression, InequalityExpression, EqualityExpression))
 
 
-def variables_of(model: Any) -> list[Any]:
+def variables_of(model: BlockData) -> list[VarData]:
     """Return the variables that `model` and its blocks declare, Boolean ones too."""
     return list(model.component_data_objects((Var, BooleanVar), descend_into=SubclassOf(Block)))
 
 
-def used_variables(model: Any) -> list[Any]:
+def used_variables(model: BlockData) -> list[VarData]:
     """Return the variables in the active rows and objectives of `model`, wherever they live."""
     where = {"active": True, "descend_into": (Block, Disjunct)}
     rows = model.component_data_objects((Constraint, Objective), **where)
-    sets = model.component_data_objects(SOSConstraint, **where)
+    sos_sets = model.component_data_objects(SOSConstraint, **where)
     with collector_paused():
-        return variables_in(chain((row.expr for row in rows), *(s.get_variables() for s in sets)))
+        expressions = [row.expr for row in rows]
+        for sos in sos_sets:
+            expressions.extend(sos.get_variables())
+        return variables_in(expressions)
 
 
-def variables_in(expressions: Iterable[Any]) -> list[Any]:
+def variables_in(expressions: Iterable[Expr]) -> list[VarData]:
     """Return their variables, by one loop that is several times quicker than Pyomo's visitor."""
-    found, walked = {}, set()
+    found = {}
+    walked = set()
     pending = [list(expressions)]
     while pending:
         for node in pending.pop():
+            # The commonest nodes are told by their class, which saves calling their methods.
             kind = node.__class__
             if kind is MonomialTermExpression:
-                variable = node.args[1]
+                _, variable = node.args
                 found[id(variable)] = variable
             elif kind is VarData:
                 found[id(node)] = node
@@ -68,13 +73,16 @@ def variables_in(expressions: Iterable[Any]) -> list[Any]:
     return list(found.values())
 
 
-def constant_part(expression: Any) -> Any:
+def constant_part(expression: Expr) -> Expr:
     """Return the terms made of numbers, Params and fixed continuous variables.
 
-    Params stay symbolic. Fixed variables count by their present values, since some solver
-    interfaces take no function of a variable, fixed or not.
+    Products are multiplied out, so that of ``2 * (x - p)`` is ``-2 * p``. Params stay symbolic.
+    Fixed variables count by their present values, since some solver interfaces take no function
+    of a variable, fixed or not.
     """
-    total, pending = 0, [(1, expression)]
+    total = 0
+    # The nodes that are yet to be read, each with the factor that it has in the whole expression.
+    pending = [(1, expression)]
     while pending:
         factor, node = pending.pop()
         if not is_potentially_variable(node):
@@ -85,35 +93,41 @@ def constant_part(expression: Any) -> Any:
         elif isinstance(node, SumExpression) or node.is_named_expression_type():
             pending += [(factor, term) for term in node.args]
         elif isinstance(node, NegationExpression):
-            pending.append((-factor, node.args[0]))
+            (negated,) = node.args
+            pending.append((-factor, negated))
         elif isinstance(node, ProductExpression):
-            left, right = node.args if is_potentially_variable(node.args[1]) else node.args[::-1]
+            left, right = node.args
+            if not is_potentially_variable(right):
+                right, left = node.args
             if isinstance(right, VarData) and not _is_given(right):
-                continue
+                continue  # The usual term, a coefficient times a variable, has no constant part.
             scale = constant_part(left)
-            if isinstance(scale, PyomoObject) or scale:
+            if isinstance(scale, PyomoObject) or scale != 0:
                 pending.append((factor * scale, right))
         elif isinstance(node, DivisionExpression) and _is_data(node.args[1]):
-            pending.append((factor / constant_part(node.args[1]), node.args[0]))
+            numerator, denominator = node.args
+            pending.append((factor / constant_part(denominator), numerator))
         elif _is_data(node):
             total = total + factor * _frozen(node)
     return total
 
 
-def _frozen(node: Any) -> Any:
+def _frozen(node: Expr) -> Expr:
     """Return the value of `node` in its units, or `node` itself if it has no value."""
-    if (number := node(exception=False)) is None:
+    number = node(exception=False)
+    if number is None:
         return node
     units = units_of(node) if "pint" in sys.modules else None
     return number if units is None else number * units
 
 
-def _is_given(variable: Any) -> bool:
+def _is_given(variable: VarData) -> bool:
     """Tell whether `variable` stands for data. A fixed integer stands for a decision."""
     return bool(variable.fixed and variable.is_continuous())
 
 
-def _is_data(expression: Any) -> bool:
+def _is_data(expression: Expr) -> bool:
+    """Tell whether every variable in `expression` stands for data."""
     return all(map(_is_given, identify_variables(expression)))
 
 
@@ -123,24 +137,29 @@ class Ties:
     So does ``x <= z`` beside ``z == 100 * y``.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BlockData) -> None:
         self._model = model
 
     @cached_property
-    def _stand_ins(self) -> set[int]:
-        """The continuous variables that an equality defines by integer ones."""
+    def _defined_by_integers(self) -> set[int]:
+        """The `id` of each continuous variable that an equality defines by integer ones."""
         found: set[int] = set()
-        if not all(v.is_continuous() for v in self._model.component_data_objects(Var)):
-            for row in self._model.component_data_objects(Constraint, active=True):
-                variables = list(identify_variables(row.expr)) if row.equality else []
-                continuous = [id(v) for v in variables if v.is_continuous()]
-                if len(continuous) == 1 < len(variables):
-                    found.update(continuous)
+        if all(variable.is_continuous() for variable in self._model.component_data_objects(Var)):
+            return found
+        for row in self._model.component_data_objects(Constraint, active=True):
+            if not row.equality:
+                continue
+            variables = list(identify_variables(row.expr))
+            continuous = [variable for variable in variables if variable.is_continuous()]
+            if len(continuous) == 1 and len(variables) > 1:
+                found.add(id(continuous[0]))
         return found
 
-    def __contains__(self, member: Any) -> bool:
-        variables = [] if member.is_variable_type() else list(identify_variables(member.expr))
+    def __contains__(self, member: ConstraintData | VarData) -> bool:
+        if member.is_variable_type():
+            return False
+        variables = list(identify_variables(member.expr))
         return len(variables) > 1 and any(
-            not variable.is_continuous() or id(variable) in self._stand_ins
+            not variable.is_continuous() or id(variable) in self._defined_by_integers
             for variable in variables
         )

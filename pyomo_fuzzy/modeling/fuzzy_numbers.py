@@ -36,13 +36,16 @@ class Trapezoid:
 
     def __init__(self, a1: float, a2: float, a3: float, a4: float) -> None:
         a1, a2, a3, a4 = self._checked(a1, a2, a3, a4)
-        vars(self).update(a1=a1, a2=a2, a3=a3, a4=a4)
+        vars(self).update(a1=a1, a2=a2, a3=a3, a4=a4)  # A frozen dataclass refuses assignment.
 
     def _checked(self, *corners: Any) -> list[float]:
+        """Return the corners as floats, if they are finite numbers in order."""
+
         def refuse(fault: str) -> FuzzyModelError:
             return FuzzyModelError(f"{type(self).__name__}{corners!r} {fault}.")
 
         for corner in corners:
+            # A test against the abstract class Real is slow, and a table has many corners.
             is_real = type(corner) in _PLAIN or (
                 isinstance(corner, Real | Decimal) and not isinstance(corner, bool)
             )
@@ -75,7 +78,9 @@ class Trapezoid:
             raise FuzzyOptionError(f"{self!r} has no cut at h={h!r}. Give a number from 0 to 1.")
         if h == 1:
             return self.a2, self.a3
-        return self.a1 + h * (self.a2 - self.a1), self.a4 - h * (self.a4 - self.a3)
+        lower = self.a1 + h * (self.a2 - self.a1)
+        upper = self.a4 - h * (self.a4 - self.a3)
+        return lower, upper
 
     def __repr__(self) -> str:
         return f"Trapezoid({self.a1:.10g}, {self.a2:.10g}, {self.a3:.10g}, {self.a4:.10g})"

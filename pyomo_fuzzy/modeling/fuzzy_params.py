@@ -3,23 +3,25 @@
 Its ctype stays `Param`. Pickled models name these classes by this module's path.
 """
 
+import math
 import sys
 from typing import Any
 from weakref import WeakValueDictionary
 
 from pyomo.common.modeling import NOTSET
-from pyomo.core.base.component import ModelComponentFactory
-from pyomo.core.base.global_set import UnindexedComponent_set
+from pyomo.core.base.component import Component, ComponentData, ModelComponentFactory
 from pyomo.core.base.param import IndexedParam, Param, ParamData, ScalarParam
 from pyomo.core.pyomoobject import PyomoObject
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid, Triangle
-from pyomo_fuzzy.modeling.tables import plain
+from pyomo_fuzzy.modeling.internals import declares_scalar
+from pyomo_fuzzy.modeling.tables import Index, plain
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 #: The FuzzyParams of this process, by identity. A row may use one of another model.
-_alive: WeakValueDictionary[int, Any] = WeakValueDictionary()
+_alive: WeakValueDictionary[int, "FuzzyParam"] = WeakValueDictionary()
 
 
 class _Line(tuple[Any, ...]):
@@ -29,12 +31,14 @@ class _Line(tuple[Any, ...]):
 
 
 def _from_frame(given: Any) -> Any:
+    """Turn a DataFrame into a dict of its lines, and leave anything else as it is."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(given, pandas.DataFrame):
         return given
-    for key in given.index[given.index.duplicated()]:
+    repeated = given.index[given.index.duplicated()].tolist()
+    if repeated:
         raise FuzzyModelError(
-            f"A DataFrame for a FuzzyParam has the key {key!r} twice. Keep one of them."
+            f"A DataFrame for a FuzzyParam has the key {repeated[0]!r} twice. Keep one of them."
         )
     return dict(zip(given.index, map(_Line, given.to_numpy().tolist()), strict=True))
 
@@ -45,7 +49,7 @@ class FuzzyParamData(ParamData):
     __slots__ = ("_number",)
     _number: Trapezoid | None
 
-    def __init__(self, component: Any) -> None:
+    def __init__(self, component: Param) -> None:
         ParamData.__init__(self, component)
         self._number = None
 
@@ -54,7 +58,7 @@ class FuzzyParamData(ParamData):
         """The fuzzy number, or None if the member holds a plain one."""
         return self._number
 
-    def set_value(self, value: Any, idx: Any = NOTSET) -> None:
+    def set_value(self, value: Any, idx: Index = NOTSET) -> None:
         """Give the member a fuzzy number or a plain one."""
         if not isinstance(value, Trapezoid):
             value = self._checked(value)
@@ -62,34 +66,40 @@ class FuzzyParamData(ParamData):
             super().set_value(value, idx)
             self._number = None
             return
-        if (component := self.parent_component())._is_restricted:
+        component = self.parent_component()
+        if component._is_restricted:  # Pyomo checks only the plain value against the domain.
             for end in (value.a1, value.a4):
                 component._validate_value(idx, end, data=self)
         super().set_value((value.a2 + value.a3) / 2, idx)
         self._number = value
 
     def _checked(self, value: Any) -> Any:
+        """Return `value` as a fuzzy number, a plain one, or an expression without fuzzy data."""
         if isinstance(value, FuzzyParamData):
             return value.number or value()
         if type(value) is _Line:
-            if len(value) not in (3, 4):
-                raise FuzzyModelError(
-                    f"The DataFrame for '{self.name}' has the line {value!r}. Give three columns "
-                    "for triangles, or four for trapezoids."
-                )
-            try:
-                return Triangle(*value) if len(value) == 3 else Trapezoid(*value)
-            except FuzzyModelError as error:
-                raise FuzzyModelError(f"'{self.name}' cannot be set: {error}") from None
+            return self._from_line(value)
         if isinstance(value, PyomoObject):
             refuse_fuzzy(value, "The value of", self)
             return value
         value = plain(value)
-        if value is not Param.NoValue and (type(value) not in (int, float) or value != value):
+        is_number = type(value) is int or (type(value) is float and not math.isnan(value))
+        if not is_number and value is not Param.NoValue:
             raise FuzzyModelError(
                 f"'{self.name}' was given {value!r}. Give a Triangle, a Trapezoid or a number."
             )
         return value
+
+    def _from_line(self, line: _Line) -> Trapezoid:
+        if len(line) not in (3, 4):
+            raise FuzzyModelError(
+                f"The DataFrame for '{self.name}' has the line {line!r}. Give three columns "
+                "for triangles, or four for trapezoids."
+            )
+        try:
+            return Triangle(*line) if len(line) == 3 else Trapezoid(*line)
+        except FuzzyModelError as error:
+            raise FuzzyModelError(f"'{self.name}' cannot be set: {error}") from None
 
 
 @ModelComponentFactory.register("Parameter data that is known only roughly.")
@@ -114,8 +124,7 @@ class FuzzyParam(Param):
     def __new__(cls, *sets: Any, **keywords: Any) -> Any:
         """Choose the scalar or the indexed class."""
         if cls is FuzzyParam:
-            is_scalar = not sets or (len(sets) == 1 and sets[0] is UnindexedComponent_set)
-            cls = ScalarFuzzyParam if is_scalar else IndexedFuzzyParam
+            cls = ScalarFuzzyParam if declares_scalar(sets) else IndexedFuzzyParam
         return super().__new__(cls)
 
     def __init__(self, *sets: Any, **keywords: Any) -> None:
@@ -143,32 +152,43 @@ class FuzzyParam(Param):
         """Set many members, from anything that `initialize` takes but a rule. All are checked."""
         super().store_values(_from_frame(new_values))
 
-    def _member(self, index: Any) -> Any:
-        member = self._data[index] = FuzzyParamData(self) if self.is_indexed() else self
+    # Pyomo's Param makes its members as ParamData. The next methods make them as FuzzyParamData.
+
+    def _new_member(self, index: Index) -> FuzzyParamData:
+        member = FuzzyParamData(self) if self.is_indexed() else self
+        self._data[index] = member
         member._index = index
         return member
 
-    def _getitem_when_not_present(self, index: Any) -> Any:
+    def _getitem_when_not_present(self, index: Index) -> FuzzyParamData:
         member = super()._getitem_when_not_present(index)
-        return member if isinstance(member, FuzzyParamData) else self._member(index)
+        return member if isinstance(member, FuzzyParamData) else self._new_member(index)
 
-    def _setitem_when_not_present(self, index: Any, value: Any, _check_domain: bool = True) -> Any:
+    def _setitem_when_not_present(
+        self, index: Index, value: Any, _check_domain: bool = True
+    ) -> FuzzyParamData:
         try:
-            return self._setitem_impl(index, self._member(index), value)
+            return self._setitem_impl(index, self._new_member(index), value)
         except BaseException:
             self._data.pop(index, None)
             raise
 
-    def _setitem_impl(self, index: Any, obj: Any, value: Any) -> Any:
+    def _setitem_impl(self, index: Index, obj: FuzzyParamData, value: Any) -> FuzzyParamData:
         is_expression = isinstance(value, PyomoObject) and not isinstance(value, FuzzyParamData)
         if is_expression and self._units is None:
-            value = obj._checked(value)()
+            # As in a Param, an expression counts by its value now. With units, set_value converts.
+            expression = obj._checked(value)
+            value = expression()
         obj.set_value(value, index)
         return obj
 
     def _pprint(self) -> tuple[Any, ...]:
         header, items, columns, row = super()._pprint()
-        return header, items, (*columns, "Number"), lambda k, v: [*row(k, v), v.number]
+
+        def fuzzy_row(index: Index, member: FuzzyParamData) -> list[Any]:
+            return [*row(index, member), member.number]
+
+        return header, items, (*columns, "Number"), fuzzy_row
 
 
 class ScalarFuzzyParam(FuzzyParam, ScalarParam, FuzzyParamData):
@@ -188,18 +208,22 @@ def any_exists() -> bool:
     return bool(_alive)
 
 
-def is_fuzzy(leaf: Any) -> bool:
+def is_fuzzy(leaf: Expr) -> bool:
     """Tell whether a leaf of an expression is a fuzzy number, or a table of them."""
     if isinstance(leaf, FuzzyParamData):
         return leaf._number is not None
     return isinstance(leaf, IndexedFuzzyParam)
 
 
-def first_fuzzy(expression: Any) -> Any:
+def first_fuzzy(expression: Expr) -> Any:
     """Return a fuzzy Param that `expression` holds, or None."""
-    pending, walked = [expression] if _alive else [], set()
+    if not _alive:  # Most programs have no fuzzy data, and should not pay for the search.
+        return None
+    pending = [expression]
+    walked = set()
     while pending:
-        if is_fuzzy(node := pending.pop()):
+        node = pending.pop()
+        if is_fuzzy(node):
             return node
         if isinstance(node, tuple | list):
             pending += node
@@ -209,9 +233,12 @@ def first_fuzzy(expression: Any) -> Any:
     return None
 
 
-def refuse_fuzzy(expression: Any, role: str, owner: Any = None, remedy: str = "") -> None:
+def refuse_fuzzy(
+    expression: Expr, role: str, owner: Component | ComponentData | None = None, remedy: str = ""
+) -> None:
     """Refuse a fuzzy Param in a place that has no reading for one: `role`, of `owner`."""
-    if (param := first_fuzzy(expression)) is not None:
+    param = first_fuzzy(expression)
+    if param is not None:
         place = role if owner is None else f"{role} '{owner.name}'"
         raise FuzzyModelError(
             f"{place} holds {described(param)}, and only constraints and objectives may hold "
@@ -219,16 +246,17 @@ def refuse_fuzzy(expression: Any, role: str, owner: Any = None, remedy: str = ""
         )
 
 
-def described(param: Any) -> str:
+def described(param: FuzzyParam | FuzzyParamData) -> str:
     """Refer to a fuzzy Param and its number in a message."""
     number = "" if param.is_indexed() else f" = {param.number!r}"
     return f"the FuzzyParam '{param.name}'{number}"
 
 
-def for_a_case(param: Any, setting: Any, journal: Journal) -> Any:
+def for_a_case(param: Param, setting: Any, journal: Journal) -> Any:
     """Return a sweep's `setting` for `param`, whose fuzzy numbers return when `journal` closes."""
     if not isinstance(param, FuzzyParam):
-        for given in setting.values() if isinstance(setting, dict) else [setting]:
+        values = setting.values() if isinstance(setting, dict) else [setting]
+        for given in values:
             if isinstance(given, Trapezoid) or first_fuzzy(given) is not None:
                 raise FuzzyModelError(
                     f"A case gives the ordinary Param '{param.name}' the fuzzy value {given}. "
@@ -239,6 +267,6 @@ def for_a_case(param: Any, setting: Any, journal: Journal) -> Any:
     return _from_frame(setting)
 
 
-def _restore(numbers: list[tuple[Any, Trapezoid | None]]) -> None:
+def _restore(numbers: list[tuple[FuzzyParamData, Trapezoid | None]]) -> None:
     for member, number in numbers:
         member._number = number

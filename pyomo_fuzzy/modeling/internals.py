@@ -3,29 +3,42 @@
 from collections.abc import Iterable
 from typing import Any
 
+from pyomo.core.base import Constraint, Param, Var
+from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import ConstraintData, TemplateDataMixin
+from pyomo.core.base.global_set import UnindexedComponent_set
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.modeling.tables import Index
 from pyomo_fuzzy.undo import Journal
 
 
-def declared_bounds(variable: Any) -> tuple[Any, Any]:
+def declares_scalar(sets: tuple[Any, ...]) -> bool:
+    """Tell whether a component's positional arguments make it scalar, by Pyomo's own test."""
+    return not sets or (len(sets) == 1 and sets[0] is UnindexedComponent_set)
+
+
+def declared_bounds(variable: VarData) -> tuple[Expr, Expr]:
     """Return a variable's bounds as declared. The public ones have the domain mixed in."""
     return variable._lb, variable._ub
 
 
-def set_declared_bounds(variable: Any, lower: Any, upper: Any) -> None:
+def set_declared_bounds(variable: VarData, lower: Expr, upper: Expr) -> None:
     """Set bounds as `declared_bounds` returned them, with no second conversion of units."""
-    variable._lb, variable._ub = lower, upper
+    variable._lb = lower
+    variable._ub = upper
 
 
-def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
+def bounded_expression(constraint: ConstraintData) -> tuple[Expr, Expr, Expr]:
     """Return a constraint's lower bound, body and upper bound, templated or not."""
     if isinstance(constraint, TemplateDataMixin):
         constraint.set_value(constraint.expr)
     try:
-        parts: tuple[Any, Any, Any] = constraint.to_bounded_expression()
+        parts: tuple[Expr, Expr, Expr] = constraint.to_bounded_expression()
     except ValueError as error:
         if not isinstance(constraint.expr, RangedExpression):
             raise
@@ -37,40 +50,44 @@ def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
     return parts
 
 
-def add_members(component: Any, indices: Iterable[int], expressions: Iterable[Any]) -> list[Any]:
+def add_members(
+    component: Constraint, indices: Iterable[int], expressions: Iterable[Expr]
+) -> list[Any]:
     """Add members to an indexed constraint, without validating indices known to be good.
 
     Returns them, with None where the expression is None.
     """
-    table, members = component._data, list[Any]()
+    table = component._data
+    members = []
     for index, expression in zip(indices, expressions, strict=True):
         member = None
         if expression is not None:
-            member = table[index] = ConstraintData(None, component)
+            member = ConstraintData(None, component)
+            table[index] = member
             member._index = index
             member.set_value(expression)
         members.append(member)
     return members
 
 
-def members_by_index(component: Any) -> dict[Any, Any]:
+def members_by_index(component: Component) -> dict[Index, Any]:
     """Return a component's own table of members, for checks of many keys at once."""
-    members: dict[Any, Any] = component._data
+    members: dict[Index, Any] = component._data
     return members
 
 
-def declared_units(component: Any) -> Any:
+def declared_units(component: Var | Param) -> Expr:
     """Return the units of a whole Var or Param. Only their members offer them in public."""
     return component._units
 
 
-def remember_param(param: Any, journal: Journal) -> None:
+def remember_param(param: Param, journal: Journal) -> None:
     """Restore a mutable Param when `journal` closes, also where it had no value or no member."""
     members = dict(param._data)
     journal.record(_restore_param, param, members, [member._value for member in members.values()])
 
 
-def _restore_param(param: Any, members: dict[Any, Any], values: list[Any]) -> None:
+def _restore_param(param: Param, members: dict[Index, ParamData], values: list[Any]) -> None:
     param._data.clear()
     param._data.update(members)
     for member, value in zip(members.values(), values, strict=True):

@@ -1,34 +1,36 @@
 """`soften` and `harden`, for components that already exist."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from pyomo.common.modeling import NOTSET
 from pyomo.core.base import Objective, Var
-from pyomo.core.base.component import Component
+from pyomo.core.base.component import Component, ComponentData
+from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.targets import (
     Member,
+    Selected,
     Whole,
     own_place,
     select_or_warn,
     warn_of_discretisation,
 )
 from pyomo_fuzzy.modeling.tolerances import Band
-from pyomo_fuzzy.modeling.values import leaves_out, pick, tables_in
+from pyomo_fuzzy.modeling.values import Declared, leaves_out, pick, tables_in
 from pyomo_fuzzy.undo import Journal
 
 
 def soften(
-    target: Any,
-    tolerance: Any = NOTSET,
-    weight: Any = None,
-    importance: Any = None,
-    priority: Any = None,
-    penalty: Any = None,
+    target: Targets,
+    tolerance: Declared = NOTSET,
+    weight: Declared = None,
+    importance: Declared = None,
+    priority: Declared = None,
+    penalty: Declared = None,
 ) -> None:
     """Let existing constraints, or the bounds of variables, give way.
 
@@ -71,38 +73,45 @@ def soften(
     selected = select_or_warn(target)
     if not selected:
         return
-    first = selected[0][0]
+    first = selected[0].item
     if tolerance is NOTSET and penalty is None:
         raise FuzzyModelError(
             f"soften was given no tolerance for '{first.name}'. Pass tolerance=, also when only "
             "the weight changes: each call replaces the one before."
         )
-    given = {"weight": weight, "importance": importance, "priority": priority, "penalty": penalty}
-    given["tolerance"] = None if tolerance is NOTSET else tolerance
+    given = {
+        "weight": weight,
+        "importance": importance,
+        "priority": priority,
+        "penalty": penalty,
+        "tolerance": None if tolerance is NOTSET else tolerance,
+    }
+    components = [entry for entry in selected if isinstance(entry, Whole)]
     members = [entry for entry in selected if isinstance(entry, Member)]
     with Journal() as journal:
-        for whole in (entry for entry in selected if isinstance(entry, Whole)):
-            _declare_whole(whole, given, journal)
+        for entry in components:
+            _declare_component(entry, given, journal)
         if members:
             values = checks.declaration(members[0].member, **given)
             store.set_members(_shares(members, values), journal)
-        _check_variables(selected)
+        _check_variables(components, members)
         warn_of_discretisation(target, selected)
         if any(given[name] is not None for name in checks.RANKING):
             checks.warn_if_idle(first, _declarations(selected))
         journal.keep()
 
 
-def _declare_whole(whole: Whole, given: dict[str, Any], journal: Journal) -> None:
-    values = checks.declaration(whole.component, **given)
-    if whole.inequalities_only:
+def _declare_component(entry: Whole, given: dict[str, Declared], journal: Journal) -> None:
+    """Make the `given` keywords the default of a component, and check them."""
+    values = checks.declaration(entry.component, **given)
+    if entry.inequalities_only:
         values["inequalities_only"] = True
-    store.set_default(whole.component, values, journal)
-    if whole.component.is_constructed():
-        checks.check_component(whole.component)
+    store.set_default(entry.component, values, journal)
+    if entry.component.is_constructed():
+        checks.check_component(entry.component)
 
 
-def _declarations(selected: list[Whole | Member]) -> Iterator[store.Declaration | None]:
+def _declarations(selected: list[Selected]) -> Iterator[store.Declaration | None]:
     for entry in selected:
         if isinstance(entry, Whole):
             yield from store.declarations_of(entry.component)
@@ -110,7 +119,7 @@ def _declarations(selected: list[Whole | Member]) -> Iterator[store.Declaration 
             yield store.declaration_of(entry.member)
 
 
-def harden(target: Any) -> None:
+def harden(target: Targets) -> None:
     """Make soft constraints, or the softened bounds of variables, hard again.
 
     Parameters
@@ -127,23 +136,28 @@ def harden(target: Any) -> None:
         journal.keep()
 
 
-def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
+def restate(
+    target: Component | ComponentData, name: str, value: Declared, journal: Journal
+) -> None:
     """Replace one declared value of `target` until `journal` closes.
 
     Its other values stay, and so do the members that a table leaves out.
     """
     if isinstance(target, Component):
-        block, indices = target.parent_block(), target.index_set()
+        block = target.parent_block()
+        indices = target.index_set()
         members = [Member(member, block, index, indices) for index, member in target.items()]
     else:
         members = [own_place(target)]
     stated = checks.declaration(target, **{name: value})
     dropped = ("weight", "importance") if name in ("weight", "importance") else (name,)
-    changes, declared = [], store.reader_of_members()
+    declaration_of = store.reader_of_members()
+    changes = []
     for entry, (member, own) in zip(members, _shares(members, stated), strict=True):
         if not leaves_out(stated.get(name), entry.index):
-            before = declared(member) or {}
-            changes.append((member, {k: v for k, v in before.items() if k not in dropped} | own))
+            before = declaration_of(member) or {}
+            kept = {key: old for key, old in before.items() if key not in dropped}
+            changes.append((member, kept | own))
     store.set_members(changes, journal)
     if name in checks.RANKING and target.ctype is not Objective:
         checks.warn_if_idle(target, (values for _, values in changes))
@@ -151,8 +165,17 @@ def restate(target: Any, name: str, value: Any, journal: Journal) -> None:
 
 def _shares(
     members: list[Member], values: store.Declaration
-) -> Iterator[tuple[Any, store.Declaration]]:
+) -> Iterator[tuple[ComponentData, store.Declaration]]:
     """Yield each member with its own share of `values`, checked."""
+    _check_keys(members, values)
+    for member, block, index, _ in members:
+        own = {name: pick(value, index, member, block) for name, value in values.items()}
+        checks.check_member(member, own)
+        yield member, own
+
+
+def _check_keys(members: list[Member], values: store.Declaration) -> None:
+    """Refuse a table with a key that is in the index set of none of the `members`."""
     indices = {entry.index for entry in members}
     index_sets = {id(entry.index_set): entry.index_set for entry in members}.values()
     for name, value in values.items():
@@ -161,20 +184,14 @@ def _shares(
                 if key not in indices and not any(key in known for known in index_sets):
                     examples = [entry.index for entry in members[:3]]
                     raise checks.unknown_key(name, key, f"'{members[0].member.name}'", examples)
-    for member, block, index, _ in members:
-        own = {name: pick(value, index, member, block) for name, value in values.items()}
-        checks.check_member(member, own)
-        yield member, own
 
 
-def _check_variables(selected: list[Whole | Member]) -> None:
-    """Refuse to soften variables of which none has a bound to soften."""
+def _check_variables(components: list[Whole], members: list[Member]) -> None:
+    """Refuse a Var, or the single variables taken together, if none has a bound to soften."""
     groups = [
-        list(entry.component.values())
-        for entry in selected
-        if isinstance(entry, Whole) and entry.component.ctype is Var
+        list(entry.component.values()) for entry in components if entry.component.ctype is Var
     ]
-    groups.append([e.member for e in selected if isinstance(e, Member) and e.member.ctype is Var])
+    groups.append([entry.member for entry in members if entry.member.ctype is Var])
     for variables in groups:
         if variables and not any(map(_has_bound_to_soften, variables)):
             raise FuzzyModelError(
@@ -184,10 +201,11 @@ def _check_variables(selected: list[Whole | Member]) -> None:
             )
 
 
-def _has_bound_to_soften(variable: Any) -> bool:
+def _has_bound_to_soften(variable: VarData) -> bool:
     tolerance = (store.declaration_of(variable) or {}).get("tolerance")
-    sides = (tolerance.below, tolerance.above) if type(tolerance) is Band else (True, True)
-    bounds = declared_bounds(variable)
-    return any(
-        side is not None and bound is not None for side, bound in zip(sides, bounds, strict=True)
-    )
+    lower, upper = declared_bounds(variable)
+    if type(tolerance) is not Band:
+        return lower is not None or upper is not None
+    softens_lower = lower is not None and tolerance.below is not None
+    softens_upper = upper is not None and tolerance.above is not None
+    return softens_lower or softens_upper

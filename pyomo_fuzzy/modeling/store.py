@@ -15,13 +15,15 @@ members may share one. A later release may add keys, so an unknown one is an err
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
 from pyomo.core.base import Var
+from pyomo.core.base.component import Component, ComponentData
 
 from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.modeling.values import pick, varies
+from pyomo_fuzzy.modeling.tables import Index
+from pyomo_fuzzy.modeling.values import Declared, pick, varies
 from pyomo_fuzzy.undo import Journal
 
 FORMAT = 1
@@ -37,13 +39,17 @@ _KEYS = {
     "inequalities_only",
 }
 
-Declaration = dict[str, Any]
+Declaration: TypeAlias = dict[str, Declared]
+#: The attribute's value, in the format above.
+_Entry: TypeAlias = dict[str, Any]
+#: Gives a member's own values, from its index and itself.
+Reader: TypeAlias = Callable[[Index, ComponentData], Declaration | None]
 
 #: The variables of this process that were seen to have softness, by identity.
-_watched: WeakValueDictionary[int, Any] = WeakValueDictionary()
+_watched: WeakValueDictionary[int, Var] = WeakValueDictionary()
 
 
-def check_format(stored: dict[str, Any], latest: int, owner: Any) -> None:
+def check_format(stored: dict[str, Any], latest: int, owner: Component | ComponentData) -> None:
     """Refuse a format that a later release stored on `owner`."""
     if stored["format"] > latest:
         raise FuzzyModelError(
@@ -52,7 +58,9 @@ def check_format(stored: dict[str, Any], latest: int, owner: Any) -> None:
         )
 
 
-def check_keys(keys: Iterable[str], known: Collection[str], owner: Any) -> None:
+def check_keys(
+    keys: Iterable[str], known: Collection[str], owner: Component | ComponentData
+) -> None:
     """Refuse a key that a later release stored on `owner`, and whose meaning would be lost."""
     for key in keys:
         if key not in known:
@@ -62,14 +70,18 @@ def check_keys(keys: Iterable[str], known: Collection[str], owner: Any) -> None:
             )
 
 
-def _entry(component: Any) -> dict[str, Any] | None:
-    entry: dict[str, Any] | None = vars(component).get(_ATTRIBUTE)
+def _entry(component: Component) -> _Entry | None:
+    entry: _Entry | None = vars(component).get(_ATTRIBUTE)
     if entry is not None:
         check_format(entry, FORMAT, component)
     return entry
 
 
-def _put(component: Any, entry: dict[str, Any] | None) -> None:
+def _new_entry(default: Declaration | None) -> _Entry:
+    return {"format": FORMAT, "default": default, "members": {}}
+
+
+def _put(component: Component, entry: _Entry | None) -> None:
     if entry is None:
         vars(component).pop(_ATTRIBUTE, None)
         _watched.pop(id(component), None)
@@ -78,7 +90,7 @@ def _put(component: Any, entry: dict[str, Any] | None) -> None:
         watch(component)
 
 
-def watch(component: Any) -> None:
+def watch(component: Component) -> None:
     """Remember `component` if it is a softened Var, since rows of other models may use it."""
     if isinstance(component, Var) and has_softness(component):
         _watched[id(component)] = component
@@ -89,36 +101,41 @@ def watches_more_than(seen: set[int]) -> bool:
     return not seen.issuperset(_watched)
 
 
-def has_softness(component: Any) -> bool:
+def has_softness(component: Component) -> bool:
     """Tell whether anything was declared on `component` or one of its members."""
     return _ATTRIBUTE in vars(component)
 
 
 def may_give(values: Declaration) -> bool:
     """Tell whether a member's values have a tolerance, or a penalty that stands for one."""
-    return values.get("tolerance" if "tolerance" in values else "penalty") is not None
+    if "tolerance" in values:
+        return values["tolerance"] is not None
+    return values.get("penalty") is not None
 
 
-def default_of(component: Any) -> Declaration | None:
+def default_of(component: Component) -> Declaration | None:
     """Return the declaration that holds for the members without one of their own."""
     entry = _entry(component)
     return None if entry is None else entry["default"]
 
 
-def declarations_on(component: Any) -> list[Declaration | None]:
+def declarations_on(component: Component) -> list[Declaration | None]:
     """Return every declaration that `component` holds."""
     entry = _entry(component)
-    return [] if entry is None else [entry["default"], *(d for _, d in entry["members"].values())]
+    if entry is None:
+        return []
+    return [entry["default"], *(declaration for _, declaration in entry["members"].values())]
 
 
-def set_default(component: Any, declaration: Declaration | None, journal: Journal) -> None:
+def set_default(component: Component, declaration: Declaration | None, journal: Journal) -> None:
     """Give `component` and all its members one declaration, or none."""
     journal.record(_put, component, _entry(component))
-    entry = {"format": FORMAT, "default": declaration, "members": {}}
-    _put(component, None if declaration is None else entry)
+    _put(component, None if declaration is None else _new_entry(declaration))
 
 
-def set_members(changes: Iterable[tuple[Any, Declaration | None]], journal: Journal) -> None:
+def set_members(
+    changes: Iterable[tuple[ComponentData, Declaration | None]], journal: Journal
+) -> None:
     """Give each member its own declaration. None makes it hard."""
     for member, declaration in changes:
         component = member.parent_component()
@@ -127,9 +144,10 @@ def set_members(changes: Iterable[tuple[Any, Declaration | None]], journal: Jour
             if declaration is None:
                 continue
             journal.record(_put, component, None)
-            entry = {"format": FORMAT, "default": None, "members": {}}
+            entry = _new_entry(default=None)
             _put(component, entry)
-        members, index = entry["members"], member.index()
+        members = entry["members"]
+        index = member.index()
         if index in members:
             journal.record(members.__setitem__, index, members[index])
         else:
@@ -137,33 +155,36 @@ def set_members(changes: Iterable[tuple[Any, Declaration | None]], journal: Jour
         members[index] = (member, declaration)
 
 
-def reader(component: Any) -> Callable[[Any, Any], Declaration | None]:
+def reader(component: Component) -> Reader:
     """Return the look-up from ``(index, member)`` of `component` to that member's own values."""
-    entry = _entry(component) or {"default": None, "members": {}}
-    default, members = entry["default"], entry["members"]
+    entry = _entry(component) or _new_entry(default=None)
+    default = entry["default"]
+    members = entry["members"]
     check_keys(default or (), _KEYS, component)
     inequalities_only = default is not None and default.get("inequalities_only", False)
     varying = [(name, value) for name, value in (default or {}).items() if varies(value)]
 
-    def look_up(index: Any, member: Any) -> Declaration | None:
-        own = members.get(index)
-        found: Declaration | None
-        if own is not None and own[0] is member:
-            check_keys((found := own[1]) or (), _KEYS, component)
+    def look_up(index: Index, member: ComponentData) -> Declaration | None:
+        declared_on, own = members.get(index, (None, None))
+        values: Declaration | None
+        # A member that was deleted and made anew does not inherit the old one's declaration.
+        if declared_on is member:
+            check_keys(own or (), _KEYS, component)
+            values = own
         elif inequalities_only and member.equality:
-            found = None
+            values = None
         elif varying:
-            found = default.copy()
+            values = default.copy()
             for name, value in varying:
-                found[name] = pick(value, index, member)
+                values[name] = pick(value, index, member)
         else:
-            found = default
-        return found
+            values = default
+        return values
 
     return look_up
 
 
-def declarations_of(component: Any) -> Iterator[Declaration | None]:
+def declarations_of(component: Component) -> Iterator[Declaration | None]:
     """Yield the values of each member of `component`, or its default while it has none."""
     look_up = reader(component)
     if not (component.is_constructed() and len(component)):
@@ -172,18 +193,19 @@ def declarations_of(component: Any) -> Iterator[Declaration | None]:
         yield from (look_up(index, member) for index, member in component.items())
 
 
-def reader_of_members() -> Callable[[Any], Declaration | None]:
+def reader_of_members() -> Callable[[ComponentData], Declaration | None]:
     """Return a `declaration_of` for many members, which reads each of their components once."""
-    readers = {}
+    readers: dict[int, Reader] = {}
 
-    def look_up(member: Any) -> Declaration | None:
-        if id(owner := member.parent_component()) not in readers:
+    def look_up(member: ComponentData) -> Declaration | None:
+        owner = member.parent_component()
+        if id(owner) not in readers:
             readers[id(owner)] = reader(owner)
         return readers[id(owner)](member.index(), member)
 
     return look_up
 
 
-def declaration_of(member: Any) -> Declaration | None:
+def declaration_of(member: ComponentData) -> Declaration | None:
     """Return the values declared for one constraint, variable or objective."""
     return reader(member.parent_component())(member.index(), member)

@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from pyomo.core.base import Block, Constraint, Reference, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.piecewise import PiecewiseData
+from pyomo.core.base.set import SetData
 from pyomo.dae import ContinuousSet
 from pyomo.gdp.disjunct import DisjunctData
 
+from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.errors import FuzzyModelError, name_some, warn
+from pyomo_fuzzy.modeling.tables import Index
 
 #: The names of the blocks in which Pyomo's transformations write disjuncts, piecewise functions
 #: and logic. That of ``nonlinear_to_pwl`` holds the modeller's own rows, in their own units.
@@ -26,38 +30,53 @@ _GENERATED = re.compile(
 class Whole(NamedTuple):
     """A component with all its members, present and future."""
 
-    component: Any
+    component: Component
     inequalities_only: bool = False
+
+    @property
+    def item(self) -> Component:
+        """What is selected."""
+        return self.component
 
 
 class Member(NamedTuple):
     """One member, with the block and index that a rule or a table knows it by."""
 
-    member: Any
-    block: Any
-    index: Any
-    index_set: Any
+    member: ComponentData
+    block: BlockData
+    index: Index
+    index_set: SetData
+
+    @property
+    def item(self) -> ComponentData:
+        """What is selected."""
+        return self.member
 
 
-def members_of(target: Any) -> Iterator[Any]:
+Selected: TypeAlias = Whole | Member
+
+
+def members_of(target: Targets) -> Iterator[ComponentData]:
     """Yield every constraint and variable that `target` stands for, as `harden` reads it."""
     return members_in(select(target, everything=True))
 
 
-def members_in(selected: Iterable[Whole | Member]) -> Iterator[Any]:
+def members_in(selected: Iterable[Selected]) -> Iterator[ComponentData]:
     """Yield every constraint and variable among what `select` yielded."""
     for entry in selected:
-        yield from entry.component.values() if isinstance(entry, Whole) else [entry.member]
+        if isinstance(entry, Whole):
+            yield from entry.component.values()
+        else:
+            yield entry.member
 
 
-def own_place(member: Any) -> Member:
+def own_place(member: ComponentData) -> Member:
     """Return `member` under its own block and index."""
-    return Member(
-        member, member.parent_block(), member.index(), member.parent_component().index_set()
-    )
+    index_set = member.parent_component().index_set()
+    return Member(member, member.parent_block(), member.index(), index_set)
 
 
-def is_generated(component: Any, within: Any = None) -> bool:
+def is_generated(component: Component, within: BlockData | None = None) -> bool:
     """Tell whether a constraint is part of a piecewise function, or of transformed GDP or logic.
 
     Such rows define a structure, which giving way would break. Only the blocks below `within`
@@ -75,37 +94,61 @@ def is_generated(component: Any, within: Any = None) -> bool:
     return False
 
 
+def select(
+    target: Targets, *, everything: bool = False, equalities: bool = False
+) -> Iterator[Selected]:
+    """Yield what `target` stands for.
+
+    A block stands for its inequalities, without generated rows. With `equalities` it stands for
+    those too, and with `everything` for all its rows and variables.
+    """
+    for part in _parts(target):
+        yield from _select_part(part, everything=everything, equalities=equalities)
+
+
 def select_or_warn(
-    target: Any, everything: bool = False, equalities: bool = False
-) -> list[Whole | Member]:
+    target: Targets, *, everything: bool = False, equalities: bool = False
+) -> list[Selected]:
     """Return what `select` yields, and warn of the parts of `target` that can have no effect."""
-    selected: list[Whole | Member] = []
-    parts, empty = list(_parts(target)), []
+    parts = list(_parts(target))
+    selected: list[Selected] = []
+    empty_blocks = []
+    has_other_empty_part = not parts
     for part in parts:
-        count = len(selected)
-        selected += select(part, everything, equalities)
-        if len(selected) == count:
-            empty.append(part)
-    if blocks := [part for part in empty if isinstance(part, Block | BlockData)]:
+        found = list(_select_part(part, everything=everything, equalities=equalities))
+        if found:
+            selected += found
+        elif isinstance(part, Block | BlockData):
+            empty_blocks.append(part)
+        else:
+            has_other_empty_part = True
+    if empty_blocks:
         warn(
-            f"The target {name_some(blocks)} selects nothing. A block stands for its inequalities, "
-            "without generated rows; name any other row or variable directly."
+            f"The target {name_some(empty_blocks)} selects nothing. A block stands for its "
+            "inequalities, without generated rows; name any other row or variable directly."
         )
-    if len(blocks) < len(empty) or not parts:
+    if has_other_empty_part:
         warn(
             "A target selects nothing: it is an empty list, slice or Reference, or a deleted "
             "member. Check its indices."
         )
-    owners = {id(owner): owner for owner in (entry[0].parent_component() for entry in selected)}
-    if strays := [owner for owner in owners.values() if owner.parent_block() is None]:
+    _warn_if_in_no_model(selected)
+    return selected
+
+
+def _warn_if_in_no_model(selected: list[Selected]) -> None:
+    parents = (entry.item.parent_component() for entry in selected)
+    distinct = {id(parent): parent for parent in parents}.values()
+    strays = [parent for parent in distinct if parent.parent_block() is None]
+    if strays:
         warn(
             f"The target {name_some(strays)} belongs to no model, so no solve sees it. Add it to a "
             "model, or take the target from the model that will be solved."
         )
-    return selected
 
 
-def _parts(target: Any) -> Iterator[Any]:
+def _parts(target: Targets) -> Iterator[Targets]:
+    """Yield `target`, or its items if it is a list or the like, however deeply nested."""
     is_single = isinstance(target, ComponentData | Component | IndexedComponent_slice | str)
     if is_single or not isinstance(target, Iterable):
         yield target
@@ -114,88 +157,113 @@ def _parts(target: Any) -> Iterator[Any]:
             yield from _parts(item)
 
 
-def select(
-    target: Any, everything: bool = False, equalities: bool = False
-) -> Iterator[Whole | Member]:
-    """Yield what `target` stands for; with `everything`, all rows and variables of a block.
-
-    With `equalities`, a block stands for those too.
-    """
-    if isinstance(target, IndexedComponent_slice):
-        yield from _select_slice(target, everything, equalities)
-    elif isinstance(target, BlockData):
-        yield from _select_block(target, everything, equalities)
-    elif isinstance(target, Block):
-        yield from select(list(target.values()), everything, equalities)
-    elif isinstance(target, Component | ComponentData):
-        if target.parent_component() is None:  # A member that has been deleted.
-            return
-        if target.ctype not in (Constraint, Var):
-            raise FuzzyModelError(
-                f"'{target.name}' is of type {target.ctype.__name__}. Only constraints and the "
-                "bounds of variables can be soft; for an objective, use FuzzyObjective."
-            )
-        if not isinstance(target, Component):
-            yield own_place(target)
-        elif target.is_reference():
-            for index, member in target.items():
-                block = target.parent_block()
-                block = member.model() if block is None else block
-                yield Member(member, block, index, target.index_set())
-        else:
-            yield Whole(target)
-    elif isinstance(target, Iterable) and not isinstance(target, str):
-        for item in target:
-            yield from select(item, everything, equalities)
+def _select_part(part: Targets, *, everything: bool, equalities: bool) -> Iterator[Selected]:
+    """Yield what one of the `_parts` of a target stands for."""
+    if isinstance(part, IndexedComponent_slice):
+        yield from select(_resolved(part), everything=everything, equalities=equalities)
+    elif isinstance(part, BlockData):
+        yield from _select_block(part, everything=everything, equalities=equalities)
+    elif isinstance(part, Block):
+        yield from select(list(part.values()), everything=everything, equalities=equalities)
+    elif isinstance(part, Component | ComponentData):
+        yield from _select_rows_or_variables(part)
     else:
         raise FuzzyModelError(
-            f"The target {target!r} is not part of a model. Pass a constraint, a variable, a "
+            f"The target {part!r} is not part of a model. Pass a constraint, a variable, a "
             "slice, a block or a list of them, such as model.capacity."
         )
 
 
-def _select_slice(target: Any, everything: bool, equalities: bool) -> Iterator[Whole | Member]:
+def _resolved(target: IndexedComponent_slice) -> Targets:
+    """Return the items of a slice, as a Reference if they need the slice's index."""
     items = list(target)
-    if items and all(
-        isinstance(item, Constraint | Var) and not item.is_indexed() for item in items
-    ):
+    are_scalar = all(isinstance(item, Constraint | Var) and not item.is_indexed() for item in items)
+    if items and are_scalar:
         # As in m.block[:].limit: the rows have no index of their own, only that of the slice.
-        yield from select(Reference(target), everything, equalities)
+        return Reference(target)
+    return items
+
+
+def _select_rows_or_variables(target: Component | ComponentData) -> Iterator[Selected]:
+    if target.parent_component() is None:  # A member that has been deleted.
+        return
+    if target.ctype not in (Constraint, Var):
+        raise FuzzyModelError(
+            f"'{target.name}' is of type {target.ctype.__name__}. Only constraints and the "
+            "bounds of variables can be soft; for an objective, use FuzzyObjective."
+        )
+    if not isinstance(target, Component):
+        yield own_place(target)
+    elif target.is_reference():
+        # Softness is stored with the members themselves, but keyed by the Reference's index.
+        home = target.parent_block()
+        for index, member in target.items():
+            block = member.model() if home is None else home
+            yield Member(member, block, index, target.index_set())
     else:
-        yield from select(items, everything, equalities)
+        yield Whole(target)
 
 
-def _select_block(block: Any, everything: bool, equalities: bool) -> Iterator[Whole | Member]:
+def _select_block(block: BlockData, *, everything: bool, equalities: bool) -> Iterator[Selected]:
     ctypes = (Constraint, Var) if everything else Constraint
     for component in block.component_objects(ctypes, descend_into=SubclassOf(Block)):
-        if not (everything or component.is_reference()) and is_generated(component, block):
+        if everything:
+            members = list(component.values())
+        elif component.is_reference():
+            rows = _rows_of(component, equalities=equalities)
+            members = [row for row in rows if not is_generated(row.parent_component(), block)]
+        elif is_generated(component, block):
             continue
-        members = [m for m in component.values() if everything or equalities or not m.equality]
-        if component.is_reference() and not everything:
-            members = [m for m in members if not is_generated(m.parent_component(), block)]
+        else:
+            members = _rows_of(component, equalities=equalities)
         if len(members) == len(component) and not component.is_reference():
             yield Whole(component, inequalities_only=True)
         else:
             yield from map(own_place, members)
 
 
-def warn_of_discretisation(target: Any, selected: list[Whole | Member]) -> None:
+def _rows_of(constraint: Constraint, *, equalities: bool) -> list[ConstraintData]:
+    return [row for row in constraint.values() if equalities or not row.equality]
+
+
+def warn_of_discretisation(target: Targets, selected: list[Selected]) -> None:
     """Warn if `target` spans rows or blocks to which `pyomo.dae` will add some that stay hard."""
     is_reference = isinstance(target, Component) and target.is_reference()
     if not (is_reference or isinstance(target, IndexedComponent_slice | Block | BlockData)):
         return
+    for component in _spanned(target, selected):
+        continuous_set = _undiscretised_set(component)
+        if continuous_set is not None:
+            warn(
+                f"'{component.name}' will grow when '{continuous_set.name}' is discretised, and "
+                "its new rows will be hard. Call soften after discretising, or on a whole "
+                "constraint, or use FuzzyConstraint."
+            )
+            return
+
+
+def _spanned(target: Targets, selected: list[Selected]) -> Iterable[Component]:
+    """Return the components of which `target` takes only the members that exist today.
+
+    They are the parents of the selected members, and the blocks from there up to `target`.
+    """
     spanned = {}
     for entry in selected:
         item = entry.member if isinstance(entry, Member) else entry.component.parent_block()
         while item is not None and item is not target:
-            spanned[id(item.parent_component())] = item.parent_component()
-            item = None if item.parent_component() is target else item.parent_block()
-    for component in spanned.values():
-        for part in component.index_set().subsets() if component.is_indexed() else ():
-            if isinstance(part, ContinuousSet) and not part.get_discretization_info():
-                warn(
-                    f"'{component.name}' will grow when '{part.name}' is discretised, and its new "
-                    "rows will be hard. Call soften after discretising, or on a whole constraint, "
-                    "or use FuzzyConstraint."
-                )
-                return
+            parent = item.parent_component()
+            spanned[id(parent)] = parent
+            if parent is target:
+                break
+            item = item.parent_block()
+    return spanned.values()
+
+
+def _undiscretised_set(component: Component) -> ContinuousSet | None:
+    """Return a ContinuousSet in the index of `component` that has yet to be discretised."""
+    if not component.is_indexed():
+        return None
+    for subset in component.index_set().subsets():
+        if isinstance(subset, ContinuousSet) and not subset.get_discretization_info():
+            return subset
+    return None

@@ -7,10 +7,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise
+from itertools import chain, pairwise
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import FULL_ACCURACY
 
@@ -28,8 +29,8 @@ class Relative:
         The least tolerance, in the row's own units. Without it ``x <= y`` stays hard.
     """
 
-    f: Any
-    at_least: Any = 0
+    f: Expr
+    at_least: Expr = 0
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,14 @@ class Band:
 
     below: Any = None
     above: Any = None
+
+
+class _Segment(NamedTuple):
+    """A straight part of a `Curve`: the point at which it ends, and the grade lost per unit."""
+
+    amount: float
+    grade: float
+    steepness: float
 
 
 @dataclass(frozen=True, init=False)
@@ -73,36 +82,56 @@ class Curve:
             return FuzzyModelError(f"Curve({points!r}) {fault}. {example}")
 
         pairs = list(points.items()) if hasattr(points, "items") else []
-        for number in (number for pair in pairs for number in pair):
+        for number in chain.from_iterable(pairs):
             if isinstance(number, bool) or not isinstance(number, Real | Decimal):
                 raise refuse(f"holds {number!r}, which is no number")
-        found = sorted((float(a), float(grade)) for a, grade in pairs if (a, grade) != (0, 1))
-        if not found or found[-1][1] != 0:
+        # Every curve starts at (0, 1), so that point is not kept.
+        found = sorted((float(x), float(grade)) for x, grade in pairs if (x, grade) != (0, 1))
+        grades = [grade for _, grade in found]
+        if not grades or grades[-1] != 0:
             raise refuse("does not end at grade 0")
         if not all(0 < amount < math.inf and 0 <= grade <= 1 for amount, grade in found):
             raise refuse("needs finite amounts above 0, and grades from 0 to 1")
         object.__setattr__(self, "points", tuple(found))
-        falls = [fall for _, _, fall in self._lines()]
-        for (amount, _), before, after in zip(found, falls, falls[1:], strict=False):
-            if after < before * (1 - FULL_ACCURACY):
+        for before, after in pairwise(self._segments()):
+            if after.steepness < before.steepness * (1 - FULL_ACCURACY):
                 raise refuse(
-                    f"flattens at {amount:g}. A curve must fall ever more steeply, which keeps "
-                    "an LP an LP"
+                    f"flattens at {before.amount:g}. A curve must fall ever more steeply, which "
+                    "keeps an LP an LP"
                 )
 
-    def _lines(self) -> list[tuple[float, float, float]]:
-        pairs = pairwise([(0.0, 1.0), *self.points])
-        return [(end, low, (high - low) / (end - start)) for (start, high), (end, low) in pairs]
+    def _segments(self) -> list[_Segment]:
+        segments = []
+        for (start, start_grade), (end, end_grade) in pairwise([(0.0, 1.0), *self.points]):
+            steepness = (start_grade - end_grade) / (end - start)
+            segments.append(_Segment(end, end_grade, steepness))
+        return segments
 
     def _pieces(self) -> tuple[tuple[float, float], ...]:
-        """Return the lines ``violation <= (reach - slope * grade) * tolerance``, steepest first."""
-        tolerance, pieces, latest = self.points[-1][0], [], math.inf
-        for amount, grade, fall in reversed(self._lines()):
-            if 0 < fall < latest * (1 - FULL_ACCURACY):
-                pieces.append(((amount + grade / fall) / tolerance, 1 / (fall * tolerance)))
-                latest = fall
-        is_straight = len(pieces) == 1 and math.isclose(pieces[0][1], 1)
+        """Return the curve as linear inequalities, steepest first, each as ``(reach, slope)``.
+
+        The curve is concave, so a point lies under it if it lies under every segment's line::
+
+            violation <= (reach - slope * grade) * tolerance
+
+        `reach` is where that line meets grade 0, and `slope` the violation that costs a whole
+        grade along it, both as parts of the tolerance. A flat segment says only that the grade is
+        at most 1, and gives no piece. A straight curve gives none, being an ordinary tolerance.
+        """
+        tolerance, _ = self.points[-1]
+        pieces = []
+        previous_steepness = math.inf
+        for amount, grade, steepness in reversed(self._segments()):
+            is_new_line = steepness < previous_steepness * (1 - FULL_ACCURACY)
+            if steepness > 0 and is_new_line:
+                reach = (amount + grade / steepness) / tolerance
+                slope = 1 / (steepness * tolerance)
+                pieces.append((reach, slope))
+                previous_steepness = steepness
+        slopes = [slope for _, slope in pieces]
+        is_straight = len(slopes) == 1 and math.isclose(slopes[0], 1)
         return () if is_straight else tuple(pieces)
 
     def __repr__(self) -> str:
-        return "Curve({" + ", ".join(f"{a:g}: {grade:g}" for a, grade in self.points) + "})"
+        points = ", ".join(f"{amount:g}: {grade:g}" for amount, grade in self.points)
+        return "Curve({" + points + "})"
