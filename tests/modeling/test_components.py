@@ -11,7 +11,8 @@ from tests.support import models, snapshot
 
 
 def declared_48(m):
-    m.J, m.I = pyo.RangeSet(4), pyo.RangeSet(3)
+    m.J = pyo.RangeSet(4)
+    m.I = pyo.RangeSet(3)
     m.x = pyo.Var(m.J, domain=pyo.NonNegativeReals)
     m.limit = pyo.Param(m.I, initialize=models.LIMIT, mutable=True)
     m.give = pyo.Param(m.I, mutable=True, initialize=models.TOLERANCE)
@@ -25,7 +26,8 @@ def profit(m):
 
 
 def printed(component):
-    component.pprint(ostream=(text := io.StringIO()))
+    text = io.StringIO()
+    component.pprint(ostream=text)
     return [[cell.strip() for cell in line.split(" : ")] for line in text.getvalue().splitlines()]
 
 
@@ -39,15 +41,16 @@ def test_an_untransformed_model_solves_as_the_crisp_model():
 @pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
 def test_a_copy_is_soft_and_follows_its_own_params(copy):
     m = declared_48(pyo.ConcreteModel())
-    twin = copy(m)
+    copied = copy(m)
     m.give[1] = 0.001
-    assert pf.solve(twin).objective == approx(114.6429, abs=1e-4)
+    assert pf.solve(copied).objective == approx(114.6429, abs=1e-4)
 
 
 def test_an_abstract_model_takes_its_tolerances_from_data():
     m = pyo.AbstractModel()
     m.give = pyo.Param()
-    m.x, m.y = pyo.Var(), pyo.Var([1, 2])
+    m.x = pyo.Var()
+    m.y = pyo.Var([1, 2])
     m.a = pf.FuzzyConstraint(rule=lambda m: m.x <= 10, tolerance=m.give)
     m.b = pyo.Constraint([1, 2], rule=lambda m, i: m.y[i] <= 10)
     pf.soften(m.b, tolerance=lambda m, i: i * m.give)
@@ -128,7 +131,8 @@ def test_templates_keep_their_softness(monkeypatch):
     monkeypatch.setattr(constraint, "TEMPLATIZE_CONSTRAINTS", True)
     m = pyo.ConcreteModel()
     m.I = pyo.RangeSet(2)
-    m.x, m.y = pyo.Var(m.I), pyo.Var()
+    m.x = pyo.Var(m.I)
+    m.y = pyo.Var()
     m.a = pf.FuzzyConstraint(m.I, rule=lambda m, i: m.x[i] <= 10, tolerance=2)
     m.b = pf.FuzzyConstraint(rule=lambda m: m.y <= 10, tolerance=3)
     m.z = pyo.Objective(expr=m.x[1] + m.x[2] + m.y, sense=pyo.maximize)

@@ -15,7 +15,8 @@ from pyomo_fuzzy import Trapezoid, Triangle
 
 
 def test_cuts_and_expected_values():
-    about, between = Triangle(4, 5, 7), Trapezoid(1, 3, 4, 8)
+    about = Triangle(4, 5, 7)
+    between = Trapezoid(1, 3, 4, 8)
     assert [about.cut(h) for h in (0, 0.5, 1)] == [(4, 7), (4.5, 6), (5, 5)]
     assert [between.cut(h) for h in (0, 0.25, 1)] == [(1, 8), (1.5, 7), (3, 4)]
     assert (about.expected, between.expected) == (5.25, 4)
@@ -90,7 +91,8 @@ def test_bad_data_is_named(keywords, message):
 
 def test_every_way_to_change_a_member():
     m = pyo.ConcreteModel()
-    m.s, m.p = pf.FuzzyParam(), pf.FuzzyParam([1, 2])
+    m.s = pf.FuzzyParam()
+    m.p = pf.FuzzyParam([1, 2])
     early = m.p[1]
     m.s = Triangle(1, 2, 3)
     m.p[1] = m.s
@@ -123,12 +125,13 @@ def objective(m):
 
 def test_it_survives_create_instance_and_clone_and_shows_its_numbers():
     m = declared()
-    twin = m.clone()
+    copied = m.clone()
     m.rate = 1
-    assert pyo.SolverFactory("highs").solve(twin) and twin.x.value == approx(10 / 2)
-    assert pf.solve(twin, uncertainty="necessity", confidence=1).objective == approx(8 / 4)
+    assert pyo.SolverFactory("highs").solve(copied) and copied.x.value == approx(10 / 2)
+    assert pf.solve(copied, uncertainty="necessity", confidence=1).objective == approx(8 / 4)
     assert pf.solve(m, uncertainty="necessity", confidence=1).objective == approx(8 / 1)
-    twin.pprint(ostream=(text := io.StringIO()))
+    text = io.StringIO()
+    copied.pprint(ostream=text)
     assert "2.0 : Triangle(1, 2, 4)" in text.getvalue()
     assert "10.0 : Trapezoid(8, 9, 11, 12)" in text.getvalue()
 

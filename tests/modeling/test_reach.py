@@ -99,7 +99,8 @@ def test_a_generated_row_counts_when_named_but_not_through_a_reference_in_a_bloc
 def placed(where):
     """A block that maximises y, and the holder of y, whose bound of 10 may give by 4."""
     m = pyo.ConcreteModel()
-    m.solved, m.aside = pyo.Block(), pyo.Block()
+    m.solved = pyo.Block()
+    m.aside = pyo.Block()
     home = {"parent": m, "another model": pyo.ConcreteModel()}.get(where, m.aside)
     home.y = pyo.Var([1, 2], bounds=(0, 10))
     pf.soften(home.y, tolerance=4)
@@ -119,7 +120,8 @@ def test_soft_bounds_count_wherever_a_used_variable_lives(where, use, route):
     m, solved, home = placed(where)
     if use != "objective":
         b = m.solved
-        b.x, b.e = pyo.Var(), pyo.Expression(expr=-(2 * home.y[1] + 1))
+        b.x = pyo.Var()
+        b.e = pyo.Expression(expr=-(2 * home.y[1] + 1))
         b.link = pyo.Constraint(expr=b.x <= (home.y[1] if use == "row" else (-b.e - 1) / 2))
         b.z.expr = b.x
     result = pf.solve(solved, route=route)
@@ -139,8 +141,8 @@ def test_a_transformation_widens_a_variable_from_elsewhere_and_puts_it_back(wher
 
 
 def test_a_variable_in_a_deactivated_block_is_soft_after_a_pickle():
-    twin = pickle.loads(pickle.dumps(placed("deactivated")[0]))
-    assert pf.solve(twin).objective == approx(12)
+    copied = pickle.loads(pickle.dumps(placed("deactivated")[0]))
+    assert pf.solve(copied).objective == approx(12)
 
 
 def test_two_blocks_cannot_both_spend_the_tolerance_of_one_variable():

@@ -12,10 +12,12 @@ from tests.support.solvers import both_routes, each
 def m():
     """x reaches 95 at most, and 100 is needed."""
     m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(bounds=(0, 95)), pyo.Var(bounds=(0, 0))
+    m.x = pyo.Var(bounds=(0, 95))
+    m.y = pyo.Var(bounds=(0, 0))
     m.need = pyo.Param(initialize=100, mutable=True)
     m.zero = pyo.Param(initialize=0, mutable=True)
-    m.fixed, m.on = pyo.Var(), pyo.Var(domain=pyo.Binary)
+    m.fixed = pyo.Var()
+    m.on = pyo.Var(domain=pyo.Binary)
     m.fixed.fix(100)
     m.on.fix(1)
     m.gap = pyo.Expression(expr=m.need - m.x)
@@ -67,7 +69,8 @@ def test_the_limit_keeps_its_units():
     from pyomo.util.check_units import assert_units_consistent
 
     m = pyo.ConcreteModel()
-    m.x, m.need = pyo.Var(bounds=(0, 95), units=pyo.units.kg), pyo.Var(units=pyo.units.kg)
+    m.x = pyo.Var(bounds=(0, 95), units=pyo.units.kg)
+    m.need = pyo.Var(units=pyo.units.kg)
     m.zero = pyo.Param(initialize=0, mutable=True, units=pyo.units.kg)
     m.need.fix(100)
     m.c = pf.FuzzyConstraint(expr=m.x >= m.need, tolerance=pf.Relative(0.1))

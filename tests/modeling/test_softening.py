@@ -32,7 +32,8 @@ def grades(m):
     return [pf.grade(row) for row in m.c.values()]
 
 
-SAME, EACH = [0.75] * 3, [0.5, 0.75, 0.875]
+SAME = [0.75] * 3
+EACH = [0.5, 0.75, 0.875]
 KINDS = {
     "number": (lambda m: 4, SAME),
     "numpy float": (lambda m: np.float32(4), SAME),
@@ -90,7 +91,8 @@ def test_members_left_out_stay_hard_or_at_weight_1(m):
 
 
 def test_a_table_is_copied(m):
-    pf.soften(m.c, tolerance=(table := {1: 2, 2: 4, 3: 8}))
+    table = {1: 2, 2: 4, 3: 8}
+    pf.soften(m.c, tolerance=table)
     table[1] = 100
     assert grades(m) == EACH
 
@@ -149,7 +151,8 @@ def test_a_series_with_two_levels(m):
 def test_a_block_softens_its_inequalities_only(m):
     m.b = pyo.Block()
     m.b.rows = pyo.ConstraintList()
-    ranged, equal = m.b.rows.add((0, m.x[1], 10)), m.b.rows.add(m.x[1] == 10)
+    ranged = m.b.rows.add((0, m.x[1], 10))
+    equal = m.b.rows.add(m.x[1] == 10)
     m.b.own = pf.FuzzyConstraint(expr=m.x[1] == 10, tolerance=2)
     m.later = pyo.ConstraintList()
     pf.soften(m, tolerance=4)
@@ -181,7 +184,8 @@ def test_a_side_that_a_band_leaves_out_is_hard(route, sense, z1, on_variable):
 @pytest.mark.parametrize("route", ["auto", "model"])
 def test_a_variable_gives_on_its_bounds_and_never_on_its_domain(route):
     m = models.with_variables()
-    m.x.bounds, m.y.bounds = (0, 10), (1, 10)
+    m.x.bounds = (0, 10)
+    m.y.bounds = (1, 10)
     pf.soften([m.x, m.y], tolerance=4)
     m.z = pyo.Objective(expr=m.x - m.y, sense=pyo.maximize)
     result = pf.solve(m, route=route)

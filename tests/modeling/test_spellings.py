@@ -50,7 +50,8 @@ def four_or(**entries):
     return collections.defaultdict(lambda: 4, **entries)
 
 
-AB, ARCS = ["a", "b"], [("s", "t", 1), ("t", "u", 1)]
+AB = ["a", "b"]
+ARCS = [("s", "t", 1), ("t", "u", 1)]
 DAYS = [np.datetime64("2020-01-01", "ns"), np.datetime64("2020-01-02", "ns")]
 Arc = collections.namedtuple("Arc", "tail head")
 # Indices, and a table that gives 2 to the first and 4 to the second.
@@ -78,7 +79,8 @@ each_table = pytest.mark.parametrize(("indices", "table"), TABLES.values(), ids=
 @both_routes
 @pytest.mark.parametrize("target", [lambda m: m.c, lambda m: list(m.c.values())])
 def test_a_table_of_tolerances_and_importances(indices, table, target, route):
-    m, size = limits(indices), len(table)
+    m = limits(indices)
+    size = len(table)
     pf.soften(target(m), tolerance=table, importance=table)
     result = pf.solve(m, route=route)
     assert result.z1 == approx(26)
@@ -159,8 +161,9 @@ def test_a_decimal_is_a_number(make):
     ids=repr,
 )
 def test_a_time_is_refused_by_name(name, wrap, time):
+    m = limits(AB)
     with pytest.raises(pf.FuzzyModelError, match=rf"{name} of 'c.*(?i:time).*Convert it"):
-        pf.soften(limits(AB).c, **{"tolerance": 1, name: wrap(time)})
+        pf.soften(m.c, **{"tolerance": 1, name: wrap(time)})
 
 
 @pytest.mark.parametrize(

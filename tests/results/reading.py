@@ -37,7 +37,10 @@ class Page(HTMLParser):
 
     def __init__(self, html):
         super().__init__()
-        self.tags, self.lines, self.text, self._in_cell = set(), [], "", False
+        self.tags = set()
+        self.lines = []
+        self.text = ""
+        self._in_cell = False
         self.feed(html)
 
     def handle_starttag(self, tag, attrs):

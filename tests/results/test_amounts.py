@@ -1,7 +1,10 @@
 """Plots and sweeps of repairs and penalties, which are about amounts and not grades."""
 
+import dataclasses
 import math
+import pickle
 
+import cloudpickle
 import pyomo.environ as pyo
 import pytest
 
@@ -97,3 +100,27 @@ def test_a_sweep_of_several_methods_has_the_columns_of_each():
     assert list(frame["total_violation"]) == pytest.approx([3, 3])
     assert "penalty_cost" not in frame
     assert "nan" not in str(sweep)
+
+
+LISTED = [
+    ({"method": "grades"}, "nu=0.75", ["c[a]", "c[b]"]),
+    ({"method": "penalty", "penalty": 1}, "1 gave way", ["c[a]", "c[b]"]),
+    ({"method": "repair"}, "1 gave way", ["c[a]"]),
+]
+
+
+@pytest.mark.parametrize(("options", "summary", "names"), LISTED)
+def test_the_name_of_the_method_does_not_decide_the_report(options, summary, names):
+    result = pf.solve(pinned({"a": 1, "b": 0}), **options)
+    renamed = pickle.loads(cloudpickle.dumps(dataclasses.replace(result, method="other")))
+    assert repr(renamed) == f"<FuzzyResult other optimal: {summary}>"
+    assert list(renamed.to_frame()["name"]) == names
+
+
+@pytest.mark.parametrize(("options", "summary", "names"), LISTED)
+def test_a_result_stored_without_its_kind_of_report_keeps_its_report(options, summary, names):
+    result = pf.solve(pinned({"a": 1, "b": 0}), **options)
+    del result._table.kind
+    opened = pickle.loads(cloudpickle.dumps(result))
+    assert repr(opened).endswith(f"{summary}>")
+    assert list(opened.to_frame()["name"]) == names

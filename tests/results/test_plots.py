@@ -102,7 +102,7 @@ def test_a_wide_heat_map_loses_no_single_hour():
     assert second.index(2) / len(second) == pytest.approx(0.5, abs=0.01)
 
 
-def test_twins_in_blocks_are_drawn_together_by_name_or_slice():
+def test_rows_of_indexed_blocks_are_drawn_together_by_name_or_slice():
     m = pyo.ConcreteModel()
     m.site = pyo.Block(["a,b", "c"], rule=lambda b, s: add_pinned(b, {1: 0, 2: len(s)}))
     result = pf.solve(m)

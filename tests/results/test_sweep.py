@@ -13,7 +13,8 @@ from tests.support import models
 
 # FuzzyLP's answers by the methods of Werners and Zimmermann, and a goal that is out of reach.
 CASES = [{}, {"z0": 12, "z1": 14}, {"z0": 14, "z1": 14}]
-NU, OBJECTIVE = [0.5080818, 0.1636364, math.nan], [10.95923, 12.32727, math.nan]
+NU = [0.5080818, 0.1636364, math.nan]
+OBJECTIVE = [10.95923, 12.32727, math.nan]
 VERDEGAY = [12.947368, 12, 10.992968, 9.949367, 8.905767]
 
 
