@@ -55,7 +55,8 @@ def add_members(
 ) -> list[Any]:
     """Add members to an indexed constraint, without validating indices known to be good.
 
-    Returns them, with None where the expression is None.
+    That validation is a noticeable part of the time that a large transformation takes.
+    Returns the members, with None where the expression is None.
     """
     table = component._data
     members = []
