@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core import Constraint, Objective, maximize
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.linear_form import LinearForm, non_algebraic_components
+from pyomo_fuzzy.aliases import SparseMatrix
 from pyomo_fuzzy.numerics import Floats, Mask
 
 # GLPK aborts when a scale factor overflows, and it multiplies coefficients to find them.
-_SMALLEST, _LARGEST = 1e-50, 1e50
+_SMALLEST = 1e-50
+_LARGEST = 1e50
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,13 @@ class Arrays:
     and the CSR matrix has no duplicate entry.
     """
 
-    variables: list[Any]
-    constraints: list[Any]
+    variables: list[VarData]
+    constraints: list[ConstraintData]
     has_objective: bool
     maximise: bool
     cost: Floats
     offset: float
-    matrix: Any
+    matrix: SparseMatrix
     row_lower: Floats
     row_upper: Floats
     lower: Floats
@@ -43,7 +47,7 @@ class Arrays:
         return float(self.cost @ np.asarray(values)) + self.offset
 
 
-def build_arrays(model: Any) -> Arrays:
+def build_arrays(model: BlockData) -> Arrays:
     """Compile and check `model`.
 
     Raises
@@ -55,55 +59,53 @@ def build_arrays(model: Any) -> Arrays:
     ValueError
         If it holds a number that GLPK would abort on or misread.
     """
+    _check_components(model)
     objectives = _objectives(model)
-    rows = list(model.component_data_objects(Constraint, active=True))
-    parts = [
-        *((None, o.expr, None) for o in objectives),
-        *(c.to_bounded_expression() for c in rows),
-    ]
-    form, first = LinearForm(objectives + rows, parts), len(objectives)
-    form.check(_SMALLEST * (np.arange(form.matrix.nnz) >= form.matrix.indptr[first]), _LARGEST)
-    for number, term in form.nonlinear.items():
-        raise IncompatibleModelError(
-            f"GLPK solves only linear models, and '{form.components[number].name}' has the "
-            f"nonlinear term {term}. Linearise it, or use a nonlinear solver."
-        )
-    for variable in form.with_domain_gaps:
-        raise IncompatibleModelError(
-            f"The domain {variable.domain} of '{variable.name}' is not an interval of reals "
-            "or of integers. Choose among its values with binary variables."
-        )
-    lower, upper = form.lower - form.constants, form.upper - form.constants
-    if said := form.contradiction():
-        raise InfeasibleConstraintException(said)
-    kept = first + np.flatnonzero(~form.is_constant[first:])
-    rows = [form.components[i] for i in kept.tolist()]
+    constraints = list(model.component_data_objects(Constraint, active=True))
+    # The form's rows are the objective, if there is one, and then the constraints.
+    bounded_expressions = [(None, objective.expr, None) for objective in objectives]
+    bounded_expressions += [constraint.to_bounded_expression() for constraint in constraints]
+    form = LinearForm(objectives + constraints, bounded_expressions)
+    first_constraint = len(objectives)
+    _check_form(form, first_constraint)
+
+    # Constant rows hold, or else the check would have raised.
+    rows = first_constraint + np.flatnonzero(~form.is_constant[first_constraint:])
+    row_lower = (form.lower - form.constants)[rows]
+    row_upper = (form.upper - form.constants)[rows]
     return Arrays(
-        form.variables,
-        rows,
-        bool(objectives),
-        bool(objectives) and objectives[0].sense == maximize,
-        form.matrix[:first].sum(axis=0),
-        float(form.constants[:first].sum()),
-        form.matrix[kept],
-        *(np.minimum(lower, upper)[kept], upper[kept]),  # They may cross by rounding.
-        *(np.minimum(form.column_lower, form.column_upper), form.column_upper),
-        form.integer,
+        variables=form.variables,
+        constraints=[form.components[i] for i in rows.tolist()],
+        has_objective=bool(objectives),
+        maximise=any(objective.sense == maximize for objective in objectives),
+        cost=form.matrix[:first_constraint].sum(axis=0),
+        offset=float(form.constants[:first_constraint].sum()),
+        matrix=form.matrix[rows],
+        row_lower=np.minimum(row_lower, row_upper),  # Bounds may cross by rounding.
+        row_upper=row_upper,
+        lower=np.minimum(form.column_lower, form.column_upper),
+        upper=form.column_upper,
+        integer=form.integer,
     )
 
 
-def _objectives(model: Any) -> list[Any]:
-    """Return the one objective, if any, and refuse a model with parts that GLPK lacks."""
+def _check_components(model: BlockData) -> None:
+    """Refuse what is no constructed block, or has a kind of component that GLPK lacks."""
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise IncompatibleModelError(
             f"glpk_direct cannot solve a {type(model).__name__}. Give it a ConcreteModel, a Block "
             "from pyomo.environ, or the result of create_instance()."
         )
-    for part in non_algebraic_components(model):
+    unsupported = next(iter(non_algebraic_components(model)), None)
+    if unsupported is not None:
         raise IncompatibleModelError(
-            f"GLPK has no {part.ctype.__name__}, and '{part.name}' is one. Write it with binary "
-            "variables, or use another solver."
+            f"GLPK has no {unsupported.ctype.__name__}, and '{unsupported.name}' is one. Write it "
+            "with binary variables, or use another solver."
         )
+
+
+def _objectives(model: BlockData) -> list[ObjectiveData]:
+    """Return a list of the one active objective, or an empty one."""
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(f"'{objective.name}'" for objective in objectives)
@@ -111,3 +113,25 @@ def _objectives(model: Any) -> list[Any]:
             f"GLPK takes one objective, and {names} are active. Deactivate all but one."
         )
     return objectives
+
+
+def _check_form(form: LinearForm, first_constraint: int) -> None:
+    """Refuse numbers, terms and domains that GLPK cannot take, and plain contradictions."""
+    # The objective takes no part in the scaling, so its coefficients may be as small as they like.
+    is_in_constraint = np.arange(form.matrix.nnz) >= form.matrix.indptr[first_constraint]
+    form.check(np.where(is_in_constraint, _SMALLEST, 0.0), _LARGEST)
+    if form.nonlinear:
+        row, term = next(iter(form.nonlinear.items()))
+        raise IncompatibleModelError(
+            f"GLPK solves only linear models, and '{form.components[row].name}' has the "
+            f"nonlinear term {term}. Linearise it, or use a nonlinear solver."
+        )
+    variable = next(iter(form.with_domain_gaps), None)
+    if variable is not None:
+        raise IncompatibleModelError(
+            f"The domain {variable.domain} of '{variable.name}' is not an interval of reals "
+            "or of integers. Choose among its values with binary variables."
+        )
+    contradiction = form.contradiction()
+    if contradiction:
+        raise InfeasibleConstraintException(contradiction)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import swiglpk as glpk
@@ -10,74 +9,84 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from .options import TOLERANCE
 from .quality import primal_error
-from .simplex import ACCEPTABLE, LARGEST_COST, solve_lp, unproven
-from .tree import Watcher
-from .verdict import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, Verdict
-from .workspace import Workspace, fill
+from .result import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, GlpkResult
+from .simplex import ACCEPTABLE_FACTOR, LARGEST_COST, solve_lp, unproven
+from .tree import TreeSearch
+from .workspace import Workspace, set_fields
 
 # How many nodes are spent on telling an unbounded MILP from an infeasible one.
 _PROBE_NODES = 10_000
-# Beyond this depth, and so much for each integer column, the branching is taken to be endless.
-_DEPTH, _DEPTH_FOR_EACH = 10_000, 10
-# tol_int for the second and third search: enough for a big M of 1e9, and close to rounding error.
-_FINE, _FINEST = 1e-9, 1e-12
+# Beyond this depth, and so much for each integer column, the branching is taken never to end.
+_DEPTH = 10_000
+_DEPTH_PER_COLUMN = 10
+# The most that tol_int may be in each of three searches.
+_ANY_TOL_INT = 1.0
+_FINE_TOL_INT = 1e-9  # enough for a big M of 1e9
+_FINEST_TOL_INT = 1e-12  # close to rounding error
 
 
-def solve_milp(workspace: Workspace) -> Verdict:
+def solve_milp(workspace: Workspace) -> GlpkResult:
     """Solve the workspace's problem with its integer columns."""
     relaxed = solve_lp(workspace)
     if relaxed.condition is UNBOUNDED:
         return _unbounded_or_infeasible(workspace)
-    verdict = _branch(workspace, relaxed, workspace.settings.nodes)
-    if verdict.condition is OPTIMAL and _may_have_missed_costs(workspace, relaxed, verdict):
-        return unproven(verdict)
-    return verdict
+    result = _branch(workspace, relaxed, workspace.settings.nodes)
+    if result.condition is OPTIMAL and _may_have_missed_costs(workspace, relaxed, result):
+        return unproven(result)
+    return result
 
 
-def _may_have_missed_costs(workspace: Workspace, relaxed: Verdict, found: Verdict) -> bool:
+def _may_have_missed_costs(workspace: Workspace, relaxed: GlpkResult, found: GlpkResult) -> bool:
     """Tell whether costs that the LPs of the search took for 0 could improve on `found`.
 
     No option reaches the tolerance of those LPs, which is relative to the largest cost.
     """
     assert found.objective is not None and relaxed.bound is not None
-    problem, costs = workspace.problem, np.abs(workspace.problem.cost)
-    unseen = (costs > 0) & (costs < TOLERANCE * costs.max() / LARGEST_COST)
-    at_stake = costs[unseen] @ (problem.upper - problem.lower)[unseen]
-    gain = min(at_stake, abs(relaxed.bound - found.objective))
-    is_scaled = costs.max() > LARGEST_COST
-    return bool(is_scaled and gain > ACCEPTABLE * TOLERANCE * (1 + abs(found.objective)))
+    problem = workspace.problem
+    costs = np.abs(problem.cost)
+    if costs.max() <= LARGEST_COST:  # GLPK has not scaled them down.
+        return False
+    is_ignored = (costs > 0) & (costs < TOLERANCE * costs.max() / LARGEST_COST)
+    ignored_range = costs[is_ignored] @ (problem.upper - problem.lower)[is_ignored]
+    improvement = min(ignored_range, abs(relaxed.bound - found.objective))
+    return bool(improvement > ACCEPTABLE_FACTOR * TOLERANCE * (1 + abs(found.objective)))
 
 
-def _unbounded_or_infeasible(workspace: Workspace) -> Verdict:
+def _unbounded_or_infeasible(workspace: Workspace) -> GlpkResult:
     """With an unbounded relaxation, a MILP is unbounded if it has any solution at all."""
-    workspace.set_objective(replace(workspace.problem, cost=np.zeros_like(workspace.problem.cost)))
-    probe = _branch(workspace, solve_lp(workspace), min(workspace.settings.nodes, _PROBE_NODES))
+    no_cost = np.zeros_like(workspace.problem.cost)
+    workspace.set_objective(replace(workspace.problem, cost=no_cost))
+    node_limit = min(workspace.settings.nodes, _PROBE_NODES)
+    probe = _branch(workspace, solve_lp(workspace), node_limit)
     if probe.values is not None:
-        return Verdict(UNBOUNDED)
+        return GlpkResult(UNBOUNDED)
     if probe.condition is INFEASIBLE:
         return probe
-    return Verdict(TerminationCondition.infeasibleOrUnbounded, "The relaxation is unbounded.")
+    return GlpkResult(TerminationCondition.infeasibleOrUnbounded, "The relaxation is unbounded.")
 
 
-def _branch(workspace: Workspace, relaxed: Verdict, nodes: float) -> Verdict:
+def _branch(workspace: Workspace, relaxed: GlpkResult, node_limit: float) -> GlpkResult:
+    """Search from the solved relaxation, up to three times.
+
+    GLPK rounds a value within ``tol_int`` of an integer, which breaks a row with a large
+    coefficient on it. The search is then repeated with less rounding.
+    """
     if relaxed.bound is None:  # Its point, if it has one, need not be integer.
-        return Verdict(relaxed.condition, relaxed.message)
-
-    # GLPK rounds a value within tol_int of an integer, which breaks a row with a large
-    # coefficient on it. The search is then repeated with less rounding.
+        return GlpkResult(relaxed.condition, relaxed.message)
     scale = workspace.settings.scale
-    for scaled, tol_int in ((scale, 1.0), (scale, _FINE), (not scale, _FINEST)):
+    attempts = ((scale, _ANY_TOL_INT), (scale, _FINE_TOL_INT), (not scale, _FINEST_TOL_INT))
+    for is_scaled, tol_int in attempts:
         if not workspace.milliseconds_left():
-            return Verdict(TerminationCondition.maxTimeLimit, bound=relaxed.bound)
-        workspace.scale(scaled)
+            return GlpkResult(TerminationCondition.maxTimeLimit, bound=relaxed.bound)
+        workspace.scale(is_scaled)
         _mark_integers(workspace, glpk.GLP_IV)
-        verdict = _search(workspace, relaxed.bound, nodes, tol_int)
-        if verdict.condition is not FAILED:
+        result = _search(workspace, relaxed.bound, node_limit, tol_int)
+        if result.condition is not FAILED:
             break
         _mark_integers(workspace, glpk.GLP_CV)
         workspace.write("Searching again with a smaller tol_int\n")
         solve_lp(workspace)
-    return verdict
+    return result
 
 
 def _mark_integers(workspace: Workspace, kind: int) -> None:
@@ -86,48 +95,67 @@ def _mark_integers(workspace: Workspace, kind: int) -> None:
         glpk.glp_set_col_kind(workspace.handle, j + 1, kind)
 
 
-def _search(workspace: Workspace, relaxed_bound: float, nodes: float, tol_int: float) -> Verdict:
-    problem, handle = workspace.problem, workspace.handle
+def _search(
+    workspace: Workspace, relaxed_bound: float, node_limit: float, tol_int: float
+) -> GlpkResult:
+    """Run branch and cut once, and check its solution in the model's own units."""
     parameters = _parameters(workspace, tol_int)
-    watcher = Watcher(workspace, relaxed_bound, nodes, _depth_limit(workspace))
-    code = watcher.search(parameters)
-    status = glpk.glp_mip_status(handle)
-    if code == glpk.GLP_ENOPFS or (code == 0 and status == glpk.GLP_NOFEAS):
-        return Verdict(INFEASIBLE)
-    if code == glpk.GLP_ESTOP and watcher.stopped:
-        condition, message = watcher.stopped
-    elif code == glpk.GLP_ETMLIM:
-        condition, message = TerminationCondition.maxTimeLimit, ""
-    elif code in (0, glpk.GLP_EMIPGAP):
-        condition, message = OPTIMAL, ""
-    else:
-        return Verdict(FAILED, f"GLPK's branch and cut failed with code {code}. Rescale the model.")
+    search = TreeSearch(workspace, relaxed_bound, node_limit, _depth_limit(workspace))
+    code = search.run(parameters)
+    ending = _read_return_code(workspace, code, search)
+    if ending.condition in (INFEASIBLE, FAILED):
+        return ending
 
-    values = glpk.get_col_primals(handle)
-    tolerance = ACCEPTABLE * workspace.settings.simplex.get("tol_bnd", TOLERANCE)
-    if status not in (glpk.GLP_OPT, glpk.GLP_FEAS) or primal_error(problem, values) > tolerance:
-        if condition is OPTIMAL:
-            return Verdict(
-                FAILED,
-                "GLPK's integer solution does not hold in the unscaled model. "
-                "Reduce any big-M coefficients, or raise the option tol_bnd.",
-            )
-        return Verdict(condition, message, bound=watcher.bound)
+    values = _checked_solution(workspace)
+    if values is None and ending.condition is OPTIMAL:
+        return GlpkResult(
+            FAILED,
+            "GLPK's integer solution does not hold in the unscaled model. "
+            "Reduce any big-M coefficients, or raise the option tol_bnd.",
+        )
+    if values is None:
+        return replace(ending, bound=search.bound)
 
-    objective = problem.objective(values)
-    gap = max((watcher.bound - objective) * (1 if problem.maximise else -1), 0.0)
+    objective = workspace.problem.objective(values)
+    direction = 1 if workspace.problem.maximise else -1
+    gap = max(direction * (search.bound - objective), 0.0)
+    # The callback's bound lags behind what GLPK has proved when it ends the search itself.
     if code == 0:
         gap = 0.0
     elif code == glpk.GLP_EMIPGAP:
         gap = min(gap, parameters.mip_gap * abs(objective))
-    bound = objective + gap if problem.maximise else objective - gap
-    return Verdict(condition, message, values, objective, bound)
+    return replace(ending, values=values, objective=objective, bound=objective + direction * gap)
 
 
-def _parameters(workspace: Workspace, tol_int: float) -> Any:
+def _read_return_code(workspace: Workspace, code: int, search: TreeSearch) -> GlpkResult:
+    """Return why ``glp_intopt`` ended with `code`, as a result without numbers."""
+    has_no_solution = glpk.glp_mip_status(workspace.handle) == glpk.GLP_NOFEAS
+    if code == glpk.GLP_ENOPFS or (code == 0 and has_no_solution):
+        return GlpkResult(INFEASIBLE)
+    if code == glpk.GLP_ESTOP and search.stopped is not None:
+        return search.stopped
+    if code == glpk.GLP_ETMLIM:
+        return GlpkResult(TerminationCondition.maxTimeLimit)
+    if code in (0, glpk.GLP_EMIPGAP):
+        return GlpkResult(OPTIMAL)
+    return GlpkResult(FAILED, f"GLPK's branch and cut failed with code {code}. Rescale the model.")
+
+
+def _checked_solution(workspace: Workspace) -> list[float] | None:
+    """Return GLPK's integer solution, if it has one that is feasible in the unscaled model."""
+    if glpk.glp_mip_status(workspace.handle) not in (glpk.GLP_OPT, glpk.GLP_FEAS):
+        return None
+    values: list[float] = glpk.get_col_primals(workspace.handle)
+    tolerance = ACCEPTABLE_FACTOR * workspace.settings.simplex.get("tol_bnd", TOLERANCE)
+    if primal_error(workspace.problem, values) > tolerance:
+        return None
+    return values
+
+
+def _parameters(workspace: Workspace, tol_int: float) -> glpk.glp_iocp:
     parameters = glpk.glp_iocp()
     glpk.glp_init_iocp(parameters)
-    fill(parameters, workspace.settings.branching)
+    set_fields(parameters, workspace.settings.branching)
     parameters.tol_int = min(parameters.tol_int, tol_int)
     parameters.tm_lim = workspace.milliseconds_left()
     parameters.ps_tm_lim = min(parameters.ps_tm_lim, parameters.tm_lim)
@@ -143,4 +171,4 @@ def _depth_limit(workspace: Workspace) -> float:
         return workspace.settings.depth
     if np.isfinite((problem.upper - problem.lower)[problem.integer]).all():
         return math.inf
-    return _DEPTH + _DEPTH_FOR_EACH * int(problem.integer.sum())
+    return _DEPTH + _DEPTH_PER_COLUMN * int(problem.integer.sum())

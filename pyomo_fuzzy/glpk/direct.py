@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timezone
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
@@ -17,11 +18,12 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.base.block import BlockData
 from pyomo.core.staleflag import StaleFlagManager
 
 from .loader import GlpkSolutionLoader
 from .options import Settings, read_settings
-from .verdict import INFEASIBLE, OPTIMAL, Verdict
+from .result import INFEASIBLE, OPTIMAL, GlpkResult
 
 if TYPE_CHECKING:
     from .arrays import Arrays
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 _lock = threading.RLock()
 
 
-def lock() -> Any:
+def lock() -> threading.RLock:
     """Return the lock that every use of GLPK must hold."""
     return _lock
 
@@ -69,7 +71,7 @@ class GlpkDirect(SolverBase):
         glpk = _require_swiglpk()
         return glpk.GLP_MAJOR_VERSION, glpk.GLP_MINOR_VERSION
 
-    def solve(self, model: Any, **kwds: Any) -> Results:
+    def solve(self, model: BlockData, **kwds: Any) -> Results:
         """Solve an LP or a MILP.
 
         Parameters
@@ -97,7 +99,8 @@ class GlpkDirect(SolverBase):
             If no feasible point is found and ``load_solutions`` is true.
         """
         with _lock:
-            start, timestamp = time.perf_counter(), datetime.now(timezone.utc)
+            start = time.perf_counter()
+            timestamp = datetime.now(timezone.utc)
             config = self.config(value=kwds, preserve_implicit=True)
             timer = config.timer or HierarchicalTimer()
             results = Results()
@@ -105,18 +108,8 @@ class GlpkDirect(SolverBase):
             results.solver_version = self.version()
             results.solver_config = config
             _solve(model, config, read_settings(config), timer, results)
-
-            condition = results.termination_condition
-            reason = f"glpk_direct ended with {condition.name}. {results.extra_info.message}"
-            if config.raise_exception_on_nonoptimal_result and condition is not OPTIMAL:
-                raise NoOptimalSolutionError(
-                    f"{reason.strip()} {NoOptimalSolutionError.default_message}"
-                )
+            _raise_if_asked(results, config)
             if config.load_solutions:
-                if results.solution_status is SolutionStatus.noSolution:
-                    raise NoFeasibleSolutionError(
-                        f"{reason.strip()} {NoFeasibleSolutionError.default_message}"
-                    )
                 results.solution_loader.load_solution()
             results.timing_info.start_timestamp = timestamp
             results.timing_info.wall_time = time.perf_counter() - start
@@ -124,7 +117,17 @@ class GlpkDirect(SolverBase):
             return results
 
 
-def _require_swiglpk() -> Any:
+def _raise_if_asked(results: Results, config: BranchAndBoundConfig) -> None:
+    """Raise if `config` asks for an optimum, or for a solution to load, and there is none."""
+    condition = results.termination_condition
+    reason = f"glpk_direct ended with {condition.name}. {results.extra_info.message}".strip()
+    if config.raise_exception_on_nonoptimal_result and condition is not OPTIMAL:
+        raise NoOptimalSolutionError(f"{reason} {NoOptimalSolutionError.default_message}")
+    if config.load_solutions and results.solution_status is SolutionStatus.noSolution:
+        raise NoFeasibleSolutionError(f"{reason} {NoFeasibleSolutionError.default_message}")
+
+
+def _require_swiglpk() -> ModuleType:
     try:
         import swiglpk
     except ImportError as error:
@@ -132,11 +135,12 @@ def _require_swiglpk() -> Any:
             f"glpk_direct needs swiglpk, which failed to import ({error}). "
             "Run `pip install swiglpk`."
         ) from error
-    return swiglpk
+    module: ModuleType = swiglpk
+    return module
 
 
 @contextmanager
-def _timed(timer: Any, name: str) -> Iterator[None]:
+def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
     timer.start(name)
     try:
         yield
@@ -144,7 +148,13 @@ def _timed(timer: Any, name: str) -> Iterator[None]:
         timer.stop(name)
 
 
-def _solve(model: Any, config: Any, settings: Settings, timer: Any, results: Results) -> None:
+def _solve(
+    model: BlockData,
+    config: BranchAndBoundConfig,
+    settings: Settings,
+    timer: HierarchicalTimer,
+    results: Results,
+) -> None:
     """Compile and solve `model`, and fill in `results`."""
     # These bring in swiglpk and SciPy, which registering the solver must not.
     from .arrays import build_arrays
@@ -154,33 +164,36 @@ def _solve(model: Any, config: Any, settings: Settings, timer: Any, results: Res
 
     StaleFlagManager.mark_all_as_stale()
     results.solver_log = ""
-    results.extra_info.iterations = results.extra_info.nodes = 0
+    results.extra_info.iterations = 0
+    results.extra_info.nodes = 0
     try:
         with _timed(timer, "compile"):
             problem = build_arrays(model)
     except InfeasibleConstraintException as error:
-        _report(model, None, Verdict(INFEASIBLE, str(error)), results)
+        _report(model, None, GlpkResult(INFEASIBLE, str(error)), results)
         return
     with _timed(timer, "optimize"), Workspace(problem, settings, config.tee) as workspace:
-        verdict = solve_milp(workspace) if problem.integer.any() else solve_lp(workspace)
+        found = solve_milp(workspace) if problem.integer.any() else solve_lp(workspace)
     results.solver_log = "".join(workspace.log)
-    results.extra_info.iterations, results.extra_info.nodes = workspace.iterations, workspace.nodes
-    _report(model, problem, verdict, results)
+    results.extra_info.iterations = workspace.iterations
+    results.extra_info.nodes = workspace.nodes
+    _report(model, problem, found, results)
 
 
-def _report(model: Any, problem: Arrays | None, verdict: Verdict, results: Results) -> None:
-    results.termination_condition = verdict.condition
-    results.extra_info.message = verdict.message
+def _report(model: BlockData, problem: Arrays | None, found: GlpkResult, results: Results) -> None:
+    """Put what GLPK `found` into Pyomo's `results`. There is no `problem` if compiling ended it."""
+    results.termination_condition = found.condition
+    results.extra_info.message = found.message
     if problem is None:
-        results.solution_loader = GlpkSolutionLoader(model, [], [], verdict)
+        results.solution_loader = GlpkSolutionLoader(model, [], [], found)
         return
     results.solution_loader = GlpkSolutionLoader(
-        model, problem.variables, problem.constraints, verdict
+        model, problem.variables, problem.constraints, found
     )
-    if verdict.values is not None:
-        optimal = verdict.condition is OPTIMAL
+    if found.values is not None:
+        optimal = found.condition is OPTIMAL
         results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
-    if problem.has_objective and verdict.condition is not INFEASIBLE:
+    if problem.has_objective and found.condition is not INFEASIBLE:
         no_bound = math.inf if problem.maximise else -math.inf
-        results.incumbent_objective = verdict.objective
-        results.objective_bound = no_bound if verdict.bound is None else verdict.bound
+        results.incumbent_objective = found.objective
+        results.objective_bound = no_bound if found.bound is None else found.bound

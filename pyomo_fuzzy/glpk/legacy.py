@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.results import Results
 from pyomo.core import Model, Suffix
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import SolverStatus
+from pyomo.opt import Solution, SolverResults, SolverStatus
 
 from .direct import GlpkDirect
+from .loader import GlpkSolutionLoader
 
 logger = logging.getLogger(__name__)
 
@@ -20,7 +23,7 @@ _FILE_KEYWORDS = ("keepfiles", "solnfile", "file_determinism")
 
 
 class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
-    """`GlpkDirect` with the habits of Pyomo's ``glpk``.
+    """`GlpkDirect` with the behaviour of Pyomo's ``glpk``.
 
     Unlike Pyomo's generic wrapper, it keeps no option from one call to the next, reports an
     infeasible model without raising, and records the solution in ``model.solutions``, where
@@ -36,7 +39,7 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
 
     def solve(
         self,
-        model: Any,
+        model: BlockData,
         *,
         load_solutions: bool = True,
         timelimit: float | None = None,
@@ -46,7 +49,7 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
         logfile: str | Path | None = None,
         report_timing: bool = False,
         **kwds: Any,
-    ) -> Any:
+    ) -> SolverResults:
         """Solve an LP or a MILP.
 
         Parameters
@@ -86,6 +89,15 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
         if report_timing:
             print(results.timing_info.timer)
 
+        legacy = self._legacy_results(model, results, suffixes or ())
+        if load_solutions:
+            _load(model, legacy, results.solution_loader)
+        return legacy
+
+    def _legacy_results(
+        self, model: BlockData, results: Results, suffixes: Sequence[str]
+    ) -> SolverResults:
+        """Translate `results`, with the solution in them and not yet loaded."""
         legacy, solution = self._map_results(model, results)
         legacy.solver.name = self.name
         legacy.solver.wallclock_time = results.timing_info.wall_time
@@ -94,23 +106,23 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
         legacy._smap_id = None
         loader = results.solution_loader
         if loader.get_number_of_solutions():
-            legacy._smap = _fill_solution(solution, model, loader, suffixes or ())
+            legacy._smap = _fill_solution(solution, model, loader, suffixes)
             legacy.solution.insert(solution)
             if legacy.solver.status == SolverStatus.unknown:  # Pyomo would refuse to load it.
                 legacy.solver.status = SolverStatus.warning
-        if load_solutions:
-            _load(model, legacy, loader)
         return legacy
 
 
-def _as_dict(options: Any) -> dict[str, Any]:
+def _as_dict(options: str | Mapping[str, Any] | None) -> dict[str, Any]:
     if isinstance(options, str):
         pairs = (word.partition("=") for word in shlex.split(options))
         return {name.lstrip("-"): value for name, _, value in pairs}
     return {} if options is None else dict(options.items())
 
 
-def _fill_solution(solution: Any, model: Any, loader: Any, suffixes: Sequence[str]) -> Any:
+def _fill_solution(
+    solution: Solution, model: BlockData, loader: GlpkSolutionLoader, suffixes: Sequence[str]
+) -> SymbolMap:
     """Put the numbers into a legacy `solution`, and return the map of its symbols."""
 
     def wanted(name: str) -> bool:
@@ -119,10 +131,12 @@ def _fill_solution(solution: Any, model: Any, loader: Any, suffixes: Sequence[st
         return bool(loader.has_duals and (declared or name in suffixes))
 
     symbols = SymbolMap()
-    costs = loader.get_reduced_costs() if wanted("rc") else None
+    reduced_costs = loader.get_reduced_costs() if wanted("rc") else None
     for j, (variable, value) in enumerate(loader.get_vars().items()):
         symbols.addSymbol(variable, f"x{j}")
-        entry = {"Value": value} if costs is None else {"Value": value, "Rc": costs[variable]}
+        entry = {"Value": value}
+        if reduced_costs is not None:
+            entry["Rc"] = reduced_costs[variable]
         solution.variable[f"x{j}"] = entry
     if wanted("dual"):
         for i, (constraint, dual) in enumerate(loader.get_duals().items()):
@@ -131,8 +145,9 @@ def _fill_solution(solution: Any, model: Any, loader: Any, suffixes: Sequence[st
     return symbols
 
 
-def _load(model: Any, legacy: Any, loader: Any) -> None:
-    # A Block has none of its own, even if it took over the attributes of a model.
+def _load(model: BlockData, legacy: SolverResults, loader: GlpkSolutionLoader) -> None:
+    """Load the solution into `model` and its ``solutions``, or warn that there is none."""
+    # A Block has no ``solutions`` of its own, even if it took over the attributes of a model.
     history = model.solutions if isinstance(model, Model) else None
     if not loader.get_number_of_solutions():
         logger.warning(

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+
 INT_MAX = 2**31 - 1
 MILLISECONDS = 1000  # in a second
 TOLERANCE = 1e-7  # GLPK's default for both tol_bnd and tol_dj
@@ -13,15 +15,17 @@ TOLERANCE = 1e-7  # GLPK's default for both tol_bnd and tol_dj
 
 @dataclass(frozen=True)
 class _Number:
-    low: float
-    high: float
+    """An option that takes a number in a range."""
+
+    lower: float
+    upper: float
     integer: bool = False
     exclusive: bool = False
 
     def read(self, value: Any) -> float:
         number = float(value)
-        inside = self.low <= number <= self.high
-        if not inside or (self.exclusive and number in (self.low, self.high)):
+        inside = self.lower <= number <= self.upper
+        if not inside or (self.exclusive and number in (self.lower, self.upper)):
             raise ValueError
         if self.integer and not number.is_integer():
             raise ValueError
@@ -29,11 +33,14 @@ class _Number:
 
     def __str__(self) -> str:
         kind = "an integer" if self.integer else "a number"
-        return f"{kind} {'strictly ' * self.exclusive}between {self.low} and {self.high}"
+        between = "strictly between" if self.exclusive else "between"
+        return f"{kind} {between} {self.lower} and {self.upper}"
 
 
 @dataclass(frozen=True)
 class _Choice:
+    """An option that takes one of GLPK's constants, by code or by name, `prefix` or not."""
+
     prefix: str
     codes: dict[str, int]
 
@@ -90,8 +97,8 @@ _KINDS: _Kinds = {
     **dict.fromkeys(["tmlim", "mipgap"], _NON_NEGATIVE),
 }
 
-# The flags of glpsol, and what each one sets.
-_CHOSEN_BY: dict[str, dict[str, Any]] = {
+# For each option, the flags of glpsol that set it, and to what.
+_FLAGS_BY_OPTION: dict[str, dict[str, Any]] = {
     "meth": {"primal": 1, "dual": 2},
     "pricing": {"steep": 0x22, "nosteep": 0x11},
     "r_test": {"relax": 0x22, "norelax": 0x11, "flip": 0x33},
@@ -100,11 +107,18 @@ _CHOSEN_BY: dict[str, dict[str, Any]] = {
     "basis": {"std": "std", "adv": "adv", "bib": "cpx"},
     "br_tech": {"first": 1, "last": 2, "mostf": 3, "drtom": 4, "pcost": 5},
     "bt_tech": {"dfs": 1, "bfs": 2, "bestb": 3, "bestp": 4},
-    **{"gmi_cuts": {"gomory": 1}, "mir_cuts": {"mir": 1}, "cov_cuts": {"cover": 1}},
-    **{"clq_cuts": {"clique": 1}, "fp_heur": {"fpump": 1}, "ps_heur": {"proxy": 1}},
+    "gmi_cuts": {"gomory": 1},
+    "mir_cuts": {"mir": 1},
+    "cov_cuts": {"cover": 1},
+    "clq_cuts": {"clique": 1},
+    "fp_heur": {"fpump": 1},
+    "ps_heur": {"proxy": 1},
 }
-_FLAGS = {flag: {name: x} for name, flags in _CHOSEN_BY.items() for flag, x in flags.items()}
-_FLAGS["cuts"] = {name: 1 for name in _CHOSEN_BY if name.endswith("_cuts")}
+# For each flag, the options that it sets.
+_FLAGS = {
+    flag: {name: code} for name, flags in _FLAGS_BY_OPTION.items() for flag, code in flags.items()
+}
+_FLAGS["cuts"] = {name: 1 for name in _FLAGS_BY_OPTION if name.endswith("_cuts")}
 
 
 @dataclass(frozen=True)
@@ -122,7 +136,7 @@ class Settings:
     abs_gap: float | None = None
 
 
-def read_settings(config: Any) -> Settings:
+def read_settings(config: BranchAndBoundConfig) -> Settings:
     """Check the options in a solver's `config`.
 
     Raises
@@ -158,23 +172,28 @@ def read_settings(config: Any) -> Settings:
 
 
 def _translate(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the checked `options`, with each flag of glpsol replaced by what it sets."""
     given: dict[str, Any] = {}
     for name, value in options.items():
-        bare = value is None or (isinstance(value, str) and not value)
+        has_no_value = value is None or (isinstance(value, str) and not value)
         if name in _FLAGS:
-            if bare or _read(name, value, _SWITCH):
+            if has_no_value or _read(name, value, _SWITCH):
                 given.update(_FLAGS[name])
             elif name == "scale":
                 given["scale"] = False
         elif name in _KINDS:
             kind = _KINDS[name]
-            given[name] = 1 if bare and kind is _SWITCH else _read(name, value, kind)
+            given[name] = 1 if has_no_value and kind is _SWITCH else _read(name, value, kind)
         else:
-            known = sorted([*_KINDS, *_FLAGS])
-            close = difflib.get_close_matches(str(name), known, n=1)
-            remedy = f"Did you mean {close[0]!r}?" if close else f"Use one of {', '.join(known)}."
-            raise ValueError(f"glpk_direct has no option {name!r} (given {value!r}). {remedy}")
+            raise _unknown_option(name, value)
     return given
+
+
+def _unknown_option(name: str, value: object) -> ValueError:
+    known = sorted([*_KINDS, *_FLAGS])
+    close = difflib.get_close_matches(str(name), known, n=1)
+    remedy = f"Did you mean {close[0]!r}?" if close else f"Use one of {', '.join(known)}."
+    return ValueError(f"glpk_direct has no option {name!r} (given {value!r}). {remedy}")
 
 
 def _read(name: str, value: Any, kind: _Number | _Choice) -> float:

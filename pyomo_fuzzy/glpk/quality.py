@@ -23,39 +23,56 @@ def primal_error(problem: Arrays, values: Sequence[float]) -> float:
     x = np.asarray(values, dtype=float)
     if not np.isfinite(x).all():
         return np.inf
-    sizes = abs(problem.matrix)
+    magnitudes = abs(problem.matrix)
     activity = problem.matrix @ x
-    row_sums = sizes @ np.ones(len(x))
-    unit = np.where(row_sums > 0, np.minimum(row_sums, 1), 1)
-    rows = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-    columns = np.maximum(problem.lower - x, x - problem.upper)
-    return max(
-        _largest(rows / (unit + _RELATIVE * (sizes @ np.abs(x)))),
-        _largest(columns / (1 + _RELATIVE * np.abs(x))),
-    )
+    row_violations = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+    # A row whose coefficients are all small has a smaller unit than 1.
+    row_norms = magnitudes @ np.ones(len(x))
+    row_units = np.where(row_norms > 0, np.minimum(row_norms, 1), 1)
+    row_scales = row_units + _RELATIVE * (magnitudes @ np.abs(x))
+
+    bound_violations = np.maximum(problem.lower - x, x - problem.upper)
+    bound_scales = 1 + _RELATIVE * np.abs(x)
+    return max(_largest(row_violations / row_scales), _largest(bound_violations / bound_scales))
 
 
 def dual_error(problem: Arrays, values: Sequence[float], duals: Sequence[float]) -> float:
-    """Return the fastest rate at which a feasible move would improve the objective."""
+    """Return the fastest rate at which a feasible move would improve the objective.
+
+    With costs ``c``, matrix ``A`` and duals ``y``, the reduced costs are ``c - y @ A``. At a
+    minimum, a bound stops each column from moving the way that its reduced cost favours.
+    """
     unit = min(_largest(np.abs(problem.cost)), 1.0)
     if not unit:
         return 0.0
-    sign = -1 if problem.maximise else 1
-    x, y, cost = np.asarray(values), sign * np.asarray(duals), sign * problem.cost
-    sizes = abs(problem.matrix)
+    sign = -1 if problem.maximise else 1  # From here on, the objective is minimised.
+    cost = sign * problem.cost
+    x = np.asarray(values)
+    y = sign * np.asarray(duals)
+    magnitudes = abs(problem.matrix)
 
     # A dual of the wrong sign is dropped, and shows up in the reduced costs of its row's columns.
-    activity = problem.matrix @ x
-    y = y - _improving(y, activity, problem.row_lower, problem.row_upper, sizes @ np.abs(x))
-    reduced = cost - y @ problem.matrix
-    wrong = _improving(reduced, x, problem.lower, problem.upper, np.abs(x))
-    return _largest(np.abs(wrong) / (unit + _RELATIVE * (np.abs(cost) + np.abs(y) @ sizes)))
+    y = y - _improving_rates(
+        y,
+        at=problem.matrix @ x,
+        lower=problem.row_lower,
+        upper=problem.row_upper,
+        size=magnitudes @ np.abs(x),
+    )
+    reduced_costs = cost - y @ problem.matrix
+    improving = _improving_rates(
+        reduced_costs, at=x, lower=problem.lower, upper=problem.upper, size=np.abs(x)
+    )
+    scales = unit + _RELATIVE * (np.abs(cost) + np.abs(y) @ magnitudes)
+    return _largest(np.abs(improving) / scales)
 
 
-def _improving(rates: Floats, at: Floats, lower: Floats, upper: Floats, size: Floats) -> Floats:
-    """Keep the rates whose downhill direction is not stopped by a bound."""
-    room = np.where(rates > 0, at - lower, upper - at)
-    return np.where(room > TOLERANCE * (1 + _RELATIVE * size), rates, 0.0)
+def _improving_rates(
+    rates: Floats, *, at: Floats, lower: Floats, upper: Floats, size: Floats
+) -> Floats:
+    """Return the rates whose downhill direction no bound stops, and 0 for the others."""
+    distance = np.where(rates > 0, at - lower, upper - at)
+    return np.where(distance > TOLERANCE * (1 + _RELATIVE * size), rates, 0.0)
 
 
 def _largest(numbers: Floats) -> float:

@@ -1,23 +1,25 @@
 """An LP by GLPK's simplex method, with each answer checked and other settings tried in turn."""
 
+import math
 import sys
-from typing import Any
+from typing import NamedTuple
 
 import swiglpk as glpk
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from .options import TOLERANCE
 from .quality import dual_error, primal_error
-from .verdict import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, Verdict
-from .workspace import Workspace, fill
+from .result import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, GlpkResult
+from .workspace import Workspace, set_fields
 
-ACCEPTABLE = 10  # times the feasibility tolerance, once no attempt has met the tolerance itself
+ACCEPTABLE_FACTOR = 10  # times tol_bnd, once no attempt has met that tolerance itself
 LARGEST_COST = 1e3  # GLPK scales a larger cost down to this, and all others with it.
 _NEARLY_OPTIMAL = 1e3  # times tol_dj, which rounding alone can leave in an ill-conditioned basis
 _STRICTER = 1e-4  # times tol_dj, to make up for what the scaling of the columns hides
 
 # A run that takes more iterations than these, and so many for each row and column, is cycling.
-_BUDGET, _BUDGET_FOR_EACH = 5000, 20
+_BUDGET = 5000
+_BUDGET_PER_ROW_OR_COLUMN = 20
 # GLPK returns to Python this often, so that Ctrl-C is noticed and a run that cycles is ended.
 _SLICE_ITERATIONS = 3000
 _SLICE_MILLISECONDS = 60_000
@@ -36,69 +38,90 @@ _BASES = {
 }
 
 
-def solve_lp(workspace: Workspace) -> Verdict:
+class _Attempt(NamedTuple):
+    """The settings of one run: whether to scale the matrix, and for a retry a factor on tol_dj."""
+
+    scale: bool
+    tol_dj_factor: float | None = None
+
+
+def solve_lp(workspace: Workspace) -> GlpkResult:
     """Solve the workspace's problem with every column continuous.
 
-    An optimum is returned as soon as it meets both tolerances in the model's own units. A claim
-    that the problem is infeasible or unbounded must be repeated under other settings.
+    An optimum is returned as soon as it meets both tolerances in the model's own units. If no
+    attempt does, the one that comes closest counts.
     """
-    settings, problem = workspace.settings, workspace.problem
-    feasibility = settings.simplex.get("tol_bnd", TOLERANCE)
-    optimality = settings.simplex.get("tol_dj", TOLERANCE)
-    true_costs = LARGEST_COST / abs(problem.cost).max(initial=LARGEST_COST)
-    claims: list[TerminationCondition] = []
-    best: tuple[float, Verdict] | None = None
+    problem = workspace.problem
+    tol_bnd = workspace.settings.simplex.get("tol_bnd", TOLERANCE)
+    tol_dj = workspace.settings.simplex.get("tol_dj", TOLERANCE)
+    conditions: list[TerminationCondition] = []
+    best: GlpkResult | None = None
+    best_error = math.inf  # Errors are in multiples of their tolerance.
 
-    for scale, stricter in ((settings.scale, None), (True, _STRICTER), (False, true_costs)):
-        if stricter is not None:
-            workspace.write(f"Solving again {'with' if scale else 'without'} scaling\n")
-        workspace.scale(scale)
-        condition = _run(workspace, _prepare(workspace, stricter))
+    for attempt in _attempts(workspace):
+        condition = _run(workspace, _prepare(workspace, attempt))
         values = glpk.get_col_primals(workspace.handle)
-        violation = primal_error(problem, values) / feasibility
-        feasible = violation <= ACCEPTABLE
+        infeasibility = primal_error(problem, values) / tol_bnd
+        is_feasible = infeasibility <= ACCEPTABLE_FACTOR
         if condition in _LIMITS.values():
             if best is not None:
-                return Verdict(condition, values=best[1].values, objective=best[1].objective)
-            if feasible:
-                return Verdict(condition, values=values, objective=problem.objective(values))
-            return Verdict(condition)
+                return GlpkResult(condition, values=best.values, objective=best.objective)
+            if is_feasible:
+                return GlpkResult(condition, values=values, objective=problem.objective(values))
+            return GlpkResult(condition)
 
-        if condition is OPTIMAL and feasible:
+        if condition is OPTIMAL and is_feasible:
             optimum = _optimum(workspace, values)
-            error = max(violation, dual_error(problem, values, optimum.duals or []) / optimality)
+            suboptimality = dual_error(problem, values, optimum.duals or []) / tol_dj
+            error = max(infeasibility, suboptimality)
             if error <= 1:
                 return optimum
-            if best is None or error < best[0]:
-                best = error, optimum
-        claims.append(condition)
+            if best is None or error < best_error:
+                best = optimum
+                best_error = error
+        conditions.append(condition)
 
-    if best is not None:
-        return best[1] if best[0] <= _NEARLY_OPTIMAL else unproven(best[1])
-    for claim in (INFEASIBLE, UNBOUNDED):
-        if claims.count(claim) > 1:
-            return Verdict(claim)
-    return Verdict(
+    if best is None:
+        return _without_optimum(conditions)
+    return best if best_error <= _NEARLY_OPTIMAL else unproven(best)
+
+
+def _attempts(workspace: Workspace) -> list[_Attempt]:
+    """Return the user's settings, and two retries that each undo a part of GLPK's scaling."""
+    cost_scale = LARGEST_COST / abs(workspace.problem.cost).max(initial=LARGEST_COST)
+    return [
+        _Attempt(scale=workspace.settings.scale),
+        _Attempt(scale=True, tol_dj_factor=_STRICTER),
+        _Attempt(scale=False, tol_dj_factor=cost_scale),
+    ]
+
+
+def _without_optimum(conditions: list[TerminationCondition]) -> GlpkResult:
+    """Believe that the problem is infeasible or unbounded only if two attempts said so."""
+    for condition in (INFEASIBLE, UNBOUNDED):
+        if conditions.count(condition) > 1:
+            return GlpkResult(condition)
+    return GlpkResult(
         FAILED,
         "GLPK's simplex method found no answer that holds in the unscaled model. "
         "Rescale the model, or raise the option tol_bnd.",
     )
 
 
-def unproven(claimed: Verdict) -> Verdict:
+def unproven(claimed: GlpkResult) -> GlpkResult:
     """Keep the point of an optimum that GLPK claims, without the claim."""
-    return Verdict(
+    return GlpkResult(
         TerminationCondition.unknown,
         "GLPK found a feasible point, but the costs are too far apart to show that it is optimal. "
         "Rescale the model.",
-        claimed.values,
-        claimed.objective,
+        values=claimed.values,
+        objective=claimed.objective,
     )
 
 
-def _optimum(workspace: Workspace, values: list[float]) -> Verdict:
+def _optimum(workspace: Workspace, values: list[float]) -> GlpkResult:
     objective = workspace.problem.objective(values)
-    return Verdict(
+    return GlpkResult(
         OPTIMAL,
         values=values,
         objective=objective,
@@ -108,52 +131,69 @@ def _optimum(workspace: Workspace, values: list[float]) -> Verdict:
     )
 
 
-def _run(workspace: Workspace, parameters: Any) -> TerminationCondition:
-    """Run the simplex method until it ends, meets a limit, or has taken implausibly long."""
+def _run(workspace: Workspace, parameters: glpk.glp_smcp) -> TerminationCondition:
+    """Run the simplex method in slices, until it ends, meets a limit, or seems to cycle."""
     handle = workspace.handle
-    budget = _BUDGET + _BUDGET_FOR_EACH * sum(workspace.problem.matrix.shape)
-    # The presolver keeps no basis to go on from, so it runs in one piece.
-    step = budget if parameters.presolve else _SLICE_ITERATIONS
+    budget = _BUDGET + _BUDGET_PER_ROW_OR_COLUMN * sum(workspace.problem.matrix.shape)
+    slice_iterations = _SLICE_ITERATIONS
+    slice_milliseconds: float = _SLICE_MILLISECONDS
+    if parameters.presolve:  # The presolver keeps no basis to go on from, so it runs in one piece.
+        slice_iterations = budget
+        slice_milliseconds = math.inf
+
     while budget > 0:
-        allowed = workspace.settings.iterations - workspace.iterations
-        left = workspace.milliseconds_left()
-        if not left:
+        iterations_left = workspace.settings.iterations - workspace.iterations
+        milliseconds_left = workspace.milliseconds_left()
+        if not milliseconds_left:
             return TerminationCondition.maxTimeLimit
-        parameters.it_lim = int(min(step, allowed))
-        parameters.tm_lim = left if parameters.presolve else min(left, _SLICE_MILLISECONDS)
+        parameters.it_lim = int(min(slice_iterations, iterations_left))
+        parameters.tm_lim = int(min(slice_milliseconds, milliseconds_left))
         before = glpk.glp_get_it_cnt(handle)
         code = glpk.glp_simplex(handle, parameters)
-        done = glpk.glp_get_it_cnt(handle) - before
-        workspace.iterations += done
+        iterations = glpk.glp_get_it_cnt(handle) - before
+        workspace.iterations += iterations
         workspace.raise_pending()
-        if code == 0:
-            return _STATUSES.get(glpk.glp_get_status(handle), FAILED)
-        if code not in _LIMITS:
-            return INFEASIBLE if code == glpk.GLP_ENOPFS else FAILED
-        paused = (code == glpk.GLP_EITLIM and step < allowed) or (
-            code == glpk.GLP_ETMLIM and parameters.tm_lim < left
+
+        is_end_of_slice = (code == glpk.GLP_EITLIM and slice_iterations < iterations_left) or (
+            code == glpk.GLP_ETMLIM and slice_milliseconds < milliseconds_left
         )
-        if not paused:
-            return _LIMITS[code]
-        if not done:
+        if not is_end_of_slice:
+            return _condition_of(workspace, code)
+        if not iterations:
             break
-        budget -= done
+        budget -= iterations
     return FAILED
 
 
-def _prepare(workspace: Workspace, stricter: float | None) -> Any:
-    """Return the parameters of the first attempt, or of one with this factor on ``tol_dj``.
+def _condition_of(workspace: Workspace, code: int) -> TerminationCondition:
+    """Translate the return code of ``glp_simplex``."""
+    if code == 0:
+        return _STATUSES.get(glpk.glp_get_status(workspace.handle), FAILED)
+    if code == glpk.GLP_ENOPFS:
+        return INFEASIBLE
+    return _LIMITS.get(code, FAILED)
 
-    The first starts from the settings' basis. The others go on by the primal method.
+
+def _prepare(workspace: Workspace, attempt: _Attempt) -> glpk.glp_smcp:
+    """Scale the problem for `attempt`, and return its parameters.
+
+    The first attempt starts from the settings' basis. A retry goes on by the primal method.
     """
+    settings = workspace.settings
     parameters = glpk.glp_smcp()
     glpk.glp_init_smcp(parameters)
-    fill(parameters, workspace.settings.simplex)
-    if stricter is None and workspace.settings.basis is not None:
-        _BASES[workspace.settings.basis](workspace.handle)
-    elif stricter is not None:
+    set_fields(parameters, settings.simplex)
+    if attempt.tol_dj_factor is None:
+        workspace.scale(attempt.scale)
+        if settings.basis is not None:
+            _BASES[settings.basis](workspace.handle)
+    else:
+        workspace.write(f"Solving again {'with' if attempt.scale else 'without'} scaling\n")
+        workspace.scale(attempt.scale)
         parameters.meth = glpk.GLP_PRIMAL
-        parameters.tol_dj = max(parameters.tol_dj * stricter, sys.float_info.min)  # 0 aborts.
-    if stricter is not None or workspace.problem.integer.any():
+        parameters.presolve = glpk.GLP_OFF
+        tol_dj = parameters.tol_dj * attempt.tol_dj_factor
+        parameters.tol_dj = max(tol_dj, sys.float_info.min)  # GLPK aborts on 0.
+    if workspace.problem.integer.any():  # Branching needs the basis, which presolving drops.
         parameters.presolve = glpk.GLP_OFF
     return parameters

@@ -31,7 +31,7 @@ class Workspace:
     def __init__(self, problem: Arrays, settings: Settings, streams: Sequence[TextIO]) -> None:
         self.problem = problem
         self.settings = settings
-        self.handle: Any = None
+        self.handle: glpk.glp_prob | None = None
         self.errors: list[BaseException] = []
         self.log: list[str] = []
         self.iterations = 0
@@ -41,8 +41,8 @@ class Workspace:
 
     def __enter__(self) -> Workspace:
         # GLPK does not count its reference to the hook.
-        self._hook = shielded(self.write, self.errors) if self._streams else self.log.append
-        self._terminal = glpk.glp_term_out(glpk.GLP_ON)
+        self._hook = safe_callback(self.write, self.errors) if self._streams else self.log.append
+        self._previous_term_out = glpk.glp_term_out(glpk.GLP_ON)
         try:
             glpk.glp_term_hook(self._hook)
             self.handle = glpk.glp_create_prob()
@@ -58,13 +58,14 @@ class Workspace:
             self.raise_pending()
 
     def _close(self) -> None:
-        handle, self.handle = self.handle, None
+        handle = self.handle
+        self.handle = None
         try:
             if handle is not None:
                 glpk.glp_delete_prob(handle)
         finally:
             glpk.glp_term_hook(None)
-            glpk.glp_term_out(self._terminal)
+            glpk.glp_term_out(self._previous_term_out)
             del self._hook
 
     def write(self, text: str) -> None:
@@ -82,7 +83,8 @@ class Workspace:
 
     def milliseconds_left(self) -> int:
         """Return what is left of the time limit, as GLPK's ``tm_lim``."""
-        return int(min(max(MILLISECONDS * (self._deadline - time.monotonic()), 0), INT_MAX))
+        seconds = max(self._deadline - time.monotonic(), 0)
+        return int(min(MILLISECONDS * seconds, INT_MAX))
 
     def scale(self, on: bool) -> None:
         """Scale the matrix by powers of two, which adds no rounding, or remove the scaling."""
@@ -95,20 +97,19 @@ class Workspace:
         """Take the objective from `problem`, which has the same rows and columns."""
         self.problem = problem
         glpk.glp_set_obj_dir(self.handle, glpk.GLP_MAX if problem.maximise else glpk.GLP_MIN)
+        # Column 0 stands for the constant term.
         for j, cost in enumerate([problem.offset, *problem.cost.tolist()]):
             glpk.glp_set_obj_coef(self.handle, j, cost)
 
     def _load(self) -> None:
-        problem, handle = self.problem, self.handle
-        for add, set_bounds, lower, upper in (
-            (glpk.glp_add_rows, glpk.glp_set_row_bnds, problem.row_lower, problem.row_upper),
-            (glpk.glp_add_cols, glpk.glp_set_col_bnds, problem.lower, problem.upper),
-        ):
-            if len(lower):
-                add(handle, len(lower))
-            bounds = zip(_bound_types(lower, upper), lower.tolist(), upper.tolist(), strict=True)
-            for k, (kind, low, high) in enumerate(bounds, 1):
-                set_bounds(handle, k, kind, low, high)
+        problem = self.problem
+        handle = self.handle
+        if len(problem.row_lower):  # GLPK aborts on adding none.
+            glpk.glp_add_rows(handle, len(problem.row_lower))
+        if len(problem.lower):
+            glpk.glp_add_cols(handle, len(problem.lower))
+        _load_bounds(handle, glpk.glp_set_row_bnds, problem.row_lower, problem.row_upper)
+        _load_bounds(handle, glpk.glp_set_col_bnds, problem.lower, problem.upper)
         self.set_objective(problem)
         entries = problem.matrix.tocoo()
         glpk.glp_load_matrix(
@@ -120,23 +121,33 @@ class Workspace:
         )
 
 
-def fill(parameters: Any, values: Mapping[str, Any]) -> None:
+def set_fields(parameters: glpk.glp_smcp | glpk.glp_iocp, values: Mapping[str, Any]) -> None:
     """Set the fields of one of GLPK's parameter structures."""
     for name, value in values.items():
         setattr(parameters, name, value)
 
 
+def _load_bounds(
+    handle: glpk.glp_prob, set_bounds: Callable[..., None], lower: Floats, upper: Floats
+) -> None:
+    """Call `set_bounds` for each row or each column, which GLPK numbers from 1."""
+    bounds = zip(_bound_types(lower, upper), lower.tolist(), upper.tolist(), strict=True)
+    for k, (kind, low, high) in enumerate(bounds, 1):
+        set_bounds(handle, k, kind, low, high)
+
+
 def _bound_types(lower: Floats, upper: Floats) -> list[int]:
-    below, above = np.isfinite(lower), np.isfinite(upper)
+    has_lower = np.isfinite(lower)
+    has_upper = np.isfinite(upper)
     kinds: list[int] = np.select(
-        [lower == upper, below & above, below, above],
+        [lower == upper, has_lower & has_upper, has_lower, has_upper],
         [glpk.GLP_FX, glpk.GLP_DB, glpk.GLP_LO, glpk.GLP_UP],
         glpk.GLP_FR,
     ).tolist()
     return kinds
 
 
-def _c_array(array_type: Any, dtype: Any, values: NDArray[Any]) -> Any:
+def _c_array(array_type: type, dtype: type[np.generic], values: NDArray[Any]) -> Any:
     """Copy `values` into a SWIG array from index 1. swiglpk's own converters corrupt memory."""
     source = np.ascontiguousarray(values, dtype=dtype)
     array = array_type(len(source) + 1)
@@ -144,7 +155,9 @@ def _c_array(array_type: Any, dtype: Any, values: NDArray[Any]) -> Any:
     return array
 
 
-def shielded(function: Callable[[Any], None], errors: list[BaseException]) -> Callable[[Any], None]:
+def safe_callback(
+    function: Callable[[Any], None], errors: list[BaseException]
+) -> Callable[[Any], None]:
     """Return a callback that calls `function`, and appends to `errors` instead of raising.
 
     An exception cannot pass through C, which would print it and carry on. A ``try`` in a plain
