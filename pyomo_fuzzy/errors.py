@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component, ComponentData
+
 
 class FuzzyError(Exception):
     """Base class of every error of the package."""
@@ -57,18 +60,22 @@ class FuzzyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FuzzyWarning` against the first caller outside the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("pyomo_fuzzy."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, FuzzyWarning, stacklevel=level)
 
 
-def model_name(model: Any) -> str:
+def model_name(model: BlockData) -> str:
     """Refer to `model` in a message. Pyomo calls an unnamed model 'unknown'."""
     return "the model" if model.name == "unknown" else f"the model '{model.name}'"
 
 
-def name_some(components: Sequence[Any], most: int = 3) -> str:
+def name_some(components: Sequence[Component | ComponentData], limit: int = 3) -> str:
     """Name the first few `components`, and count the rest."""
-    names = ", ".join(f"'{component.name}'" for component in components[:most])
-    return names if len(components) <= most else f"{names} and {len(components) - most} more"
+    names = ", ".join(f"'{component.name}'" for component in components[:limit])
+    if len(components) <= limit:
+        return names
+    return f"{names} and {len(components) - limit} more"

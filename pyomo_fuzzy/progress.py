@@ -4,7 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 #: The seconds after which a bar appears unasked.
 DELAY = 3.0
@@ -13,7 +16,7 @@ DELAY = 3.0
 class Progress:
     """Counts steps on a tqdm bar. Without a bar it does nothing."""
 
-    def __init__(self, bar: Any = None) -> None:
+    def __init__(self, bar: "tqdm | None" = None) -> None:
         self._bar = bar
 
     def step(self, count: int = 1) -> None:
@@ -32,9 +35,14 @@ _SHOWN: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 def show_progress(state: str | None = None, steps: int = 0) -> None:
-    """Move on the bar that this thread shows, if any, and say what is going on."""
-    if (shown := _SHOWN.get()) is not None:
-        shown.step(steps) if state is None else shown.say(state)
+    """Show `state` on this thread's bar, if it has one, or else count `steps` on it."""
+    shown = _SHOWN.get()
+    if shown is None:
+        return
+    if state is None:
+        shown.step(steps)
+    else:
+        shown.say(state)
 
 
 def is_watched() -> bool:
@@ -52,9 +60,10 @@ def progress_bar(
     ----------
     wanted
         True shows it at once, and False never. None shows it in a terminal or a notebook, at the
-        first step or word after `DELAY`.
+        first update after `DELAY`.
     """
-    if not (is_watched() if wanted is None else wanted):
+    is_shown = is_watched() if wanted is None else wanted
+    if not is_shown:
         yield Progress()
         return
     from tqdm import tqdm
@@ -63,7 +72,8 @@ def progress_bar(
     with tqdm(
         desc=title, total=total, unit=f" {unit}", leave=False, delay=delay, miniters=0
     ) as bar:
-        token = _SHOWN.set(shown := Progress(bar))
+        shown = Progress(bar)
+        token = _SHOWN.set(shown)
         try:
             yield shown
         finally:

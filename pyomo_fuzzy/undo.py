@@ -51,12 +51,17 @@ class Journal:
                 self._steps.pop()
 
 
+def _is_main_thread() -> bool:
+    """Tell whether this is the only thread that gets signals and may set their handlers."""
+    return threading.current_thread() is threading.main_thread()
+
+
 @contextmanager
 def interrupts_deferred() -> Iterator[list[Any]]:
     """Hold Ctrl-C back until exit, and yield a list that is empty until it comes."""
     received: list[Any] = []
     handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+    if not _is_main_thread() or not callable(handler):
         yield received
         return
     try:
@@ -69,15 +74,15 @@ def interrupts_deferred() -> Iterator[list[Any]]:
 
 
 @contextmanager
-def interrupts_insisted() -> Iterator[None]:
+def interrupts_reraised() -> Iterator[None]:
     """Raise Ctrl-C again on exit, in case the code inside swallowed it or made an error of it."""
     raised: list[BaseException] = []
     handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+    if not _is_main_thread() or not callable(handler):
         yield
         return
 
-    def notice(*arguments: Any) -> None:
+    def remember_interrupt(*arguments: Any) -> None:
         signal.signal(signal.SIGINT, handler)  # Also if this strikes in the `finally` below.
         try:
             handler(*arguments)
@@ -86,10 +91,10 @@ def interrupts_insisted() -> Iterator[None]:
             raise
 
     try:
-        signal.signal(signal.SIGINT, notice)
+        signal.signal(signal.SIGINT, remember_interrupt)
         yield
     finally:
-        if signal.getsignal(signal.SIGINT) is notice:
+        if signal.getsignal(signal.SIGINT) is remember_interrupt:
             signal.signal(signal.SIGINT, handler)
         if raised:
             raise raised[0]
@@ -99,12 +104,13 @@ def interrupts_insisted() -> Iterator[None]:
 def collector_paused() -> Iterator[None]:
     """Pause the garbage collector, which would rescan the whole model as objects pile up.
 
+    That saves about a third of the time that declaring many soft constraints takes.
     Pyomo's `PauseGC` does the same, but raises when two threads leave it out of order.
     """
-    enabled = gc.isenabled()
+    was_enabled = gc.isenabled()
     try:
         gc.disable()
         yield
     finally:
-        if enabled:
+        if was_enabled:
             gc.enable()

@@ -9,7 +9,7 @@ from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY
 
 @dataclass(frozen=True)
 class Family:
-    """One solver's habits.
+    """What is known of one solver.
 
     Attributes
     ----------
@@ -45,7 +45,7 @@ class Family:
 
 
 HIGHS = Family(
-    {"mip_rel_gap": 0.0},
+    no_gap={"mip_rel_gap": 0.0},
     accuracy=FULL_ACCURACY,
     sees_small_costs=True,
     second_tries=(
@@ -55,23 +55,30 @@ HIGHS = Family(
     ),
 )
 # Xpress also cuts off nodes that are within a relative 1e-4 of its best plan.
-XPRESS = Family({"miprelstop": 0.0, "miprelcutoff": 0.0}, "timelimit", FULL_ACCURACY)
+XPRESS = Family(
+    no_gap={"miprelstop": 0.0, "miprelcutoff": 0.0}, time_option="timelimit", accuracy=FULL_ACCURACY
+)
 
+# By a part of the solver's name. The first that matches counts, so cyipopt precedes ipopt.
 _FAMILIES = {
     "highs": HIGHS,
-    "gurobi": Family({"MIPGap": 0.0}, "TimeLimit", FULL_ACCURACY),
-    "cplex": Family({"mip_tolerances_mipgap": 0.0}, "timelimit", FULL_ACCURACY),
+    "gurobi": Family(no_gap={"MIPGap": 0.0}, time_option="TimeLimit", accuracy=FULL_ACCURACY),
+    "cplex": Family(
+        no_gap={"mip_tolerances_mipgap": 0.0}, time_option="timelimit", accuracy=FULL_ACCURACY
+    ),
     "xpress": XPRESS,
     "glpk": Family(accuracy=FULL_ACCURACY),
     "cbc": Family(second_tries=({"preprocess": "off"},)),
     "scip": Family(accuracy=FULL_ACCURACY),
-    "mosek": Family({"dparam.mio_tol_rel_gap": 0.0}, "dparam.optimizer_max_time"),
-    "baron": Family({"EpsR": 0.0}),
+    "mosek": Family(
+        no_gap={"dparam.mio_tol_rel_gap": 0.0}, time_option="dparam.optimizer_max_time"
+    ),
+    "baron": Family(no_gap={"EpsR": 0.0}),
     "cyipopt": Family(time_option="max_cpu_time", takes_logic=True, aborts_on_integers=True),
     "ipopt": Family(time_option="max_cpu_time"),
     "pounce": Family(time_option="max_cpu_time"),
     "gdpopt": Family(takes_logic=True, takes_disjunctions=True),
-    "mindtpy": Family({"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True),
+    "mindtpy": Family(no_gap={"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True),
     "mpec": Family(takes_logic=True),
     "cpoptimizer": Family(takes_logic=True, takes_disjunctions=True),
 }

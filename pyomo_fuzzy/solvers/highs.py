@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.common.dependencies import attempt_import
 
 from pyomo_fuzzy.errors import FuzzyOptionError
-from pyomo_fuzzy.solvers.parallel import room_for_solves
+from pyomo_fuzzy.solvers.parallel import max_parallel_solves
 
 highspy, _ = attempt_import("highspy")
 
@@ -44,13 +44,14 @@ def share_threads(settings: dict[str, Any], tee: bool) -> int:
     # Logs would interleave, and a HiGHS that is told to work in parallel uses the cores itself.
     if tee or settings.get("log_file") or settings.get("parallel") == "on":
         return 1
-    threads = str(settings.get("threads") or 0)
-    if not threads.isdigit():
+    given = str(settings.get("threads") or 0)
+    if not given.isdigit():  # HiGHS will refuse it.
         return 1
-    room = room_for_solves(int(threads))
-    if int(threads):
-        settings["threads"] = int(threads) // room
-    return room
+    threads = int(given)
+    solves = max_parallel_solves(threads)
+    if threads:
+        settings["threads"] = threads // solves
+    return solves
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
@@ -69,4 +70,4 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
                 f"HiGHS refuses {name}={setting!r} in solver_options. Check the name and the "
                 "value against its documentation."
             )
-        highs.silent()
+        highs.silent()  # The option may have turned the log on.

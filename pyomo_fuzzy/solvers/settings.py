@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.solvers.families import Family
 from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
 
-# In lower case and without punctuation. Whole names, since CPLEX's absolute gap ends as its
-# relative one does.
+# What solvers call these three options, in lower case and without punctuation. They are full
+# names, since that of CPLEX's absolute gap ends as that of its relative one does.
 RELATIVE_GAP = frozenset(
     {"relgap", "miprelgap", "mipgap", "miptolerancesmipgap", "miprelstop", "ratiogap", "ratio"}
     | {"limitsgap", "dparammiotolrelgap", "mskdparmiotolrelgap", "epsr", "optcr", "mipoptgaprel"}
@@ -27,19 +28,25 @@ TIME_LIMIT = frozenset(
 )
 _IN_MILLISECONDS = "tm_lim"  # glpk_direct's, which itself heeds the shortest of its limits
 
+# The fields of a solver object's configuration that matter here.
 _CONFIG_FIELDS = (
-    *("time_limit", "threads"),
-    *("rel_gap", "mip_gap", "relative_bound_tolerance"),
-    *("abs_gap", "absolute_bound_tolerance", "bound_tolerance"),
+    "time_limit",
+    "threads",
+    "rel_gap",
+    "mip_gap",
+    "relative_bound_tolerance",
+    "abs_gap",
+    "absolute_bound_tolerance",
+    "bound_tolerance",
 )
 
 
-def spelling(name: object) -> str:
+def _normalized(name: object) -> str:
     """Return an option's name in lower case and without punctuation."""
     return "".join(filter(str.isalnum, str(name))).lower()
 
 
-def option_tables(solver: Any) -> list[Any]:
+def option_tables(solver: SolverObject) -> list[Any]:
     """Return the mappings in which a solver object keeps the options of the solver itself."""
     config = getattr(solver, "config", None)
     native = [name for name in dir(type(owner_of(solver))) if name.endswith("_options")]
@@ -48,27 +55,35 @@ def option_tables(solver: Any) -> list[Any]:
     return [table for table in tables if isinstance(table, Mapping)]
 
 
-def users_settings(solver: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+def users_settings(solver: SolverObject, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the object's configuration, overridden by its options and then by `options`."""
-    config, defaults = getattr(solver, "config", None), getattr(type(solver), "CONFIG", None)
-    found = {
-        # An option of the same name does not override the configuration's time limit.
-        "_time_limit" if name == "time_limit" else name: setting
-        for name in _CONFIG_FIELDS
-        if (setting := getattr(config, name, None)) not in (None, getattr(defaults, name, None))
-    }
+    settings = _changed_config_fields(solver)
     for table in (*option_tables(solver), options):
-        found.update(table.items())
-    for statement in found.get("add_options") or ():  # GAMS takes "option optcr=0.1;".
-        found.update(re.findall(r"(\w+)\s*=\s*([^\s,;]+)", statement))
-    return found
+        settings.update(table.items())
+    for statement in settings.get("add_options") or ():  # GAMS takes "option optcr=0.1;".
+        settings.update(re.findall(r"(\w+)\s*=\s*([^\s,;]+)", statement))
+    return settings
 
 
-def numbers_for(names: frozenset[str], settings: Mapping[str, Any]) -> dict[str, float]:
+def _changed_config_fields(solver: SolverObject) -> dict[str, Any]:
+    """Return the fields of the object's configuration that differ from its class's defaults."""
+    config = getattr(solver, "config", None)
+    defaults = getattr(type(solver), "CONFIG", None)
+    changed = {}
+    for name in _CONFIG_FIELDS:
+        setting = getattr(config, name, None)
+        if setting not in (None, getattr(defaults, name, None)):
+            # Under this key it is still a time limit, but no option "time_limit" replaces it.
+            key = "_time_limit" if name == "time_limit" else name
+            changed[key] = setting
+    return changed
+
+
+def _numbers_for(names: frozenset[str], settings: Mapping[str, Any]) -> dict[str, float]:
     """Return those of `settings` that are spelt as one of `names` and hold a number."""
     found = {}
     for name, setting in settings.items():
-        if spelling(name) in names and name != _IN_MILLISECONDS:
+        if _normalized(name) in names and name != _IN_MILLISECONDS:
             try:
                 number = float(setting)
             except (TypeError, ValueError):  # Unset, or for the solver to refuse.
@@ -80,10 +95,15 @@ def numbers_for(names: frozenset[str], settings: Mapping[str, Any]) -> dict[str,
 
 def gap_allowed(settings: Mapping[str, Any], size: float) -> float:
     """Return how far from an optimum of magnitude `size` the gaps in `settings` let a MIP stop."""
-    relative, absolute = (
-        [0.0, *numbers_for(names, settings).values()][-1] for names in (RELATIVE_GAP, ABSOLUTE_GAP)
-    )
+    relative = _last_number_for(RELATIVE_GAP, settings)
+    absolute = _last_number_for(ABSOLUTE_GAP, settings)
     return max(0.0, relative * abs(size), absolute)
+
+
+def _last_number_for(names: frozenset[str], settings: Mapping[str, Any]) -> float:
+    """Return the setting that overrides the others among `names`, or 0 if there is none."""
+    numbers = list(_numbers_for(names, settings).values())
+    return numbers[-1] if numbers else 0.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +120,8 @@ class Request:
         The seconds that the call allows.
     discrete
         Whether to close the MIP gap, unless the user set one.
+    has_start
+        Whether the variables hold a plan to begin from.
     """
 
     family: Family
@@ -117,26 +139,43 @@ class Request:
         if self.time_limit is None:
             return None
         # To several solvers, 0 or less means no limit.
-        users = [limit for limit in numbers_for(TIME_LIMIT, self.settings).values() if limit > 0]
-        return min([self.time_limit, *users])
+        limits = _numbers_for(TIME_LIMIT, self.settings).values()
+        users_limits = [limit for limit in limits if limit > 0]
+        return min([self.time_limit, *users_limits])
 
     @property
     def closes_gap(self) -> bool:
         """Whether to set the relative gap, which the user did not."""
-        return self.discrete and not numbers_for(RELATIVE_GAP, self.settings)
+        return self.discrete and not _numbers_for(RELATIVE_GAP, self.settings)
 
-    def options_over(self, own: Any, whole_seconds: bool = False) -> dict[str, Any]:
-        """Return the solver's `own` options under the call's, with no time limit left longer."""
+    def for_retry(self, options: Mapping[str, Any], time_limit: float | None) -> "Request":
+        """Return this request with further `options`, a new time limit and no start."""
+        return replace(
+            self,
+            options={**self.options, **options},
+            settings={**self.settings, **options},
+            time_limit=time_limit,
+            has_start=False,
+        )
+
+    def options_over(
+        self, own: Mapping[str, Any], in_whole_seconds: bool = False
+    ) -> dict[str, Any]:
+        """Return the options to pass: the solver object's `own`, overridden by the call's.
+
+        The gap is closed if `closes_gap`, and each time limit among them is cut to `seconds`.
+        """
         merged = {**dict(own.items()), **self.options}
         if self.closes_gap:
             merged = {**self.family.no_gap, **merged}
-        if (seconds := self.seconds) is not None:
-            for name, limit in numbers_for(TIME_LIMIT, merged).items():
+        seconds = self.seconds
+        if seconds is not None:
+            for name, limit in _numbers_for(TIME_LIMIT, merged).items():
                 if not 0 <= limit <= seconds:
-                    merged[name] = whole(seconds) if whole_seconds else seconds
+                    merged[name] = whole_seconds(seconds) if in_whole_seconds else seconds
         return merged
 
 
-def whole(seconds: float) -> int:
-    """Round a time limit down for a solver that takes whole seconds, and 0 for no limit."""
+def whole_seconds(seconds: float) -> int:
+    """Round a time limit down to an integer, but not to 0, which would mean no limit."""
     return max(1, math.floor(seconds))

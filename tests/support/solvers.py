@@ -10,6 +10,8 @@ from pyomo.common.fileutils import find_library
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 
+from pyomo_fuzzy.solvers.interfaces.versions import VERSION_TIMEOUT
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -22,7 +24,7 @@ class Spec:
 
     def get(self):
         if self.needs in ("glpk", "cbc", "scip"):
-            if not pyo.SolverFactory(self.needs).available(exception_flag=False):
+            if not _has_program(self.needs):
                 pytest.skip(f"the program behind {self.needs} is not on the PATH")
         elif importlib.util.find_spec(self.needs) is None:
             pytest.skip(f"{self.needs} is not installed")
@@ -31,6 +33,13 @@ class Spec:
         elif self.needs == "pyomo_pounce":
             importlib.import_module(self.needs)
         return self.make()
+
+
+def _has_program(name):
+    """Pyomo's check runs the program in each new process, and raises if that takes 2 seconds."""
+    solver = pyo.SolverFactory(name)
+    solver._version_timeout = VERSION_TIMEOUT
+    return solver.available(exception_flag=False)
 
 
 def _legacy(name, needs, kinds="lp milp"):

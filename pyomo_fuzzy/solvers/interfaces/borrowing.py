@@ -1,6 +1,8 @@
 """Using a solver object and a model without leaving a trace on either.
 
-Only this file and `internals` touch the private state of Pyomo's solver interfaces.
+To borrow one is to swap the state that a solve would change for scratch copies, which a `Journal`
+swaps back. Only this file, `internals` and `versions` touch the private state of Pyomo's solver
+interfaces.
 """
 
 from typing import Any
@@ -9,32 +11,42 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.config import ConfigDict
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.core.base import Suffix
+from pyomo.core.base.block import BlockData
 from pyomo.solvers.plugins.solvers.direct_or_persistent_solver import DirectOrPersistentSolver
 
+from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.undo import Journal
 
 # With these unset, an interface builds a new instance and leaves the user's own alone.
-_INSTANCE = ("_solver_model", "_model", "_pyomo_model", "_last_results_object", "_rc", "_log")
+_INSTANCE_ATTRIBUTES = (
+    "_solver_model",
+    "_model",
+    "_pyomo_model",
+    "_last_results_object",
+    "_rc",
+    "_log",
+)
 _CONTAINERS = (dict, list, set, ComponentMap, ComponentSet)
 
 
-def owner_of(solver: Any) -> Any:
+def owner_of(solver: SolverObject) -> SolverObject:
     """Return the object that holds the state: `solver`, or the one that it delegates to."""
     return getattr(getattr(solver, "available", None), "__self__", solver)
 
 
-def borrow_solver(solver: Any, journal: Journal) -> None:
+def borrow_solver(solver: SolverObject, journal: Journal) -> None:
     """Give `solver` scratch copies of its settings, and no instance, until `journal` closes."""
-    state = vars(owner_of(solver))
-    saved = {name: held for name, held in state.items() if _is_pyomos(name)}
+    state = owner_of(solver).__dict__
+    saved = {name: attribute for name, attribute in state.items() if _is_pyomo_state(name)}
     journal.record(_restore, state, saved)
-    for name, held in saved.items():
-        if name in _INSTANCE:
+    for name, attribute in saved.items():
+        if name in _INSTANCE_ATTRIBUTES:
             state[name] = None
-        elif isinstance(held, ConfigDict):
-            state[name] = held(preserve_implicit=True)
-        elif type(held) in _CONTAINERS:
-            state[name] = type(held)(held)
+        elif isinstance(attribute, ConfigDict):
+            state[name] = attribute(preserve_implicit=True)
+        elif type(attribute) in _CONTAINERS:
+            state[name] = type(attribute)(attribute)
+    # Attributes that referred to the configuration, or to a part of it, must refer to its copy.
     config = saved.get("config")
     if isinstance(config, ConfigDict) and saved.get("options") is config.get("solver_options"):
         state["options"] = state["config"].get("solver_options")
@@ -42,24 +54,25 @@ def borrow_solver(solver: Any, journal: Journal) -> None:
         state["_active_config"] = state["config"]
 
 
-def _is_pyomos(name: str) -> bool:
+def _is_pyomo_state(name: str) -> bool:
     """Tell Pyomo's state from what a subclass keeps for itself, such as a count of calls."""
     return name.startswith("_") or name in ("config", "options", "results", "is_integer")
 
 
 def _restore(state: dict[str, Any], saved: dict[str, Any]) -> None:
-    for name in [name for name in state if _is_pyomos(name) and name not in saved]:
+    added = [name for name in state if _is_pyomo_state(name) and name not in saved]
+    for name in added:
         del state[name]
     state.update(saved)
 
 
-def borrow_model(model: Any, journal: Journal) -> None:
+def borrow_model(model: BlockData, journal: Journal) -> None:
     """Keep a solver from writing suffixes and solution records, until `journal` closes."""
     for suffix in model.component_objects(Suffix):
         # Asking for duals also makes HiGHS raise on a MIP, even if the suffix is inactive.
         if suffix.import_enabled():
-            outward = Suffix.EXPORT if suffix.export_enabled() else Suffix.LOCAL
-            journal.assign(suffix, "direction", outward)
+            without_import = Suffix.EXPORT if suffix.export_enabled() else Suffix.LOCAL
+            journal.assign(suffix, "direction", without_import)
     hide_false_suffixes(model, journal, components=False)
     state = vars(model)
     journal.record(_drop_new_attributes, model, set(state))
@@ -69,7 +82,7 @@ def borrow_model(model: Any, journal: Journal) -> None:
     journal.record(_drop_temporary_files, len(TempfileManager._context_stack))
 
 
-def hide_false_suffixes(model: Any, journal: Journal, components: bool) -> None:
+def hide_false_suffixes(model: BlockData, journal: Journal, components: bool) -> None:
     """Hide what an interface would take for a Suffix by its name alone, until `journal` closes.
 
     That is a plain attribute, such as oemof.solph's ``dual = None``, and with `components` also
@@ -77,22 +90,30 @@ def hide_false_suffixes(model: Any, journal: Journal, components: bool) -> None:
     """
     state = vars(model)
     for name in state.keys() & {"dual", "rc", "slack"}:
-        if not isinstance(state[name], Suffix) and (components or model.component(name) is None):
+        if isinstance(state[name], Suffix):
+            continue
+        if components or model.component(name) is None:
             journal.record(state.__setitem__, name, state[name])
             del state[name]
 
 
-def _drop_new_attributes(model: Any, known: set[str]) -> None:
+def _drop_new_attributes(model: BlockData, known: set[str]) -> None:
     for name in vars(model).keys() - known:
         delattr(model, name)
 
 
-def portable(solver: Any) -> Any:
+def _drop_temporary_files(depth: int) -> None:
+    """Close the contexts that a legacy solver opened and, having raised, never closed."""
+    while len(TempfileManager._context_stack) > depth:
+        TempfileManager.pop()
+
+
+def portable(solver: SolverObject) -> SolverObject:
     """Return what pickles as `solver` with its settings, but without any instance that it holds."""
     if not callable(getattr(solver, "solve", None)) or not hasattr(solver, "__dict__"):
         return solver
     # A configuration cannot be pickled, and neither can the handles of Gurobi and Xpress.
-    has_config = any(isinstance(held, ConfigDict) for held in vars(solver).values())
+    has_config = any(isinstance(attribute, ConfigDict) for attribute in vars(solver).values())
     is_direct = isinstance(solver, DirectOrPersistentSolver)
     return _Recipe(solver) if has_config or is_direct else solver
 
@@ -100,26 +121,33 @@ def portable(solver: Any) -> Any:
 class _Recipe:
     """Pickles as a new solver of the same class, with the same settings."""
 
-    def __init__(self, solver: Any) -> None:
+    def __init__(self, solver: SolverObject) -> None:
         state = vars(solver)
-        self._kind = type(solver)
+        self._class = type(solver)
         self._configs = {
-            name: {key: value for key, value in held.value().items() if key not in ("tee", "timer")}
-            for name, held in state.items()
-            if isinstance(held, ConfigDict) and name not in ("options", "_active_config")
+            name: _picklable_settings(attribute)
+            for name, attribute in state.items()
+            if isinstance(attribute, ConfigDict) and name not in ("options", "_active_config")
         }
         self._attributes = {
-            name: held
-            for name, held in state.items()
-            if not isinstance(held, ConfigDict) and name.endswith(("options", "_manage_env"))
+            name: attribute
+            for name, attribute in state.items()
+            if not isinstance(attribute, ConfigDict) and name.endswith(("options", "_manage_env"))
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._kind, self._configs, self._attributes)
+        return _rebuild, (self._class, self._configs, self._attributes)
 
 
-def _rebuild(kind: type, configs: dict[str, Any], attributes: dict[str, Any]) -> Any:
-    solver = kind()
+def _picklable_settings(config: ConfigDict) -> dict[str, Any]:
+    """Return the values in `config`, but for the streams and the timer."""
+    return {key: value for key, value in config.value().items() if key not in ("tee", "timer")}
+
+
+def _rebuild(
+    solver_class: type, configs: dict[str, Any], attributes: dict[str, Any]
+) -> SolverObject:
+    solver = solver_class()
     vars(solver).update(attributes)
     for name, settings in configs.items():
         if name not in vars(solver):  # The user's own copy of the class's CONFIG.
@@ -129,9 +157,3 @@ def _rebuild(kind: type, configs: dict[str, Any], attributes: dict[str, Any]) ->
             if key in settings and settings[key] != default:
                 config[key] = settings[key]
     return solver
-
-
-def _drop_temporary_files(depth: int) -> None:
-    """Close the contexts that a legacy solver opened and, having raised, never closed."""
-    while len(TempfileManager._context_stack) > depth:
-        TempfileManager.pop()

@@ -3,106 +3,143 @@
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from pyomo.core.base.component import ComponentData
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import SolverResults
+
+from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
+from pyomo_fuzzy.solvers.outcome import Duals, Values
 from pyomo_fuzzy.undo import interrupts_deferred
 
 _XPRESS_CTRL_C = 2  # xpress.StopType.CTRLC
 
 
-def native_model(solver: Any, results: Any = None) -> Any:
+def native_model(solver: SolverObject, results: object = None) -> Any:
     """Return the model object of the solver's own library after a solve, if there is one."""
     for holder in (owner_of(solver), getattr(results, "solution_loader", None)):
         for name in ("_solver_model", "_xp_prob"):
-            if (native := getattr(holder, "__dict__", {}).get(name)) is not None:
+            native = getattr(holder, "__dict__", {}).get(name)
+            if native is not None:
                 return native
     return None
 
 
-def program_log(solver: Any) -> str:
+def program_log(solver: SolverObject) -> str:
     """Return what a solver that runs as a program printed in its last solve."""
     return getattr(owner_of(solver), "_log", None) or ""
 
 
-def exit_code(solver: Any) -> int:
+def exit_code(solver: SolverObject) -> int:
     """Return a program's last exit code, which is minus the signal if one ended it."""
     return getattr(owner_of(solver), "_rc", None) or 0
 
 
-def overhear_results(solver: Any) -> list[Any]:
-    """Collect the results that a borrowed legacy wrapper translates, and then drops."""
-    return _overhear(solver, ("_map_results",), lambda arguments, _: arguments[-1])
+def capture_wrapped_results(solver: SolverObject) -> list[Any]:
+    """Return a list that will get the results which a legacy wrapper translates, and then drops."""
+    captured: list[Any] = []
+
+    def capture(arguments: tuple[Any, ...], _: object) -> None:
+        captured.append(arguments[-1])
+
+    _call_after(solver, ("_map_results",), capture)
+    return captured
 
 
-def overhear_gams(solver: Any) -> list[Any]:
-    """Collect the values and status codes that a borrowed GAMS interface reads."""
-    return _overhear(solver, ("_parse_dat_results", "_parse_gdx_results"), lambda _, read: read)
+def capture_gams_statistics(solver: SolverObject) -> list[Mapping[str, float]]:
+    """Return a list that will get the status codes which a GAMS interface reads."""
+    captured: list[Mapping[str, float]] = []
+
+    def capture(_: object, returned: tuple[object, Mapping[str, float]]) -> None:
+        _solution, statistics = returned
+        captured.append(statistics)
+
+    _call_after(solver, ("_parse_dat_results", "_parse_gdx_results"), capture)
+    return captured
 
 
-def _overhear(solver: Any, methods: tuple[str, ...], pick: Callable[..., Any]) -> list[Any]:
-    owner, heard = owner_of(solver), []
+def _call_after(
+    solver: SolverObject, methods: tuple[str, ...], hook: Callable[[tuple[Any, ...], Any], None]
+) -> None:
+    """Call ``hook(arguments, returned)`` after each of these `methods` that `solver` has.
 
-    def listen(method: Any, *arguments: Any, **keywords: Any) -> Any:
-        answer = method(*arguments, **keywords)
-        heard.append(pick(arguments, answer))
-        return answer
+    The wrappers are private attributes of the object, so they go when its borrowing ends.
+    """
+    owner = owner_of(solver)
+
+    def wrapper(method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        returned = method(*arguments, **keywords)
+        hook(arguments, returned)
+        return returned
 
     for name in methods:
         if hasattr(type(owner), name):
-            vars(owner)[name] = partial(listen, getattr(owner, name))
-    return heard
+            owner.__dict__[name] = partial(wrapper, getattr(owner, name))
 
 
-def legacy_values(results: Any, solver: Any) -> list[tuple[Any, float]] | None:
+def legacy_values(results: SolverResults, solver: SolverObject) -> Values | None:
     """Read the values in a legacy results object, without loading them."""
     symbols = vars(results).get("_smap")
     if not len(results.solution) or symbols is None:
         return None
     found = {}
+    # Some solvers leave out the variables that have a default value, such as 0.
     default = solver.default_variable_value() if hasattr(solver, "default_variable_value") else None
     if default is not None:
-        for item in symbols.bySymbol.values():
-            if item.is_variable_type():
-                found[id(item)] = (item, default)
+        for component in symbols.bySymbol.values():
+            if component.is_variable_type():
+                found[id(component)] = (component, default)
     for symbol, entry in results.solution(0).variable.items():
-        variable = symbols.bySymbol.get(symbol, symbols.aliases.get(symbol))
+        variable = _component_of(symbol, symbols)
+        # A variable without a block is the writer's own, such as the one for a constant term.
         if variable is not None and "Value" in entry and variable.parent_block() is not None:
             found[id(variable)] = (variable, entry["Value"])
-    return [pair for pair in found.values() if pair[1] is None or not math.isnan(pair[1])]
+    return [(v, x) for v, x in found.values() if x is None or not math.isnan(x)]
 
 
-def legacy_duals(results: Any) -> dict[Any, float]:
+def legacy_duals(results: SolverResults) -> Duals:
     """Read the duals in a legacy results object, which may leave out those that are 0."""
-    symbols, found = vars(results)["_smap"], {}
+    symbols = vars(results)["_smap"]
+    duals = {}
     for symbol, entry in results.solution(0).constraint.items():
-        row = symbols.bySymbol.get(symbol, symbols.aliases.get(symbol))
-        if row is not None and "Dual" in entry:
-            found[row] = entry["Dual"]
-    return found
+        constraint = _component_of(symbol, symbols)
+        if constraint is not None and "Dual" in entry:
+            duals[constraint] = entry["Dual"]
+    return duals
+
+
+def _component_of(symbol: str, symbols: SymbolMap) -> ComponentData | None:
+    return symbols.bySymbol.get(symbol, symbols.aliases.get(symbol))
 
 
 @contextmanager
-def ctrl_c_kept_from_xpress(solver: Any) -> Iterator[None]:
-    """Give Ctrl-C back to Python while Xpress runs. Xpress lets it end the process."""
+def ctrl_c_kept_from_xpress(solver: SolverObject) -> Iterator[None]:
+    """Give Ctrl-C back to Python while Xpress runs. Xpress lets it end the process.
 
-    def listen(problem: Any, _: Any) -> int:
-        is_main = threading.current_thread() is threading.main_thread()
-        if is_main and callable(handler := signal.getsignal(signal.SIGINT)):
+    Xpress installs its own handler as it starts. A callback, which it calls whenever it checks
+    the time, puts Python's back, and stops the solve once Ctrl-C has come.
+    """
+
+    def on_time_check(problem: Any, _: object) -> int:
+        handler = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is threading.main_thread() and callable(handler):
             signal.signal(signal.SIGINT, handler)
-        if received:
+        if interrupts:
             problem.interrupt(_XPRESS_CTRL_C)
         return 0
 
-    def watch(arguments: tuple[Any, ...], _: Any) -> None:
-        problem = arguments[0] if hasattr(arguments[0], "controls") else native_model(solver)
+    def add_callback(arguments: tuple[Any, ...], _: object) -> None:
+        first, *_others = arguments
+        problem = first if hasattr(first, "controls") else native_model(solver)
         if hasattr(problem, "addCheckTimeCallback"):
-            problem.addCheckTimeCallback(listen, None, 0)
+            problem.addCheckTimeCallback(on_time_check, None, 0)
 
     # The legacy interfaces make the problem in the first, and the new ones get it in the second.
-    _overhear(solver, ("_set_instance", "_apply_solver_controls"), watch)
-    with interrupts_deferred() as received:
+    _call_after(solver, ("_set_instance", "_apply_solver_controls"), add_callback)
+    with interrupts_deferred() as interrupts:
         yield
