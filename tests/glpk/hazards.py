@@ -58,7 +58,8 @@ def discrete_domain():
     return solve(m)
 
 
-NAN, INF = math.nan, math.inf
+NAN = math.nan
+INF = math.inf
 BAD_OPTIONS = [
     *[("tm_lim", -1), ("tol_bnd", 0), ("meth", 7), ("tol_dj", 1), ("tol_piv", NAN)],
     *[("it_lim", 2**31), ("it_lim", 1.5), ("msg_lev", 9), ("out_frq", 0), ("out_dly", -1)],

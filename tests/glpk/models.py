@@ -97,11 +97,13 @@ def graded(data, weight):
     shift = np.zeros(len(side))
     shift[soft] = side[soft] * np.maximum(0.1 * np.abs(bound), 0.1)
     loose = replace(data, lower=data.lower + shift, upper=data.upper + shift)
-    z0, z1 = highs_solve(data)[1] - data.offset, highs_solve(loose)[1] - data.offset
+    z0 = highs_solve(data)[1] - data.offset
+    z1 = highs_solve(loose)[1] - data.offset
     if z0 - z1 < 1e-6 * abs(z0):
         return None
     loose = with_row(loose, data.cost / (z0 - z1), -np.inf, z0 / (z0 - z1))
-    count, columns = len(soft) + 1, len(data.cost)
+    count = len(soft) + 1
+    columns = len(data.cost)
     grades = sparse.csr_array(
         (np.append(shift[soft], 1), (np.append(soft, len(side)), np.arange(count)))
     )
@@ -122,7 +124,8 @@ def graded(data, weight):
 def random_model(seed, integers=False, spread=0):
     """A small model with every kind of bound, and coefficients over 2 * `spread` decades."""
     rng = np.random.default_rng(seed)
-    rows, columns = rng.integers(0, 6), rng.integers(1, 7)
+    rows = rng.integers(0, 6)
+    columns = rng.integers(1, 7)
 
     def numbers(*shape):
         return rng.integers(-5, 6, shape) * 10.0 ** rng.integers(-spread, spread + 1, shape)

@@ -26,7 +26,8 @@ def checked_optimum(data):
     results = GlpkDirect().solve(m)
     x = np.array([v.value or 0.0 for v in m.x.values()])
     used = np.array([v.value is not None for v in m.x.values()])
-    activity, slack = data.matrix @ x, 1e-6 + 1e-9 * (abs(data.matrix) @ abs(x))
+    activity = data.matrix @ x
+    slack = 1e-6 + 1e-9 * (abs(data.matrix) @ abs(x))
     assert (data.lower - slack <= activity).all() and (activity <= data.upper + slack).all()
     assert ((data.x_lower - 1e-6 <= x) & (x <= data.x_upper + 1e-6))[used].all()
     assert (x[data.integer] % 1 == 0).all()
@@ -49,10 +50,12 @@ def test_badly_scaled_stages_can_be_held_exactly(name):
     data = models.graded(mps.read(f"netlib/{name}"), weight=1e7)
     first = checked_optimum(data)
     assert first == pytest.approx(highs_solve(data)[1], rel=1e-7)
-    held = models.with_row(data, data.cost, first, np.inf)
+    constrained = models.with_row(data, data.cost, first, np.inf)
     smallest_grade = np.eye(len(data.cost))[-1]
     expected = highs_solve(replace(data, cost=smallest_grade))[1]
-    assert checked_optimum(replace(held, cost=smallest_grade)) == pytest.approx(expected, abs=1e-5)
+    assert checked_optimum(replace(constrained, cost=smallest_grade)) == pytest.approx(
+        expected, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("integers", [False, True])
@@ -117,7 +120,9 @@ def test_a_big_m_row_is_not_broken_by_rounding():
 
 @pytest.mark.parametrize("fault", ["fails", "cycles", "claims infeasible"])
 def test_recovers_when_the_first_run_goes_wrong(fault, monkeypatch):
-    simplex, status, scale = swiglpk.glp_simplex, swiglpk.glp_get_status, swiglpk.glp_scale_prob
+    simplex = swiglpk.glp_simplex
+    status = swiglpk.glp_get_status
+    scale = swiglpk.glp_scale_prob
     attempts = []
 
     def faulty(handle, parameters):

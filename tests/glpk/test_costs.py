@@ -11,7 +11,8 @@ from tests.solvers.hard_models import knapsack
 
 def with_a_penalty(size, domain):
     m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(bounds=(0, 300), domain=domain), pyo.Var(bounds=(0, 300), domain=domain)
+    m.x = pyo.Var(bounds=(0, 300), domain=domain)
+    m.y = pyo.Var(bounds=(0, 300), domain=domain)
     m.s = pyo.Var(bounds=(0, 1))
     m.hours = pyo.Constraint(expr=2 * m.x + 4 * m.y <= 400)
     m.wood = pyo.Constraint(expr=m.x + 4 * m.y <= 300)

@@ -131,7 +131,8 @@ def test_a_gap_ends_the_search_with_a_valid_bound(config, presolve, sign):
     m.objective.set_value(sign * m.objective.expr)
     m.objective.sense = sign
     results = solve(m, solver_options={"presolve": presolve}, **config)
-    bound, incumbent = sign * results.objective_bound, sign * results.incumbent_objective
+    bound = sign * results.objective_bound
+    incumbent = sign * results.incumbent_objective
     assert results.solution_status is SolutionStatus.optimal
     assert bound <= P0033_OPTIMUM <= incumbent
     assert 0 < incumbent - bound <= config.get("abs_gap", 0.1 * incumbent) + 1e-9

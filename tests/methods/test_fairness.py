@@ -142,7 +142,8 @@ def test_the_shortcuts_of_a_large_lp_change_nothing(spread):
     m = soft_plan(100, tiny=False)
     importances = np.random.default_rng(1).uniform(1, spread, len(m.demand))
     pf.soften(m.demand, m.extra_demand, importance=dict(zip(m.demand, importances, strict=True)))
-    quick, plain = pf.solve(m, "leximin"), pf.solve(m, "leximin", depth=1000)
+    quick = pf.solve(m, "leximin")
+    plain = pf.solve(m, "leximin", depth=1000)
     assert (quick.status, plain.status) == ("optimal", "optimal")
     assert list(quick.grades.values()) == approx(list(plain.grades.values()), abs=1e-5)
 

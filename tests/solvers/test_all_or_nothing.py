@@ -26,7 +26,9 @@ class Scripted:
 
     def __init__(self, inner="highs", nth=0, mishap=None):
         self.inner = pyo.SolverFactory(inner) if isinstance(inner, str) else inner
-        self.nth, self.mishap, self.calls = nth, mishap, []
+        self.nth = nth
+        self.mishap = mishap
+        self.calls = []
 
     def __getattr__(self, name):
         return getattr(self.inner, name)
@@ -90,7 +92,8 @@ def test_a_failure_on_any_call_leaves_everything_as_it_was(call, inner, mishap):
     CALLS[call](awkward(), counter)
     assert len(counter.calls) >= 7
     for nth in range(1, len(counter.calls) + 1):
-        m, solver = awkward(), Scripted(solvers.named(inner), nth, MISHAPS[mishap][0])
+        m = awkward()
+        solver = Scripted(solvers.named(inner), nth, MISHAPS[mishap][0])
         before = snapshot.of_model(m), snapshot.of_solver(solver.inner)
         with pytest.raises(MISHAPS[mishap][1]):
             CALLS[call](m, solver)
@@ -154,7 +157,8 @@ def test_ctrl_c_on_any_line_of_a_solve_lets_other_threads_solve():
     ],
 )
 def test_ctrl_c_on_any_line_leaves_all_or_nothing(action, stride):
-    action(done := small())
+    done = small()
+    action(done)
     finished = [(x.name, x.value, x.ub) for x in done.component_data_objects(pyo.Var)]
     damaged = 0
     for nth in itertools.count(1, stride):
@@ -180,7 +184,8 @@ def test_ctrl_c_waits_for_the_undoing():
 
 
 def test_ctrl_c_stops_highs_in_the_middle_of_a_solve():
-    m, log = planning.build(70), []
+    m = planning.build(70)
+    log = []
     pf.soften(m, tolerance=pf.Relative(0.1))
 
     class Screen:
@@ -196,7 +201,8 @@ def test_ctrl_c_stops_highs_in_the_middle_of_a_solve():
 
 
 def test_a_failed_legacy_solve_leaves_no_temporary_files():
-    m, depth = small(), len(TempfileManager._context_stack)
+    m = small()
+    depth = len(TempfileManager._context_stack)
     with pytest.raises(pf.FuzzySolverError, match="'glpk' raised"):
         pf.solve(m, solver=solvers.named("glpk"), solver_options={"no-such-flag": 1})
     assert len(TempfileManager._context_stack) == depth

@@ -21,7 +21,8 @@ def either_or():
     m = one_row(20)
     m.y = pyo.Var(bounds=(0, 5))
     m.z.expr = m.x + m.y
-    m.x.value, m.y.value = 10, 0
+    m.x.value = 10
+    m.y.value = 0
     m.either = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
     return m
 
@@ -53,7 +54,8 @@ def test_mpec_passes_on_its_solvers_options_and_status():
 def test_mindtpy_needs_no_start_values():
     solvers.named("cyipopt"), solvers.named("glpk")
     m = pyo.ConcreteModel()
-    m.n, m.y = pyo.Var(domain=pyo.Integers, bounds=(0, 9)), pyo.Var(bounds=(0, 9))
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    m.y = pyo.Var(bounds=(0, 9))
     m.unused = pyo.Var()
     m.curve = pyo.Constraint(expr=m.n**2 <= 9 * m.y)
     m.c = pf.FuzzyConstraint(expr=m.y <= 1, tolerance=8)
@@ -84,7 +86,8 @@ class Gams(GAMSShell):
 
     def __init__(self, **codes):
         super().__init__()
-        self.codes, self.files = {"MODELSTAT": 1, "SOLVESTAT": 1, **codes}, []
+        self.codes = {"MODELSTAT": 1, "SOLVESTAT": 1, **codes}
+        self.files = []
         self.options["put_results_format"] = "dat"
 
     def available(self, exception_flag=True):
@@ -107,7 +110,8 @@ class Gams(GAMSShell):
 
 
 def test_gams_takes_keywords_and_statements():
-    gams, options = Gams(), {"solver": "cplex", "add_options": ["option reslim=900;"]}
+    gams = Gams()
+    options = {"solver": "cplex", "add_options": ["option reslim=900;"]}
     m = one_row(domain=pyo.Integers)
     assert pf.solve(m, solver=gams, solver_options=options, time_limit=60).objective == approx(12)
     for text in gams.files:
@@ -117,7 +121,8 @@ def test_gams_takes_keywords_and_statements():
 
 
 def test_a_gap_given_to_gams_is_respected():
-    driver = Driver(gams := Gams(), {"add_options": ["option optCR = 0.1;"]}, False)
+    gams = Gams()
+    driver = Driver(gams, {"add_options": ["option optCR = 0.1;"]}, False)
     driver.solve(one_row(), None, True)
     assert (driver.gap_allowed(50), "optcr=0;" in gams.files[0]) == (approx(5), False)
 
@@ -143,11 +148,14 @@ def test_the_statuses_of_gams(model_status, solve_status, status):
 )
 def test_the_statuses_of_the_scip_program(message, status, tmp_path):
     answer = rf"{message}\n\nOptions\n3\n1\n1\n0\n1\n0\n1\n1\n7\nobjno 0 400\n"
-    (program := tmp_path / "scip").write_text(
+    program = tmp_path / "scip"
+    program.write_text(
         f'#!/bin/sh\necho "SCIP version 9.2.0"\n[ -z "$2" ] || printf "{answer}" > "$1.sol"\n'
     )
     program.chmod(0o755)
-    m, solver = one_row(), pyo.SolverFactory("scip", executable=str(program))
+    m = one_row()
+    solver = pyo.SolverFactory("scip", executable=str(program))
     outcome = Driver(solver, None, False).solve(m, None, False)
     assert (outcome.status, outcome.detail) == (status, message)
-    assert [value for _, value in outcome.values or ()] == [7] * (status is Status.LIMIT)
+    expected = [7] if status is Status.LIMIT else []
+    assert [value for _, value in outcome.values or ()] == expected

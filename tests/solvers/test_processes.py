@@ -119,7 +119,8 @@ def test_a_forked_pool_works_after_a_solve_and_during_one():
         from pyomo_fuzzy.undo import Journal
 
         pyo.SolverFactory("highs").solve(knapsack(9, 2), options={"threads": 2})
-        held, done = threading.Event(), threading.Event()
+        held = threading.Event()
+        done = threading.Event()
 
         def hold():
             with Journal() as journal:
@@ -140,7 +141,8 @@ def test_a_forked_pool_works_after_a_solve_and_during_one():
 
 @each()
 def test_a_solver_object_that_has_solved_serves_a_thread_pool(spec):
-    solver, other = spec.get(), one_row()
+    solver = spec.get()
+    other = one_row()
     if hasattr(solver, "has_instance"):
         solver.set_instance(other)
     if hasattr(solver, "solve"):
@@ -175,7 +177,8 @@ def test_options_travel_with_a_solver_object(label, option):
 
 
 def test_a_configuration_travels_with_a_solver_object():
-    appsi, gdpopt = solvers.named("native appsi highs"), pyo.SolverFactory("gdpopt.loa")
+    appsi = solvers.named("native appsi highs")
+    gdpopt = pyo.SolverFactory("gdpopt.loa")
     appsi.config.mip_gap = 0.25
     gdpopt.config.mip_solver = "glpk_direct"
     gdpopt.config.mip_solver_args["timelimit"] = 7

@@ -29,7 +29,8 @@ def test_no_gap_is_allowed_unless_the_user_set_one(spec):
 
 @pytest.mark.parametrize("label", GAPS)
 def test_the_wider_of_the_two_gaps_counts_and_the_call_overrides_the_object(label):
-    solver, (relative, absolute) = solvers.named(label), GAPS[label]
+    solver = solvers.named(label)
+    (relative, absolute) = GAPS[label]
     solver.options[relative] = "0.5"
     assert Driver(solver, None, False).gap_allowed(-10) == approx(5)
     driver = Driver(solver, {relative: 0.01, absolute: 3}, False)
@@ -52,7 +53,8 @@ def test_a_gap_in_the_configuration_counts(label, field, allowed):
 
 
 def test_an_absolute_gap_leaves_the_relative_one_closed():
-    m, solver = knapsack(40, 3), solvers.named("cplex_direct")
+    m = knapsack(40, 3)
+    solver = solvers.named("cplex_direct")
     m.k = pyo.Var(bounds=(0, 1))
     m.z.expr += 1e7 * m.k
     exact = pf.solve(m, solver=solver)
@@ -62,7 +64,8 @@ def test_an_absolute_gap_leaves_the_relative_one_closed():
 
 @pytest.mark.parametrize("label", ["highs", "gurobi_direct", "cplex_direct", "xpress_direct"])
 def test_each_solver_gets_a_relative_gap_of_0_beside_an_absolute_one(label):
-    solver, (relative, absolute) = Scripted(solvers.named(label)), GAPS[label]
+    solver = Scripted(solvers.named(label))
+    (relative, absolute) = GAPS[label]
     Driver(solver, {absolute: 0.5}, False).solve(one_row(), None, discrete=True)
     assert solver.calls[0]["options"].items() >= {relative: 0, absolute: 0.5}.items()
 
@@ -87,7 +90,8 @@ TIME_OPTIONS = {
 @pytest.mark.parametrize("shorter", ["time_limit", "option"])
 def test_the_shorter_time_limit_wins(label, shorter):
     """Under the longer one, this test would take an hour."""
-    solver, short = solvers.named(label), 1 if label == "glpk" else 0.1
+    solver = solvers.named(label)
+    short = 1 if label == "glpk" else 0.1
     limit, option = (short, 3600) if shorter == "time_limit" else (3600, short)
     if label.startswith("native"):
         solver.highs_options[TIME_OPTIONS[label]] = option
@@ -98,12 +102,12 @@ def test_the_shorter_time_limit_wins(label, shorter):
     assert Driver(solver, None, False).solve(knapsack(), limit, True).status is Status.LIMIT
 
 
-@pytest.mark.parametrize(("config", "option", "least"), [(5, 50, 5), (50, 7, 7), (50, 50, 20)])
-def test_the_shortest_of_three_time_limits_is_passed_on(config, option, least):
+@pytest.mark.parametrize(("config", "option", "shortest"), [(5, 50, 5), (50, 7, 7), (50, 50, 20)])
+def test_the_shortest_of_three_time_limits_is_passed_on(config, option, shortest):
     solver = Scripted()
     solver.config.time_limit = config
     Driver(solver, {"time_limit": option}, False).solve(one_row(), 20, False)
-    assert solver.calls[0]["timelimit"] == solver.calls[0]["options"]["time_limit"] == least
+    assert solver.calls[0]["timelimit"] == solver.calls[0]["options"]["time_limit"] == shortest
 
 
 @pytest.mark.parametrize("route", ["auto", "model"])

@@ -54,10 +54,11 @@ def test_two_objectives(spec):
 
 @each()
 def test_an_empty_range_holds_the_objective(spec):
-    m, solver = models.empty_range(), spec.get()
-    twin = pyo.TransformationFactory("fuzzy.grades").create_using(m, solver=solver)
-    pyo.SolverFactory("highs").solve(twin)
-    for result in (pf.solve(m, solver=solver, epsilon=0.001), pf.evaluate(twin)):
+    m = models.empty_range()
+    solver = spec.get()
+    copy = pyo.TransformationFactory("fuzzy.grades").create_using(m, solver=solver)
+    pyo.SolverFactory("highs").solve(copy)
+    for result in (pf.solve(m, solver=solver, epsilon=0.001), pf.evaluate(copy)):
         assert result.z0 == result.z1 == approx(7 / 3)
         assert (result.objective, result.objective_grade, result.nu) == approx((7 / 3, 1, 1))
         assert result.M == approx(2001)
@@ -75,17 +76,16 @@ def test_shortfalls(spec):
 def test_a_conflict_among_hard_rows_is_not_called_unbounded(spec):
     m = models.unbounded()
     m.w = pyo.Var()
-    m.low, m.high = (
-        pyo.Constraint(expr=m.w + m.x - m.y >= 2),
-        pyo.Constraint(expr=m.w + m.x - m.y <= 1),
-    )
+    m.low = pyo.Constraint(expr=m.w + m.x - m.y >= 2)
+    m.high = pyo.Constraint(expr=m.w + m.x - m.y <= 1)
     with pytest.raises(pf.FuzzyInfeasibleError, match="hard rows"):
         pf.solve(m, solver=spec.get())
 
 
 @each()
 def test_an_unbounded_objective_needs_z0_and_z1(spec):
-    m, solver = models.unbounded(), spec.get()
+    m = models.unbounded()
+    solver = spec.get()
     with pytest.raises(pf.FuzzyUnboundedError, match=r"'z' is unbounded.*z0 and z1"):
         pf.solve(m, solver=solver)
     assert pf.solve(m, solver=solver, z0=0, z1=10).nu == approx(1)
@@ -101,12 +101,15 @@ def test_an_unbounded_integer_model(spec):
 
 @each()
 def test_new_data_reach_the_same_solver_object(spec):
-    m, solver = models.with_variables("x"), spec.get()
-    m.limit, m.give = pyo.Param(initialize=10, mutable=True), pyo.Param(initialize=2, mutable=True)
+    m = models.with_variables("x")
+    solver = spec.get()
+    m.limit = pyo.Param(initialize=10, mutable=True)
+    m.give = pyo.Param(initialize=2, mutable=True)
     m.c = pf.FuzzyConstraint(expr=m.x <= m.limit, tolerance=m.give)
     m.z = pyo.Objective(expr=m.x, sense=pyo.maximize)
     assert pf.solve(m, solver=solver).objective == approx(11)
-    m.limit, m.give = 20, 6
+    m.limit = 20
+    m.give = 6
     assert pf.solve(m, solver=solver).objective == approx(23)
 
 
@@ -259,7 +262,8 @@ def test_an_interior_optimum_is_an_empty_range(spec):
 
 @each()
 def test_the_solver_object_keeps_its_settings_and_its_instance(spec):
-    solver, other = spec.get(), models.crisp_48()
+    solver = spec.get()
+    other = models.crisp_48()
     if solver is None or isinstance(solver, str):
         solver = pyo.SolverFactory(solver or "highs")
     if hasattr(solver, "has_instance"):
