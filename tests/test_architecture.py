@@ -12,7 +12,7 @@ import pytest
 import pyomo_fuzzy as pf
 from pyomo_fuzzy.methods import solving
 from pyomo_fuzzy.methods.options import Option
-from pyomo_fuzzy.methods.steps.session import Method
+from pyomo_fuzzy.methods.steps.method import Method
 from tests.support import models
 
 PACKAGE = Path(pf.__file__).parent

@@ -142,12 +142,12 @@ class CaseSolver:
             return FailedCase(error)
 
     def _solve_light(self, method: str, options: Options) -> FuzzyResult:
-        self._shared = session = Session(self._model, options, like=self._shared)
-        session.known_ranges = self.ranges
+        self._shared = session = Session.open(self._model, options, like=self._shared)
+        session.ranges = self.ranges
         try:
             return run_method(session, method, options)
         finally:
-            self.ranges = session.known_ranges
+            self.ranges = session.ranges
 
 
 def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:

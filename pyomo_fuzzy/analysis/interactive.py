@@ -51,9 +51,11 @@ class Interactive:
         self._options = parse(options, (*_OPTIONS, *SOLVING), "Interactive", all_options())
         self._reading = fuzzy_data.read(model, self._options)
         with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
-            self._session = session = Session(model, self._options)
+            self._session = session = Session.open(model, self._options)
             grades.rule_of(session.problem, self._options)
-            self.nu_star: float = session.unit if session.problem.is_crisp else session.nu_star
+            self.nu_star: float = (
+                session.unit if session.problem.is_crisp else session.find_nu_star()
+            )
         self.history: list[FuzzyResult] = []
         self._data = _data_of(model)
 
@@ -77,7 +79,7 @@ class Interactive:
         if epsilon is None:
             epsilon = self.history[-1].gap if self.history else self._options.get("epsilon")
         checked = parse({"epsilon": epsilon}, _OPTIONS, "Interactive")
-        session.runner.start_clock()
+        session.runner.dispatcher.start_clock()
         with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
             facts = {} if session.problem.is_crisp else session.proven_nu_star()
             result = run_method(session, "grades", {**self._options, **checked}, **facts)

@@ -31,7 +31,10 @@ from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import current_value
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, SIGNED_VALUE, Stage, bounded, objective_kept
+from pyomo_fuzzy.stages.constraints import bounded, objective_kept
+from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
+from pyomo_fuzzy.stages.solution import Solution
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 from pyomo_fuzzy.undo import Journal
 
 
@@ -76,7 +79,7 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
     """
     checked = parse(options, (*ENDS, *SOLVING), "pareto_test", all_options())
     with Journal() as journal, defuzzified(model, checked, journal):
-        result, better = _test(Session(model, checked))
+        result, better = _test(Session.open(model, checked))
     if load and not result.is_optimal:
         load_values(better.variables, better.values)
     return result
@@ -94,7 +97,8 @@ def _test(session: Session) -> tuple[ParetoResult, Plan]:
 
     floors = bounded(GRADE(rows), utilities(start)[rows], rounding=1.0)
     stage = improving(problem, Stage("(16)", [GRADE(rows, GRADE_COST)], [floors]), start, caps)
-    better = runner.improve(stage, start)
+    solution = runner.improve(stage, Solution(start))
+    better = solution.plan
     gained = utilities(better) - utilities(start)
     sizes = [
         objective.size(terms)
@@ -104,7 +108,7 @@ def _test(session: Session) -> tuple[ParetoResult, Plan]:
         gained
         > max(ROUNDING_TOL, SAFETY_FACTOR * runner.accuracy) * np.r_[np.ones(len(rows)), sizes]
     )
-    if not is_real.any() and not better.optimal:
+    if not is_real.any() and not solution.is_optimal:
         raise FuzzySolverError(
             f"The solver '{runner.driver.name}' reached a limit before it could decide the Pareto "
             "test. Raise the limit."
@@ -130,7 +134,9 @@ def improving(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stag
         elif cap - signed_value > ROUNDING_TOL * size:
             ranges[g] = Range(signed_value, cap, size)
             rewards.append(GRADE(len(problem.rows) + g, GRADE_COST))
-    return stage.with_constraints(*constraints, objective=rewards, ranges=ranges, time_share=1.0)
+    return stage.with_constraints(*constraints, objective=rewards, ranges=ranges).with_hints(
+        time_share=1.0
+    )
 
 
 def _current_plan(problem: Problem) -> Plan:

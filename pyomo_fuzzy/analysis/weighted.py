@@ -23,7 +23,7 @@ from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, model_name, name_some, warn
 from pyomo_fuzzy.methods.options import SOLVING, parse, positive
 from pyomo_fuzzy.methods.solving import all_options
-from pyomo_fuzzy.methods.steps.ranges import NearestToCrisp, nearest_to_crisp
+from pyomo_fuzzy.methods.steps.crisp import NearestToCrisp, crisp_stage, nearest_to_crisp
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import Floats
@@ -31,7 +31,10 @@ from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.scaling import objective_scale
-from pyomo_fuzzy.stages.stage import GRADE_COST, NU, SIGNED_VALUE, StageConstraint, signed_value
+from pyomo_fuzzy.stages.constraints import StageConstraint
+from pyomo_fuzzy.stages.quantities import NU, SIGNED_VALUE
+from pyomo_fuzzy.stages.solution import Solution
+from pyomo_fuzzy.stages.stage import GRADE_COST, objective_term
 from pyomo_fuzzy.undo import Journal
 
 
@@ -78,7 +81,7 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
     """
     checked = parse(options, SOLVING, "weighted_max_min", all_options())
     with Journal() as journal, defuzzified(model, checked, journal):
-        result, plan = _balance(Session(model, checked), weights)
+        result, plan = _balance(Session.open(model, checked), weights)
     load_values(plan.variables, plan.values)
     return result
 
@@ -87,7 +90,9 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
     problem, runner, model = session.problem, session.runner, session.problem.model
     objectives = [objective.component for objective in problem.objectives]
     w = _weights(problem, weights)
-    nearest = nearest_to_crisp(session.priority_level, None, "a plan")
+    nearest = nearest_to_crisp(
+        session.priority_level, crisp_stage(session.priority_level, None, "a plan")
+    )
     if nearest.smallest_grade < 1:
         warn(
             f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "
@@ -96,7 +101,7 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
     worst = [_worst_plan(session, nearest, g) for g in range(len(w))]
     zeros = np.array(
         [
-            min(worst[g].signed_values[g], objective.to_signed(0.0))
+            min(worst[g].plan.signed_values[g], objective.to_signed(0.0))
             for g, objective in enumerate(problem.objectives)
         ]
     )
@@ -106,21 +111,25 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
         for objective, z, step in zip(problem.objectives, zeros, steps, strict=True)
     ]
     owed = StageConstraint(
-        "owed", [SIGNED_VALUE(range(len(w))), NU([0] * len(w), -steps)], zeros, scales=scales
+        "owed",
+        [SIGNED_VALUE(range(len(w))), NU([0] * len(w), -steps)],
+        lower=zeros,
+        scales=np.array(scales),
     )
     stage = nearest.stage.with_constraints(owed, label="(13)", objective=[NU(0, GRADE_COST)])
     try:
-        first = runner.improve(stage, nearest.plan)
+        first = runner.improve(stage, nearest.solution)
         stage = improving(
-            problem, replace(nearest.stage, label="(16)"), first, np.full(len(w), np.inf)
+            problem, replace(nearest.stage, label="(16)"), first.plan, np.full(len(w), np.inf)
         )
-        plan = runner.improve(stage, first)
+        last = runner.improve(stage, first)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
             f"Among {name_some(objectives)}, one is unbounded while none gets worse. Add the "
             "constraint that is missing."
         ) from None
-    optimal = all(plan.optimal for plan in (nearest.plan, *worst, first, plan))
+    plan = last.plan
+    optimal = all(found.is_optimal for found in (nearest.solution, *worst, first, last))
     values = [
         objective.value_of(x)
         for objective, x in zip(problem.objectives, plan.signed_values, strict=True)
@@ -130,13 +139,13 @@ def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan
     return WeightedMaxMinResult(status, nu, ByComponent(objectives, values)), plan
 
 
-def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Plan:
+def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Solution:
     objective = session.problem.objectives[g]
     try:
         stage = replace(
-            nearest.stage, label="(14)", objective=[signed_value(session.problem, g, -1.0)]
+            nearest.stage, label="(14)", objective=[objective_term(session.problem, g, -1.0)]
         )
-        return session.runner.improve(stage, nearest.plan)
+        return session.runner.improve(stage, nearest.solution)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
             f"'{objective.component.name}' has no worst value, so it cannot be shifted to be "

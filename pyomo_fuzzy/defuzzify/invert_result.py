@@ -23,7 +23,7 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
     """Return the problem and its `Answer` without sizes and twins, and with `objective_range`."""
     if not (records := fuzzy_record.records_around(problem.model)):
         return problem, answer
-    plan, facts = answer.plan, dict(answer.facts)
+    plan, facts = answer.solution.plan, dict(answer.facts)
     sizes = listed(records, "sizes")
     hidden = {id(size) for size, _ in sizes}
     shown = [v for v in plan.variables if id(v) not in hidden]
@@ -46,7 +46,13 @@ def as_declared(problem: Problem, answer: Any) -> tuple[Problem, Any]:
         problem, plan = _worse_sides(problem, plan, twins)
     notes = [fuzzy_record.in_own_names(note, twins) for note in answer.notes]
     notes += [f"Fuzzy data: {label}." for label in {r["label"]: 0 for r in records}]
-    return problem, replace(answer, plan=plan, facts=facts, notes=notes, prices=prices)
+    return problem, replace(
+        answer,
+        solution=replace(answer.solution, plan=plan),
+        facts=facts,
+        notes=notes,
+        prices=prices,
+    )
 
 
 def _own(prices: ByComponent, blocks: set[int]) -> ByComponent:

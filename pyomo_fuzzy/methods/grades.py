@@ -14,38 +14,69 @@ epsilon of the best possible.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import (
+    FuzzyOptionError,
+)
 from pyomo_fuzzy.methods.options import GRADING, Option, Options, one_of, positive
-from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
+from pyomo_fuzzy.methods.steps.method import Formulation, Method
+from pyomo_fuzzy.methods.steps.session import MAIN_SHARE, Session
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.stage import GRADE, NU
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.stages.quantities import GRADE, NU
+from pyomo_fuzzy.stages.stage import Stage
 
 
 class RuleForM(NamedTuple):
-    """A formula in the weights, epsilon and nu**, and what replaces it if it needs unit weights."""
+    """A bound of the paper, above which M keeps nu within epsilon of nu**.
+
+    Attributes
+    ----------
+    formula
+        M from the weights, epsilon and nu**.
+    with_weights
+        If the bound holds only for unit weights, the name of its general form.
+    """
 
     formula: Callable[[Floats, float, float], float]
-    needs_nu_star: bool
+    needs_nu_star: bool = False
     with_weights: str | None = None
 
 
+def _theorem_4_10(weights: Floats, epsilon: float, nu_star: float) -> float:
+    return len(weights) / epsilon + 1
+
+
+def _remark_4_11(weights: Floats, epsilon: float, nu_star: float) -> float:
+    return max(len(weights) - float(sum(nu_star / weights)), 0) / epsilon + 1
+
+
+def _theorem_4_8(weights: Floats, epsilon: float, nu_star: float) -> float:
+    return max((len(weights) - 1) / epsilon, 1.0)
+
+
+def _remark_4_9(weights: Floats, epsilon: float, nu_star: float) -> float:
+    return max((len(weights) - 1) * (1 - nu_star) / epsilon, 1.0)
+
+
 RULES = {
-    "theorem_4_10": RuleForM(lambda w, e, nu: len(w) / e + 1, False),
-    "remark_4_11": RuleForM(lambda w, e, nu: max(len(w) - float(sum(nu / w)), 0) / e + 1, True),
-    "theorem_4_8": RuleForM(lambda w, e, nu: max((len(w) - 1) / e, 1.0), False, "theorem_4_10"),
-    "remark_4_9": RuleForM(
-        lambda w, e, nu: max((len(w) - 1) * (1 - nu) / e, 1.0), True, "remark_4_11"
-    ),
+    "theorem_4_10": RuleForM(_theorem_4_10),
+    "remark_4_11": RuleForM(_remark_4_11, needs_nu_star=True),
+    "theorem_4_8": RuleForM(_theorem_4_8, with_weights="theorem_4_10"),
+    "remark_4_9": RuleForM(_remark_4_9, needs_nu_star=True, with_weights="remark_4_11"),
 }
 OPTIONS = (
     Option("epsilon", "Allowed shortfall of nu from its best value", positive, is_light=True),
     Option("bound", "The bound from which M is taken", one_of(*RULES), is_light=True),
-    Option("M", "M itself, instead of epsilon and bound", positive, ("epsilon", "bound"), True),
+    Option(
+        "M",
+        "M itself, instead of epsilon and bound",
+        positive,
+        decides=("epsilon", "bound"),
+        is_light=True,
+    ),
     *GRADING,
 )
 
@@ -73,33 +104,41 @@ def rule_of(problem: Problem, options: Options) -> RuleForM:
     return rule
 
 
+def _choose_m(session: Session, options: Options) -> dict[str, float]:
+    """Return M, with the epsilon and nu** from which it follows."""
+    if "M" in options:
+        return {"M": options["M"]}
+    rule = rule_of(session.problem, options)
+    weights = session.problem.weights[session.members]
+    epsilon = options.get("epsilon", _EPSILON * session.unit)
+    if not rule.needs_nu_star:
+        return {"M": rule.formula(weights, epsilon, 0.0), "epsilon": epsilon}
+    big_m = rule.formula(weights, epsilon, session.find_nu_star())
+    return {"M": big_m, "epsilon": epsilon, **session.proven_nu_star()}
+
+
 def formulate(session: Session, options: Options) -> Formulation:
     """Maximise the smallest weighted grade, and then the sum of grades."""
-    weights = session.problem.weights[session.members]
-    if "M" in options:
-        facts = {"M": options["M"]}
-    else:
-        rule = rule_of(session.problem, options)
-        epsilon = options.get("epsilon", _EPSILON * session.unit)
-        nu_star = session.nu_star if rule.needs_nu_star else 0.0
-        facts = {"M": rule.formula(weights, epsilon, nu_star), "epsilon": epsilon}
-        facts |= session.proven_nu_star() if rule.needs_nu_star else {}
-    coefficient = min(facts["M"] * session.unit, _LARGEST_COEFFICIENT * len(weights))
+    facts = _choose_m(session, options)
+    coefficient = min(facts["M"] * session.unit, _LARGEST_COEFFICIENT * len(session.members))
     objective = [NU(0, coefficient), GRADE(session.members)]
-    return session.graded("(21)", objective, session.balance), facts
+    return Formulation(Stage("(21)", objective, [session.balance]), facts)
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (21)."""
+    problem = session.problem
     stage, facts = formulate(session, options)
-    is_searched = session.problem.is_lp_or_milp and len(stage.ranges) == 1
-    plan = session.optimise(replace(stage, time_share=1.0) if is_searched else stage)
+    # A search over nu keeps time back for its own last solve.
+    is_searched = problem.is_lp_or_milp and len(session.priority_level.objectives) == 1
+    solution = session.optimise(stage.with_hints(time_share=1.0 if is_searched else MAIN_SHARE))
+
     # A MIP gap or a large M can hide the sum of grades, so it is maximised again with nu held.
-    is_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT
-    is_hidden = is_large and not session.runner.driver.family.sees_small_costs
-    if (is_hidden or session.problem.is_discrete) and not plan.is_sum_best:
-        plan = session.best_sum(plan)
-    return session.answer(plan, None, **facts)
+    is_m_large = stage.objective[0].factors[0] > _SAFE_COEFFICIENT
+    is_hidden_by_m = is_m_large and not session.runner.driver.family.sees_small_costs
+    if (is_hidden_by_m or problem.is_discrete) and not solution.is_sum_best:
+        solution = session.find_best_sum(solution)
+    return session.answer(solution, None, **facts)
 
 
 METHOD = Method(OPTIONS, run, formulate)

@@ -7,13 +7,15 @@ First (20) gives nu**. Then::
 """
 
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.steps.session import Method, Session
-from pyomo_fuzzy.results.build import Answer
+from pyomo_fuzzy.methods.steps.method import Method
+from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.results.answer import Answer
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve for nu**, and then for the largest sum of grades."""
-    return session.answer(session.best_sum(session.best_nu), None, **session.proven_nu_star())
+    solution = session.find_best_sum(session.find_best_nu())
+    return session.answer(solution, None, **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run)

@@ -11,21 +11,23 @@ dominated.
 """
 
 from pyomo_fuzzy.methods.options import GRADING, Options
-from pyomo_fuzzy.methods.steps.session import Formulation, Method, Session
-from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.stages.stage import GRADE_COST, NU
+from pyomo_fuzzy.methods.steps.method import Formulation, Method
+from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.stages.quantities import NU
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 
 
 def formulate(session: Session, options: Options) -> Formulation:
     """Maximise the smallest weighted grade."""
-    return session.graded("(20)", [NU(0, GRADE_COST)], session.balance), {}
+    return Formulation(Stage("(20)", [NU(0, GRADE_COST)], [session.balance]))
 
 
 def run(session: Session, options: Options) -> Answer:
     """Solve (20)."""
-    session.main_share = 1.0
-    plan = session.best_nu
-    return session.answer(plan, session.nu_held(plan, plan), **session.proven_nu_star())
+    solution = session.find_best_nu(time_share=1.0)
+    kept = session.nu_kept(solution, solution.sensitivity.face)
+    return session.answer(solution, kept, **session.proven_nu_star())
 
 
 METHOD = Method(GRADING, run, formulate)

@@ -21,16 +21,18 @@ from pyomo_fuzzy.methods import (
 )
 from pyomo_fuzzy.methods import repair as repairing
 from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, Options, parse
-from pyomo_fuzzy.methods.steps.prices import find_prices
-from pyomo_fuzzy.methods.steps.ranges import nearest_to_crisp
-from pyomo_fuzzy.methods.steps.session import Method, Session
+from pyomo_fuzzy.methods.steps.crisp import crisp_stage, nearest_to_crisp
+from pyomo_fuzzy.methods.steps.method import Method
+from pyomo_fuzzy.methods.steps.prices import NoPrices, find_prices
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.problem.objectives import Range
-from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import progress_bar
-from pyomo_fuzzy.results.build import Answer, build_result
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.results.build import build_result
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.undo import Journal
 
 METHODS = {
@@ -160,7 +162,7 @@ def repair(model: Any, rows: Any = None, measure: str = "sum", **options: Any) -
 
 def open_session(model: Any, method: str, options: Options, **how: Any) -> Session:
     """Read `model` for a method."""
-    return Session(model, options, needs_grades=METHODS[method].needs_grades, **how)
+    return Session.open(model, options, needs_grades=METHODS[method].needs_grades, **how)
 
 
 def all_options() -> list[Option]:
@@ -188,40 +190,43 @@ def parse_for(method: str, options: Options, user: str = "") -> Options:
         )
     own = (*METHODS[method].options, *SOLVING)
     checked = parse(options, own, user or f"method '{method}'", all_options())
-    if "depth" in checked and "rows" in checked and checked.get("measure") != "even":
-        raise FuzzyOptionError(f"depth={options['depth']!r} needs measure='even'. Leave it out.")
+    METHODS[method].check_options(checked)
     reading_of(checked)
     return checked
 
 
 def run_method(session: Session, method: str, options: Options, **facts: float) -> FuzzyResult:
     """Return the result of a method, with any further `facts`, and without loading it."""
-    problem, chosen = session.problem, METHODS[method]
-    if problem.is_crisp and "rows" not in options:
+    problem = session.problem
+    chosen = METHODS[method]
+    if problem.is_crisp and chosen.needs_soft_rows:
         warn_nothing_soft(problem, "it is solved as it is")
     if problem.is_crisp and chosen.needs_grades:
-        nearest = nearest_to_crisp(session.priority_level, 0 if problem.objectives else None, "z0")
-        answer = crisp_answer(nearest.plan)
+        crisp = crisp_stage(session.priority_level, 0 if problem.objectives else None, "z0")
+        answer = crisp_answer(nearest_to_crisp(session.priority_level, crisp).solution)
     else:
         answer = _run(session, chosen, options, facts)
         if (clock := session.runner.clock).has_time_to_spare:
             clock.is_patient = True  # What is left may settle the stage that was cut short.
             with suppress(FuzzySolverError):
-                again = _run(session.afresh(), chosen, options, facts)
-                answer = again if again.plan.optimal else answer
+                afresh = Session(problem, session.runner, session.members)
+                again = _run(afresh, chosen, options, facts)
+                answer = answer if again.solution.proof.is_cut_short else again
     if problem.wants_prices:
-        prices = find_prices(problem, session.runner, answer.plan, answer.priced_by)
-        if isinstance(prices, str):
-            answer = replace(
-                answer, notes=[*answer.notes, f"There are no prices, because {prices}."]
-            )
-        else:
-            answer = replace(answer, prices=prices)
-    return build_result(problem, answer, method, session.runner.accuracy)
+        answer = _with_prices(session, answer)
+    return build_result(problem, answer, method, chosen.report, session.runner.accuracy)
+
+
+def _with_prices(session: Session, answer: Answer) -> Answer:
+    try:
+        prices = find_prices(session.problem, session.runner, answer.solution, answer.priced_by)
+    except NoPrices as reason:
+        return replace(answer, notes=[*answer.notes, f"There are no prices, because {reason}."])
+    return replace(answer, prices=prices)
 
 
 def _run(session: Session, method: Method, options: Options, facts: Mapping[str, float]) -> Answer:
-    if method.by_priority and len(session.by_priority(session.members)) > 1:
+    if method.grades_objectives and len(session.by_priority(session.members)) > 1:
         return _by_priority(session, method, options)
     answer = method.run(session, options)
     return replace(answer, facts={**answer.facts, **facts})
@@ -229,24 +234,22 @@ def _run(session: Session, method: Method, options: Options, facts: Mapping[str,
 
 def _by_priority(session: Session, method: Method, options: Options) -> Answer:
     """Run `method` for each priority, with the higher ones held at what they reached."""
-    runner, answers = session.runner, []
+    runner = session.runner
+    answers = []
     for members in session.by_priority(session.members):
-        answers.append(answer := method.run(session.narrowed(members, runner), options))
-        runner = runner.within(answer.constraints, answer.ranges, answer.plan)
-    plan = replace(answer.plan, optimal=all(answer.plan.optimal for answer in answers))
-    notes = dict.fromkeys(note for answer in answers for note in answer.notes)
-    ranges = dict(sorted(runner.held.ranges.items()))
-    nu, unproven_reason = (
-        min(answer.nu for answer in answers),
-        max(answer.unproven_reason for answer in answers),
+        answer = method.run(Session(session.problem, runner, members), options)
+        answers.append(answer)
+        runner = runner.within(answer.kept, answer.solution, answer.ranges)
+    return Answer(
+        answers[-1].solution.resting_on(*(answer.solution.proof for answer in answers)),
+        ranges=dict(sorted(runner.held.ranges.items())),
+        nu=min(answer.nu for answer in answers),
+        notes=list(dict.fromkeys(note for answer in answers for note in answer.notes)),
     )
-    return Answer(plan, ranges, nu, {}, list(notes), unproven_reason=unproven_reason)
 
 
-def crisp_answer(plan: Plan) -> Answer:
+def crisp_answer(solution: Solution) -> Answer:
     """Return the answer for a model with nothing to grade, whose objective counts as fully met."""
-    ranges = {
-        g: Range(signed_value, signed_value)
-        for g, signed_value in enumerate(plan.signed_values.tolist())
-    }
-    return Answer(plan, ranges, notes=["The model has no soft row."])
+    reached = solution.plan.signed_values.tolist()
+    ranges = {number: Range(value, value) for number, value in enumerate(reached)}
+    return Answer(solution, ranges=ranges, notes=["The model has no soft row."])

@@ -1,7 +1,5 @@
 """Making a result from a plan."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -12,49 +10,34 @@ from pyomo_fuzzy.errors import name_some, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR, Floats
 from pyomo_fuzzy.problem.grading import Measures, is_violated, measure, violations
-from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import numeric_values
+from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
-from pyomo_fuzzy.stages.stage import Stage, StageConstraint
 
 #: A grade that falls this far short of what the solver promised is not put down to rounding.
 _DOUBTFUL = 1e-3
 
-_LIMIT_NOTE = "A solve stopped at a limit: the plan is feasible, and nothing more is guaranteed."
-
-
-@dataclass(frozen=True)
-class Answer:
-    """What a method found.
-
-    `facts` holds M, epsilon and nu_star where they apply, and `nu` is the solver's own figure.
-    `constraints` keep what was reached for the lower priorities. `unproven_reason` says why a plan that no limit
-    stopped is still not optimal. `priced_by` is a stage whose duals are the prices. No plan
-    has a nu above `most_nu`.
-    """
-
-    plan: Plan
-    ranges: Mapping[int, Range] = field(default_factory=dict)
-    nu: float = 0.0
-    facts: Mapping[str, float] = field(default_factory=dict)
-    notes: Sequence[str] = ()
-    constraints: Sequence[StageConstraint] = ()
-    unproven_reason: str = ""
-    priced_by: Stage | None = None
-    prices: Mapping[str, ByComponent] | None = None
-    most_nu: float | None = None
-
 
 def build_result(
-    problem: Problem, answer: Answer, method: str, accuracy: float, evaluated: bool = False
+    problem: Problem,
+    answer: Answer,
+    method: str,
+    kind: ReportKind,
+    accuracy: float,
+    *,
+    evaluated: bool = False,
 ) -> FuzzyResult:
     """Grade the plan in `answer`, whose values have a relative error of `accuracy`."""
-    penalty_cost = _penalty_cost(problem, answer.plan, accuracy) if method == "penalty" else None
+    penalty_cost = (
+        _penalty_cost(problem, answer.solution.plan, accuracy)
+        if kind is ReportKind.AMOUNTS
+        else None
+    )
     problem, answer = as_declared(problem, answer)
-    plan, notes = answer.plan, list(answer.notes)
+    plan, notes = answer.solution.plan, list(answer.notes)
     graded = [*range(len(problem.rows)), *(len(problem.rows) + g for g in answer.ranges)]
     measures = Measures(*(x[graded] for x in measure(problem, plan, answer.ranges, accuracy)))
     components, weights = [problem.components[i] for i in graded], problem.weights[graded]
@@ -62,8 +45,6 @@ def build_result(
     has_grade, gave = np.ones(len(graded), dtype=bool), np.zeros(len(graded), dtype=bool)
     has_grade[problem.row_numbers] = ~problem.is_unlimited
     gave[problem.row_numbers] = is_violated(problem, plan, accuracy)
-    kinds = {"penalty": ReportKind.AMOUNTS, "repair": ReportKind.VIOLATED_ROWS}
-    kind = kinds.get(method, ReportKind.GRADES)
     if kind.is_by_amount:
         measures = measures._replace(
             used=measures.used * gave, grade=np.where(gave, measures.grade, 1.0)
@@ -78,12 +59,9 @@ def build_result(
     nu = float(np.min((weights * grades)[has_grade])) if has_grade.any() else 1.0
     is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + ROUNDING_TOL)
 
-    status = "evaluated" if evaluated else "optimal" if plan.optimal else "feasible"
-    if status == "feasible":
-        notes.append(_LIMIT_NOTE)
-    if answer.unproven_reason:
-        status = "feasible"
-        notes.append(answer.unproven_reason)
+    proof = answer.solution.proof
+    status = "evaluated" if evaluated else "optimal" if proof.is_optimal else "feasible"
+    notes += proof.notes
     if unproven_reason := _doubt(components, measures, weights, 0.0 if evaluated else answer.nu):
         notes.append(unproven_reason)
         if not evaluated:
@@ -102,8 +80,8 @@ def build_result(
         facts["gap"] = (
             gap if gap > max(ROUNDING_TOL, SAFETY_FACTOR * accuracy) * weights.min() else 0.0
         )
-    if answer.most_nu is not None:
-        facts["nu_bracket"] = nu, float(max(nu, min(answer.most_nu, facts.get("nu_star", np.inf))))
+    if answer.nu_bound is not None:
+        facts["nu_bracket"] = nu, float(max(nu, min(answer.nu_bound, facts.get("nu_star", np.inf))))
     if len(problem.objectives) == 1:
         objective = problem.objectives[0]
         facts["objective"] = objective.value_of(plan.signed_values[0])

@@ -6,7 +6,8 @@ import time
 _EARLY = 0.1
 
 #: Kept back for a solver to stop and for the result: these seconds, but at most this part of all.
-_TO_FINISH, _MOST_KEPT = 0.1, 0.05
+_SECONDS_TO_FINISH = 0.1
+_PART_TO_FINISH = 0.05
 
 
 class Clock:
@@ -14,6 +15,8 @@ class Clock:
 
     Attributes
     ----------
+    limit, deadline
+        The seconds that the call may take, and when its solves must end. None without a limit.
     is_patient
         Whether a stage may have all the time that is left, and not only its share.
     has_cut
@@ -21,10 +24,13 @@ class Clock:
     """
 
     def __init__(self, limit: float | None) -> None:
-        self.limit = self.deadline = limit
+        self.limit = limit
+        self.deadline: float | None = None
         if limit is not None:
-            self.deadline = time.monotonic() + limit - min(_TO_FINISH, _MOST_KEPT * limit)
-        self.is_patient = self.has_cut = False
+            kept_back = min(_SECONDS_TO_FINISH, _PART_TO_FINISH * limit)
+            self.deadline = time.monotonic() + limit - kept_back
+        self.is_patient = False
+        self.has_cut = False
 
     @property
     def is_over(self) -> bool:
@@ -41,7 +47,8 @@ class Clock:
         """Return when a stage must end that gets this `share` of what is left."""
         if self.deadline is None or self.is_patient:
             return self.deadline
-        return self.deadline - (1 - share) * max(self.deadline - time.monotonic(), 0.0)
+        left = max(self.deadline - time.monotonic(), 0.0)
+        return self.deadline - (1 - share) * left
 
     def note_stop(self, began: float, end: float | None) -> None:
         """Note that a stage which had the time from `began` to `end` has just met some limit."""

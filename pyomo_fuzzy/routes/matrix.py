@@ -1,14 +1,15 @@
 """Solving a stage on matrices, which stay in the solver from one stage to the next."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.common.dependencies import scipy
 
 from pyomo_fuzzy.algebra.scaling import DROP_TOL
-from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats
+from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Ints
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.solvers.matrix.protocol import (
@@ -20,7 +21,10 @@ from pyomo_fuzzy.solvers.matrix.protocol import (
 )
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout, Rows
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE, NU, VARIABLE
+from pyomo_fuzzy.stages.proof import PROVEN, STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, NU, VARIABLE
+from pyomo_fuzzy.stages.solution import Face, MipBounds, Sensitivity, Solution
+from pyomo_fuzzy.stages.stage import Stage
 
 #: From this many rows on, interior point beats a simplex that has far to go.
 LARGE = 3000
@@ -31,166 +35,264 @@ def is_large(problem: Problem) -> bool:
     return len(problem.algebra.components) >= LARGE
 
 
+@dataclass(eq=False)
+class _LoadedMatrix:
+    """The hard rows and then the soft rows, in a solver.
+
+    Attributes
+    ----------
+    key
+        Equal for all the layouts that have these rows.
+    lower, upper
+        The bounds of the rows, where none is pinned to a face.
+    hard_rows
+        The number of each hard row in the problem's algebra.
+    has_pinned_rows
+        Whether the solver now has other bounds than `lower` and `upper`.
+    """
+
+    key: Hashable
+    solver: MatrixSolver
+    width: int
+    lower: Floats
+    upper: Floats
+    hard_rows: Ints
+    has_pinned_rows: bool = False
+
+    def pins_for(self, stage: Stage) -> Floats:
+        """Return the value of each column and then each row on the stage's faces, or NaN.
+
+        Once these are fixed, presolve removes most of the model, and the slack of an eased
+        constraint has nothing to be spent on.
+        """
+        pins = np.full(self.width + len(self.lower), np.nan)
+        for constraint in stage.constraints:
+            face = constraint.face
+            if face is not None and face.matrix_key == self.key:
+                pins = np.where(np.isnan(pins), face.values, pins)
+        return pins
+
+    def pin_rows(self, pins: Floats) -> None:
+        """Fix each row that has a value in `pins`, and give the others their own bounds."""
+        values = pins[self.width :]
+        is_free = np.isnan(values)
+        had_pinned_rows = self.has_pinned_rows
+        self.has_pinned_rows = not is_free.all()
+        if had_pinned_rows or self.has_pinned_rows:
+            lower = np.where(is_free, self.lower, values)
+            upper = np.where(is_free, self.upper, values)
+            self.solver.set_rows(lower, upper)
+
+    def face_of(self, vertex: MatrixSolution, costs: Floats, pins: Floats) -> Face:
+        """Return the optimal face of an LP that was solved with `pins`.
+
+        By complementary slackness, a column or row with a price has one value in every optimum.
+        """
+        height = len(self.lower)
+        prices = np.abs(np.append(vertex.slopes[: self.width], vertex.duals[:height]))
+        noise = ROUNDING_TOL + FULL_ACCURACY * np.abs(costs).max(initial=0)
+        values = np.append(vertex.x[: self.width], vertex.activities[:height])
+        return Face(self.key, np.where(prices > noise, values, pins))
+
+
 class MatrixRoute:
     """The route for LPs and MILPs. It never touches the model.
 
-    The hard and the soft rows are loaded once. The rows of a stage's holds and ranges are added
-    for that stage alone.
+    The hard and the soft rows are loaded once. The rows of a stage's constraints and ranges are
+    added for that stage alone.
+
+    A layout's first columns, the bodies and signed values, are expressions in the user's
+    variables. They are written out, so the solver has only the columns after them.
     """
 
     name = "the whole matrix"
 
     def __init__(self, problem: Problem, load: Callable[[MatrixRows], MatrixSolver]) -> None:
-        self._problem, self._load = problem, load
-        algebra, count, objectives = problem.algebra, len(problem.rows), problem.objectives
-        matrix, end = algebra.matrix, algebra.matrix.indptr[count]
-        #: The bodies and gains, which are the first columns of a layout, over x.
-        self._expressions = _from_rows(
-            [matrix.data[:end], *(objective.coefficients[:-1] for objective in objectives)],
-            [matrix.indices[:end], *algebra.objective_columns],
-            [
-                np.diff(matrix.indptr[: count + 1]),
-                *([len(own)] for own in algebra.objective_columns),
-            ],
-            len(algebra.variables),
-        )
+        self._problem = problem
+        self._load = load
+        self._loaded: _LoadedMatrix | None = None
+        self._expressions, self._constants = _expressions_of(problem)
         self._transposed = self._expressions.T
-        self._constants = np.append(algebra.constants[:count], np.zeros(len(objectives)))
-        self._shape: Any = None
-        self._is_pinned = False
+        #: The column of a layout that is the solver's first.
+        self._offset = len(self._constants)
 
     def accepts(self, layout: Layout) -> bool:
-        """Accept every stage of a plainly linear model."""
+        """Accept every stage of an LP or a MILP."""
         return self._problem.is_lp_or_milp
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Solve a stage, from the last basis if that is near."""
-        first, variables = len(self._constants), layout.span(VARIABLE)
+        offset = self._offset
         costs = layout.costs.copy()
-        costs[variables] += self._transposed @ layout.costs[:first]
+        costs[layout.span(VARIABLE)] += self._transposed @ layout.costs[:offset]
         try:
-            solver = self._loaded(layout)
-            solver.extend(len(costs) - first, self._assemble(layout, layout.other_rows))
-            lower, upper = self._on_faces(layout, solver)
-            solver.set_columns(lower, upper, layout.integer[first:])
-            stage, start = layout.stage, layout.start()
-            is_far = is_large(self._problem) and not stage.is_near
-            start = None if start is None else start[first:]
-            hints = Hints(is_far, start, stage.is_near, stage.gap, stage.cutoff, stage.is_flat)
-            vertex = solver.maximise(costs[first:], hints, deadline)
+            loaded = self._loaded_for(layout)
+            stage_rows = self._assemble(layout, layout.other_rows) if layout.other_rows else None
+            loaded.solver.extend(len(costs) - offset, stage_rows)
+            pins = loaded.pins_for(layout.stage)
+            loaded.pin_rows(pins)
+            lower, upper = self._column_bounds(layout, pins[: loaded.width])
+            loaded.solver.set_columns(lower, upper, layout.integer[offset:])
+            vertex = loaded.solver.maximise(costs[offset:], self._hints(layout), deadline)
         except NotSolved as stop:
             return StageOutcome(stop.status, None, str(stop))
-        columns, slopes = (np.append(np.zeros(first), part) for part in (vertex.x, vertex.slopes))
-        plan = replace(
-            self._problem.plan_at(self._problem.algebra.rounded(columns[variables])),
-            nu=float(columns[layout.span(NU)].sum()),
-            optimal=vertex.optimal,
-            bound=vertex.bound,
-            claimed=float((costs[first:] * vertex.x).sum()),
-        )
+
+        sensitivity = Sensitivity()
         if vertex.optimal and not layout.is_discrete:
-            plan = replace(
-                plan, slopes=layout.of_rows(GRADE, slopes), face=self._face_of(vertex, costs)
-            )
-            if layout.stage.wants_duals:
-                count, hard = (
-                    len(self._problem.rows),
-                    np.zeros(len(self._problem.algebra.components)),
-                )
-                hard[self._hard] = vertex.duals[: len(self._hard)]
-                hard *= self._problem.scaling.factors
-                plan = replace(
-                    plan, duals=layout.prices(vertex.duals[len(self._hard) :], hard[count:])
-                )
-        return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, plan)
-
-    def _on_faces(self, layout: Layout, solver: MatrixSolver) -> tuple[Floats, Floats]:
-        """Pin what earlier optima have settled, and return the bounds of the columns.
-
-        Presolve then removes most of the model, and an eased hold has nothing to be spent on.
-        """
-        (height, width), first = self._size, len(self._constants)
-        self._pins = np.full(width + height, np.nan)
-        for plan in (constraint.optimum for constraint in layout.stage.constraints):
-            if plan is not None and plan.face is not None and plan.face[0] == self._shape:
-                self._pins = np.where(np.isnan(self._pins), plan.face[1], self._pins)
-        columns, rows = self._pins[:width], self._pins[width:]
-        was_pinned, self._is_pinned = self._is_pinned, not np.isnan(rows).all()
-        if was_pinned or self._is_pinned:
-            solver.set_rows(*(np.where(np.isnan(rows), end, rows) for end in self._ends))
-        lower, upper = layout.lower[first:].copy(), layout.upper[first:].copy()
-        lower[:width], upper[:width] = (
-            np.fmax(lower[:width], columns),
-            np.fmin(upper[:width], columns),
+            face = loaded.face_of(vertex, costs, pins)
+            sensitivity = self._sensitivity(layout, vertex, loaded.hard_rows, face)
+        values = self._by_layout_column(vertex.x)
+        x = self._problem.algebra.rounded(values[layout.span(VARIABLE)])
+        incumbent = float((costs[offset:] * vertex.x).sum())
+        solution = Solution(
+            plan=self._problem.plan_at(x),
+            proof=PROVEN if vertex.optimal else STOPPED_AT_LIMIT,
+            nu=float(values[layout.span(NU)].sum()),
+            sensitivity=sensitivity,
+            mip=MipBounds(incumbent, vertex.bound),
         )
-        integral = layout.integer[first:]  # GLPK refuses a fractional bound on an integer.
-        lower[integral], upper[integral] = (
-            np.ceil(lower[integral] - ROUNDING_TOL),
-            np.floor(upper[integral] + ROUNDING_TOL),
+        return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, solution)
+
+    def _hints(self, layout: Layout) -> Hints:
+        hints = layout.stage.hints
+        start = layout.start()
+        return Hints(
+            is_far=is_large(self._problem) and not hints.is_near,
+            start=None if start is None else start[self._offset :],
+            is_start_good=hints.is_near,
+            gap=hints.gap,
+            cutoff=hints.cutoff,
+            is_flat=hints.is_flat,
         )
+
+    def _column_bounds(self, layout: Layout, pins: Floats) -> tuple[Floats, Floats]:
+        """Return the bounds of the solver's columns, the first of which may have `pins`."""
+        lower = layout.lower[self._offset :].copy()
+        upper = layout.upper[self._offset :].copy()
+        pinned = slice(len(pins))
+        lower[pinned] = np.fmax(lower[pinned], pins)
+        upper[pinned] = np.fmin(upper[pinned], pins)
+        # GLPK refuses a fractional bound on an integer.
+        integral = layout.integer[self._offset :]
+        lower[integral] = np.ceil(lower[integral] - ROUNDING_TOL)
+        upper[integral] = np.floor(upper[integral] + ROUNDING_TOL)
         if (lower > upper + ROUGH_ACCURACY).any():
             raise NotSolved(Status.INFEASIBLE, "the bounds of a column cross")
         return np.minimum(lower, upper), upper
 
-    def _face_of(self, vertex: MatrixSolution, costs: Floats) -> tuple[Any, Floats]:
-        """Return the values of the columns and rows with a price, which every optimum shares."""
-        height, width = self._size
-        prices = np.abs(np.append(vertex.slopes[:width], vertex.duals[:height]))
-        is_priced = prices > ROUNDING_TOL + FULL_ACCURACY * np.abs(costs).max(initial=0)
-        values = np.append(vertex.x[:width], vertex.activities[:height])
-        return self._shape, np.where(is_priced, values, self._pins)
-
-    def _loaded(self, layout: Layout) -> MatrixSolver:
-        """Return a solver that holds the hard and the soft rows of `layout`."""
-        algebra, count = self._problem.algebra, len(self._problem.rows)
-        own = [layout.numbers[q][layout.numbers[q] < count] for q in (BELOW, ABOVE, GRADE)]
-        shape = [numbers.tobytes() for numbers in (*own, layout.row_scales)]
-        if shape != self._shape:
-            self._shape, soft = None, self._assemble(layout, layout.soft_rows)
-            hard = count + np.flatnonzero(~algebra.is_constant[count:])
-            scales = self._problem.scaling.factors[hard]
-            matrix = _scaled(algebra.matrix[hard], scales)
-            width = len(algebra.variables) + sum(map(len, own))
-            matrix.resize((len(hard), width))
-            rows = MatrixRows(
-                scipy.sparse.vstack([matrix, soft.matrix[:, :width]], "csr"),
-                np.r_[scales * (algebra.lower - algebra.constants)[hard], soft.lower],
-                np.r_[scales * (algebra.upper - algebra.constants)[hard], soft.upper],
-            )
-            self._solver = self._load(rows)
-            self._size, self._ends = rows.matrix.shape, rows[1:]
-            self._hard, self._shape, self._is_pinned = hard, shape, False
-        return self._solver
-
-    def _assemble(self, layout: Layout, families: list[Rows]) -> Any:
-        """Return rows over the solver's columns, with the bodies and gains written out."""
-        if not families and self._shape is not None:
-            return None
-        first, width = len(self._constants), len(layout.costs)
-        factors, columns, *others = (
-            [getattr(rows, part).ravel() for rows in families]
-            for part in ("factors", "columns", "lower", "upper", "scales")
+    def _sensitivity(
+        self, layout: Layout, vertex: MatrixSolution, hard_rows: Ints, face: Face
+    ) -> Sensitivity:
+        """Return what the optimum of an LP says, with the duals of its rows only if wanted."""
+        problem = self._problem
+        slopes = layout.of_rows(GRADE, self._by_layout_column(vertex.slopes))
+        if not layout.stage.hints.wants_duals:
+            return Sensitivity(grade_slopes=slopes, face=face)
+        of_hard_rows, of_layout = np.split(vertex.duals, [len(hard_rows)])
+        of_algebra = np.zeros(len(problem.algebra.components))
+        of_algebra[hard_rows] = of_hard_rows * problem.scaling.factors[hard_rows]
+        return Sensitivity(
+            grade_slopes=slopes,
+            row_duals=layout.row_duals(of_layout, of_algebra[len(problem.rows) :]),
+            nu_duals=layout.nu_duals(of_layout),
+            face=face,
         )
-        lower, upper, scales = (np.concatenate([np.zeros(0), *parts]) for parts in others)
-        lengths = [np.full(len(rows.numbers), rows.columns.shape[1]) for rows in families]
-        matrix = _from_rows(factors, columns, lengths, width)
-        of_expressions = matrix[:, :first]
-        written, moved = of_expressions @ self._expressions, of_expressions @ self._constants
-        written.resize((len(lower), width - first))
-        integral = _scaled(matrix[:, first:] + written, scales)
-        return MatrixRows(integral, scales * (lower - moved), scales * (upper - moved))
+
+    def _by_layout_column(self, by_solver_column: Floats) -> Floats:
+        return np.append(np.zeros(self._offset), by_solver_column)
+
+    def _loaded_for(self, layout: Layout) -> _LoadedMatrix:
+        """Return the hard and the soft rows of `layout`, which are loaded only if they differ."""
+        has_columns = [layout.has_column(quantity) for quantity in (BELOW, ABOVE, GRADE)]
+        key = tuple(part.tobytes() for part in (*has_columns, layout.row_scales))
+        if self._loaded is not None and self._loaded.key == key:
+            return self._loaded
+        self._loaded = None  # Nothing stale is left if the loading is interrupted.
+
+        algebra = self._problem.algebra
+        count = len(self._problem.rows)
+        width = len(algebra.variables) + int(np.count_nonzero(has_columns))
+        hard_rows = count + np.flatnonzero(~algebra.is_constant[count:])
+        hard = self._scaled_rows(hard_rows, width)
+        soft = self._assemble(layout, layout.soft_rows)
+        rows = MatrixRows(
+            scipy.sparse.vstack([hard.matrix, soft.matrix[:, :width]], "csr"),
+            np.append(hard.lower, soft.lower),
+            np.append(hard.upper, soft.upper),
+        )
+        self._loaded = _LoadedMatrix(
+            key=key,
+            solver=self._load(rows),
+            width=width,
+            lower=rows.lower,
+            upper=rows.upper,
+            hard_rows=hard_rows,
+        )
+        return self._loaded
+
+    def _scaled_rows(self, numbers: Ints, width: int) -> MatrixRows:
+        """Return some rows of the problem's algebra, scaled and with `width` columns."""
+        algebra = self._problem.algebra
+        scales = self._problem.scaling.factors[numbers]
+        matrix = _scaled(algebra.matrix[numbers], scales)
+        matrix.resize((len(numbers), width))
+        lower = scales * (algebra.lower - algebra.constants)[numbers]
+        upper = scales * (algebra.upper - algebra.constants)[numbers]
+        return MatrixRows(matrix, lower, upper)
+
+    def _assemble(self, layout: Layout, families: list[Rows]) -> MatrixRows:
+        """Return rows of a layout over the solver's columns, with the expressions written out."""
+        over_layout = _csr_from_batches(
+            [rows.factors.ravel() for rows in families],
+            [rows.columns.ravel() for rows in families],
+            [np.full(len(rows.numbers), rows.columns.shape[1]) for rows in families],
+            width=len(layout.costs),
+        )
+        lower = _joined([rows.lower for rows in families])
+        upper = _joined([rows.upper for rows in families])
+        scales = _joined([rows.scales for rows in families])
+
+        on_expressions = over_layout[:, : self._offset]
+        on_variables = over_layout[:, self._offset :]
+        written_out = on_expressions @ self._expressions
+        written_out.resize(on_variables.shape)
+        constants = on_expressions @ self._constants
+        matrix = _scaled(on_variables + written_out, scales)
+        return MatrixRows(matrix, scales * (lower - constants), scales * (upper - constants))
 
 
-def _from_rows(factors: list[Any], columns: list[Any], lengths: list[Any], width: int) -> Any:
-    """Return the matrix whose entries and lengths of rows come in these batches."""
+def _expressions_of(problem: Problem) -> tuple[SparseMatrix, Floats]:
+    """Return A and c such that ``A @ x + c`` is the soft bodies and then the signed values."""
+    algebra = problem.algebra
+    count = len(problem.rows)
+    end = algebra.matrix.indptr[count]
+    factors = [algebra.matrix.data[:end]]
+    columns = [algebra.matrix.indices[:end]]
+    lengths = [np.diff(algebra.matrix.indptr[: count + 1])]
+    for objective, own_columns in zip(problem.objectives, algebra.objective_columns, strict=True):
+        factors.append(objective.coefficients[:-1])  # The last is that of its nonlinear part.
+        columns.append(own_columns)
+        lengths.append(np.array([len(own_columns)]))
+    matrix = _csr_from_batches(factors, columns, lengths, width=len(algebra.variables))
+    return matrix, np.append(algebra.constants[:count], np.zeros(len(problem.objectives)))
+
+
+def _joined(batches: Sequence[Floats]) -> Floats:
+    """Concatenate arrays, of which there may be none."""
+    return np.concatenate([np.zeros(0), *batches])
+
+
+def _csr_from_batches(
+    factors: Sequence[Floats], columns: Sequence[Ints], lengths: Sequence[ArrayLike], *, width: int
+) -> SparseMatrix:
+    """Return the matrix whose entries, their columns and the lengths of its rows are given."""
     starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int32)
-    data = np.concatenate([np.zeros(0), *factors])
-    indices = np.concatenate([starts[:0], *columns], dtype=np.int32)
-    return scipy.sparse.csr_array((data, indices, starts), (len(starts) - 1, width))
+    indices = np.concatenate([np.zeros(0, np.int32), *columns], dtype=np.int32)
+    return scipy.sparse.csr_array((_joined(factors), indices, starts), (len(starts) - 1, width))
 
 
-def _scaled(matrix: Any, scales: Any) -> Any:
-    """Scale the rows of a CSR `matrix` in place, and drop what is still too small to count."""
+def _scaled(matrix: SparseMatrix, scales: Floats) -> SparseMatrix:
+    """Scale the rows of `matrix` in place, and drop what is still too small to count."""
     matrix.data = matrix.data * np.repeat(scales, np.diff(matrix.indptr))
     matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
     matrix.eliminate_zeros()

@@ -1,4 +1,7 @@
-"""Recognising a stage with the shape of (20) or (21), which a search over nu can take apart."""
+"""Recognising a stage with the shape of (20) or (21), which a search over nu can take apart.
+
+Here and in the searches, t is the value of `NU`.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import Floats, Ints
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, Floats, Ints, Mask
+from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.stages.constraints import LEAST_IMPORTANCE, Balance, StageConstraint, bounded
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import (
-    GRADE,
-    LEAST_IMPORTANCE,
-    NU,
-    SIGNED_VALUE,
-    Stage,
-    Term,
-    bounded,
-    signed_value,
-)
+from pyomo_fuzzy.stages.quantities import BODY, GRADE, NU, SIGNED_VALUE, Term
+from pyomo_fuzzy.stages.stage import Stage, StageHints, objective_term
 
 #: The t that a search tries first. It is the best if the objective falls in a straight line.
 FIRST_TRIAL = 0.5
@@ -32,20 +29,36 @@ FIRST_GAP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class MaxMinForm:
-    """Maximise ``nu_cost * t + row_costs @ alpha + goal_cost * alpha_0``, for t from `least_nu`.
+    """A stage with one graded objective, in which t only sets floors under the grades.
 
-    Each row's alpha is at least ``importances * t``, and that of the one graded goal `g` at least
-    ``own * t``. `rest` has the other holds, which concern the soft rows alone.
+    With alpha for the grades of the soft rows and alpha_0 for that of the objective, it is::
+
+        maximise    nu_cost * t + row_costs @ alpha + objective_cost * alpha_0
+        subject to  alpha   >= grade_lower + importances * t
+                    alpha_0 >= objective_importance * t
+                    t_lower <= t <= 1
+
+    No row has both a `grade_lower` and an importance.
+
+    Attributes
+    ----------
+    stage
+        The stage that has this form.
+    rest
+        That stage without t and alpha_0. Its constraints concern the soft rows alone.
+    objective_number, ends
+        Which objective is graded, and its signed values that earn grades 0 and 1.
     """
 
     problem: Problem
+    stage: Stage
     rest: Stage
-    g: int
+    objective_number: int
     ends: Range
-    own: float
     importances: Floats
-    least: Floats
-    least_nu: float
+    objective_importance: float
+    grade_lower: Floats
+    t_lower: float
     nu_cost: float
     row_costs: Floats
     objective_cost: float
@@ -53,78 +66,146 @@ class MaxMinForm:
     @classmethod
     def of(cls, layout: Layout) -> MaxMinForm | None:
         """Return the stage of `layout` in this form, if it has it."""
-        stage, problem, count = layout.stage, layout.problem, len(layout.problem.rows)
-        on_nu = [
-            constraint
-            for constraint in layout.constraints
-            if any(t.quantity == NU for t in constraint.terms)
-        ]
-        if len(stage.ranges) != 1 or [constraint.name for constraint in on_nu] != ["balance"]:
+        stage = layout.stage
+        problem = layout.problem
+        balance = _sole_balance(layout)
+        if balance is None or len(stage.ranges) != 1 or stage.beyond_tolerance:
             return None
-        ((g, ends),), (grades, nu) = stage.ranges.items(), on_nu[0].terms
+        ((number, ends),) = stage.ranges.items()
+        count = len(problem.rows)
+
+        grades, nu = balance.terms
         importances = np.zeros(len(problem.components))
         importances[grades.numbers] = -nu.factors
-        others = [h for h in stage.constraints if h is not on_nu[0] and h.terms[0].quantity != NU]
-        least, costs = (layout.of_rows(GRADE, x) for x in (layout.lower, layout.costs))
-        nu_column, own_column = layout.starts[NU], layout.columns(GRADE, count + g)
-        nu_cost, objective_cost = layout.costs[[nu_column, own_column]].tolist()
-        in_rows = [
-            term for constraint in others if not constraint.is_bound for term in constraint.terms
-        ]
-        suits = (
-            ends.width > 0
-            and not stage.beyond_tolerance
-            and importances[count + g] > 0
-            and importances.max() == 1 <= layout.upper[nu_column]
-            and all(term.quantity in (GRADE, NU) for term in stage.objective)
-            and (layout.costs >= 0).all()
-            and (objective_cost > 0 or (nu_cost > 0 and not costs.any()))
-            and not (least * importances[:count]).any()
-            and (layout.of_rows(GRADE, layout.upper) == 1).all()
-            and all(t.quantity is GRADE and all(t.numbers < count) for h in others for t in h.terms)
-            and not any(importances[t.numbers].any() for t in in_rows)
+        others = [c for c in stage.constraints if c is not balance and c.terms[0].quantity != NU]
+        form = cls(
+            problem=problem,
+            stage=stage,
+            rest=replace(stage, constraints=others, ranges={}),
+            objective_number=number,
+            ends=ends,
+            importances=importances[:count],
+            objective_importance=float(importances[count + number]),
+            grade_lower=layout.of_rows(GRADE, layout.lower),
+            t_lower=float(layout.lower[layout.starts[NU]]),
+            nu_cost=float(layout.costs[layout.starts[NU]]),
+            row_costs=layout.of_rows(GRADE, layout.costs),
+            objective_cost=float(layout.costs[layout.columns(GRADE, count + number)]),
         )
-        if not suits:
+        is_objective_graded = ends.width > 0 and form.objective_importance > 0
+        t_ends_at_one = importances.max() == 1 and layout.upper[layout.starts[NU]] >= 1
+        if not (is_objective_graded and t_ends_at_one):
             return None
-        rest, least_nu = (
-            replace(stage, constraints=others, ranges={}),
-            float(layout.lower[nu_column]),
-        )
-        own, of_rows = float(importances[count + g]), importances[:count]
-        return cls(
-            problem, rest, g, ends, own, of_rows, least, least_nu, nu_cost, costs, objective_cost
-        )
+        return form if form._has_its_costs(layout) and form._has_free_grades(layout) else None
+
+    def _has_its_costs(self, layout: Layout) -> bool:
+        """Tell whether the stage rewards only t, as (20), or the objective's grade too, as (21)."""
+        if any(term.quantity not in (GRADE, NU) for term in self.stage.objective):
+            return False
+        rewards_only_t = self.nu_cost > 0 and not self.row_costs.any()
+        return bool((layout.costs >= 0).all()) and (self.objective_cost > 0 or rewards_only_t)
+
+    def _has_free_grades(self, layout: Layout) -> bool:
+        """Tell whether only grades of soft rows are constrained, and none that t bounds."""
+        if (self.grade_lower * self.importances).any():
+            return False
+        if (layout.of_rows(GRADE, layout.upper) != 1).any():
+            return False
+        for constraint in self.rest.constraints:
+            for term in constraint.terms:
+                if term.quantity is not GRADE or (term.numbers >= len(self.problem.rows)).any():
+                    return False
+                if not constraint.is_bound and self.importances[term.numbers].any():
+                    return False
+        return True
 
     def objective_grade(self, plan: Plan) -> float:
-        """Return the goal's grade, which may lie outside 0 to 1."""
-        return float(plan.signed_values[self.g] - self.ends.low) / self.ends.width
+        """Return the objective's grade, which may lie outside 0 to 1."""
+        return float(plan.signed_values[self.objective_number] - self.ends.low) / self.ends.width
+
+    def t_at(self, plan: Plan) -> float:
+        """Return the largest t that the grades of `plan` allow."""
+        values = self.stage.values_at(self.problem, plan)
+        return min(float(values[NU][0]), 1.0)
 
     def floors(self, t: float) -> Floats:
         """Return the least grade of each soft row at `t`."""
-        return self.least + self.importances * t
+        return self.grade_lower + self.importances * t
 
-    def above(self, t: float, objective: Sequence[Term]) -> Stage:
-        """Return a stage without nu or the goal's grade, in which every row reaches `t`."""
+    def with_floors(self, t: float, objective: Sequence[Term]) -> Stage:
+        """Return `rest` with this `objective`, and every soft row at its floor for `t` or above."""
         floors = bounded(GRADE(self.problem.row_numbers), self.floors(t))
         return self.rest.with_constraints(floors, objective=objective)
 
     def at_fixed_grades(self, t: float) -> Stage:
-        """Return the stage for the best gain at `t`. A higher grade never helps it."""
+        """Return the stage for the objective's best value at `t`. No higher grade can help it."""
         rows = np.flatnonzero(self.importances)
-        fixed = bounded(GRADE(rows), most=self.importances[rows] * t)
-        return self.above(t, [signed_value(self.problem, self.g)]).with_constraints(fixed)
+        ceilings = bounded(GRADE(rows), upper=self.importances[rows] * t)
+        objective = objective_term(self.problem, self.objective_number)
+        return self.with_floors(t, [objective]).with_constraints(ceilings)
+
+    def strictly_beyond(self, t: float, plan: Plan) -> list[StageConstraint]:
+        """Return what any t above `t` asks of the integral rows, if `plan` falls short of it.
+
+        The body of an integral row moves in steps of 1. If it may be at most b at `t`, then at any
+        larger t it may be at most the last step below b. So these constraints test for every
+        larger t at once. If `plan` satisfies them, its t is not set by such a row, and the list
+        is empty.
+        """
+        problem = self.problem
+        follows_t = _has_integral_body(problem) & (self.importances > 0)
+        below, above = amounts_at(problem, self.floors(t))
+        constraints = []
+        cuts_off_plan = False
+        # With its sign, either side reads ``sign * body <= sign * bound + allowed violation``.
+        for name, sign, bounds, allowed in (
+            ("integral_lower", -1.0, problem.limits.lower, below),
+            ("integral_upper", 1.0, problem.limits.upper, above),
+        ):
+            rows = np.flatnonzero(follows_t & (allowed > FEASIBILITY_TOL))
+            if not len(rows):
+                continue
+            constants = sign * problem.algebra.constants[rows]
+            room_at_t = sign * bounds[rows] + allowed[rows] - constants
+            last_integer_below = np.ceil(room_at_t - ROUNDING_TOL) - 1
+            upper = last_integer_below + constants
+            constraints.append(StageConstraint(name, [BODY(rows, sign)], upper=upper))
+            cuts_off_plan |= bool((sign * plan.bodies[rows] > upper + 0.5).any())
+        return constraints if cuts_off_plan else []
 
 
-def first_trial(problem: Problem, g: int, rows: Ints, importances: Floats) -> Stage:
+def first_trial(problem: Problem, number: int, rows: Ints, importances: Floats) -> Stage:
     """Return the step with which a search for nu begins. It needs neither z0 nor z1."""
-    grades = FIRST_TRIAL * importances * (importances >= LEAST_IMPORTANCE)
+    grades = np.where(importances >= LEAST_IMPORTANCE, FIRST_TRIAL * importances, 0.0)
     fixed = bounded(GRADE(rows), grades, grades)
-    return Stage("a first level", [signed_value(problem, g)], [fixed], gap=FIRST_GAP)
+    objective = objective_term(problem, number)
+    return Stage("a first level", [objective], [fixed], hints=StageHints(gap=FIRST_GAP))
 
 
 def is_at_fixed_grades(layout: Layout) -> bool:
-    """Tell whether a stage optimises one gain, with every grade fixed."""
-    objective, grades = layout.stage.objective, layout.span(GRADE)
-    is_gain = [(term.quantity, len(term.numbers)) for term in objective] == [(SIGNED_VALUE, 1)]
-    is_fixed = np.array_equal(layout.lower[grades], layout.upper[grades])
-    return is_gain and is_fixed and not layout.stage.ranges
+    """Tell whether a stage optimises one of the user's objectives, with every grade fixed."""
+    stage = layout.stage
+    if stage.ranges or len(stage.objective) != 1:
+        return False
+    (term,) = stage.objective
+    if term.quantity != SIGNED_VALUE or len(term.numbers) != 1:
+        return False
+    grades = layout.span(GRADE)
+    return np.array_equal(layout.lower[grades], layout.upper[grades])
+
+
+def _sole_balance(layout: Layout) -> Balance | None:
+    """Return the stage's `Balance`, if `NU` occurs in its rows and in no others."""
+    on_nu = [c for c in layout.constraints if any(term.quantity == NU for term in c.terms)]
+    if len(on_nu) == 1 and isinstance(on_nu[0], Balance):
+        return on_nu[0]
+    return None
+
+
+def _has_integral_body(problem: Problem) -> Mask:
+    """Tell which soft rows have only integer variables, with integer coefficients."""
+    algebra = problem.algebra
+    coefficients = algebra.matrix.data
+    is_integral = algebra.integer[algebra.matrix.indices] & (coefficients == np.round(coefficients))
+    all_integral = algebra.by_row(np.minimum, is_integral.astype(float), 1.0) > 0
+    return all_integral[: len(problem.rows)]

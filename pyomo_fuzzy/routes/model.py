@@ -1,15 +1,18 @@
 """Solving a stage by rewriting the Pyomo model: the route for any model and any solver."""
 
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pyomo.core.base import ConstraintList, Reals, Reference, Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.values import all_variables, remember_values, set_values
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, INFINITE_BOUND
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, INFINITE_BOUND, Floats, Ints
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -18,17 +21,24 @@ from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import NU, SIGNED_VALUE, VARIABLE
+from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.quantities import NU, SIGNED_VALUE, VARIABLE
+from pyomo_fuzzy.stages.solution import MipBounds, Sensitivity, Solution
 from pyomo_fuzzy.undo import Journal
+
+#: The values that a solver returned, each with its variable.
+_SolverValues = Sequence[tuple[VarData, float]]
 
 
 class ModelRoute:
-    """Writes each stage, solves it and takes it out again, so the model is whole in between."""
+    """Writes each stage into the model, solves it and takes it out again."""
 
     name = "the model route"
 
     def __init__(self, problem: Problem, driver: Driver) -> None:
-        self._problem, self._driver = problem, driver
+        self._problem = problem
+        self._driver = driver
+        #: The plan of the latest stage. A local solver does best from a feasible point.
         self._latest: Plan | None = None
 
     def accepts(self, layout: Layout) -> bool:
@@ -37,135 +47,219 @@ class ModelRoute:
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Solve a stage, and leave the model as it was."""
-        problem, algebra = self._problem, self._problem.algebra
+        problem = self._problem
         with Journal() as journal, journal:
-            remember_values([*all_variables(problem.model), *algebra.variables], journal)
-            # A local solver does best from a plan that is known to be feasible.
-            if self._latest is not None and not algebra.is_linear:
+            remember_values([*all_variables(problem.model), *problem.algebra.variables], journal)
+            if self._latest is not None and not problem.algebra.is_linear:
                 set_values(self._latest.variables, self._latest.values)
-            block, lines, _ = write(layout, journal)
-            hard = self._restate(layout, block, journal)
+            block, layout_rows, _ = write(layout, journal)
+            _refer_to_outside_variables(problem, block)
+            hard_rows = _restate_hard_rows(problem, block, journal)
+            _restate_variables(layout, journal)
             has_start = problem.is_lp_or_milp and _set_start(layout, block)
-            is_discrete = (
-                layout.is_discrete
-                or problem.has_logic
-                or bool(algebra.sos or algebra.has_domain_gaps)
-            )
-            wants_duals = layout.stage.wants_duals and not is_discrete
 
-            def solve(model: Any) -> Outcome:
-                seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-                return self._driver.solve(model, seconds, is_discrete, wants_duals, has_start)
-
-            if problem.has_disjunctions and not self._driver.family.takes_disjunctions:
-                outcome = Reformulated(problem.model).solve(solve)
-            else:
-                outcome = solve(problem.model)
-            found = outcome.values
-            if _has_fractions(found or [], layout, block):
+            outcome = self._call_solver(layout, deadline, has_start=has_start)
+            if outcome.values is None:
+                return StageOutcome(outcome.status, None, outcome.detail)
+            if _has_fractions(outcome.values, layout, block):
                 return StageOutcome(Status.FAILED, None, "it ignores integrality")
-            plan = None if found is None else self._read(found, layout, block, journal)
-        if plan is not None:
-            self._latest = plan = replace(plan, optimal=outcome.status is Status.OPTIMAL)
-            if (found_duals := outcome.duals) is not None:  # They are of a minimum.
-                of_hard, duals = (
-                    -np.array([found_duals.get(row, 0.0) for row in rows]) for rows in (hard, lines)
-                )
-                prices = layout.prices(
-                    duals, of_hard * problem.scaling.factors[len(problem.rows) :]
-                )
-                plan = replace(plan, duals=prices, slopes=layout.slopes(duals))
-        return StageOutcome(outcome.status, plan, outcome.detail)
+            solution = _read_solution(outcome.values, layout, block, journal)
 
-    def _restate(self, layout: Layout, block: Any, journal: Journal) -> list[Any]:
-        """Restate the bounds that the stage changes, and what a solver would misread.
+        if solution is not None:
+            self._latest = solution.plan
+            if outcome.status is not Status.OPTIMAL:
+                solution = solution.resting_on(STOPPED_AT_LIMIT)
+            if outcome.duals is not None:
+                sensitivity = _sensitivity(layout, outcome.duals, layout_rows, hard_rows)
+                solution = replace(solution, sensitivity=sensitivity)
+        return StageOutcome(outcome.status, solution, outcome.detail)
 
-        Returns the hard rows as the solver will see them.
-        """
-        algebra, count = self._problem.algebra, len(self._problem.rows)
-        inside = set(map(id, self._problem.model.component_data_objects(Var, active=True)))
-        if outside := [v for v in algebra.variables if id(v) not in inside]:
-            block.outside = Reference(outside)  # Some interfaces do not look for these.
-        scales, block.restated = self._problem.scaling.factors, ConstraintList()
-        is_odd = (scales != 1) | algebra.is_open | algebra.is_constant
-        odd = count + np.flatnonzero(is_odd[count:])
-        deactivate([algebra.components[i] for i in odd], journal)
-        hard = algebra.components[count:]
-        for i in odd[~algebra.is_constant[odd] & algebra.has_limit[odd]]:
-            lower, upper = (_finite(scales[i] * end[i]) for end in (algebra.lower, algebra.upper))
-            hard[i - count] = block.restated.add(
-                (lower, float(scales[i]) * algebra.components[i].body, upper)
-            )
-        least, most = (ends[layout.span(VARIABLE)] for ends in (layout.lower, layout.upper))
-        for j in np.flatnonzero(
-            (algebra.declared != [least, most]).any(axis=0) | (algebra.integer & (least == most))
-        ).tolist():
-            variable = algebra.variables[j]
-            journal.record(set_declared_bounds, variable, *declared_bounds(variable))
-            lower, upper = variable.bounds  # A soft one has been widened.
-            lower = least[j] if lower is None else max(least[j], lower)
-            upper = most[j] if upper is None else min(most[j], upper)
-            set_declared_bounds(variable, _finite(lower), _finite(upper))
-        if layout.stage.wants_duals and not layout.is_discrete:  # With integers fixed, it has some.
-            for j in np.flatnonzero(algebra.integer).tolist():
-                journal.assign(algebra.variables[j], "domain", Reals)
-        return hard
-
-    def _read(
-        self, values: list[tuple[Any, float]], layout: Layout, block: Any, journal: Journal
-    ) -> Plan | None:
-        algebra, found = self._problem.algebra, [pair for pair in values if not pair[0].fixed]
-        # A stage that leaves out an objective says nothing of the variables that only it uses.
-        seen = {id(variable) for variable, _ in found}
-        missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
-        if missing:
-            objectives = [
-                g for t in layout.stage.terms() if t.quantity is SIGNED_VALUE for g in t.numbers
-            ]
-            used = [algebra.objective_columns[g] for g in (*objectives, *layout.stage.ranges)]
-            is_firm = algebra.has_limit.copy()
-            is_firm[list(self._problem.disjuncts)] = False
-            used.append(algebra.matrix[is_firm].indices)
-            if np.isin(missing, np.concatenate(used)).any():
-                return None
-        x = np.nan_to_num(algebra.current_values(), nan=1)  # 0 would break log(x) and 1/x.
-        x = np.clip(
-            np.where(algebra.integer, x.round(), x), algebra.column_lower, algebra.column_upper
+    def _call_solver(self, layout: Layout, deadline: float | None, *, has_start: bool) -> Outcome:
+        """Solve the model as it stands, reformulating disjunctions if the solver takes none."""
+        problem = self._problem
+        algebra = problem.algebra
+        is_discrete = bool(
+            layout.is_discrete or problem.has_logic or algebra.sos or algebra.has_domain_gaps
         )
-        found += [(algebra.variables[j], x[j]) for j in missing]
-        solved = [variable for variable, _ in found]
-        remember_values(solved, journal)
-        set_values(solved, [value for _, value in found])
-        is_rounded = algebra.is_linear and algebra.integer.any()
-        claimed = block.objective(exception=False) if is_rounded else None
-        x = algebra.rounded(algebra.current_values())
-        set_values(algebra.variables, x.tolist())
-        try:
-            own = [variable for variable in solved if variable.parent_block() is not block]
-            plan = self._problem.current_plan(own, x)
-        except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
-            return None
-        nu = block.component(NU.name)
-        plan = plan if claimed is None else replace(plan, claimed=-claimed)
-        return replace(plan, nu=0.0 if nu is None else nu[0].value or 0.0)
+        wants_duals = layout.stage.hints.wants_duals and not is_discrete
+
+        def solve(model: BlockData) -> Outcome:
+            seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+            return self._driver.solve(
+                model, seconds, discrete=is_discrete, wants_duals=wants_duals, has_start=has_start
+            )
+
+        if problem.has_disjunctions and not self._driver.family.takes_disjunctions:
+            return Reformulated(problem.model).solve(solve)
+        return solve(problem.model)
 
 
-def _has_fractions(values: list[tuple[Any, float]], layout: Layout, block: Any) -> bool:
-    """Tell whether an integer variable that the stage added is not whole."""
-    own = {id(v) for q in layout.numbers if q.integer for v in block.component(q.name).values()}
-    return any(id(v) in own and abs(x - round(x)) > FEASIBILITY_TOL for v, x in values)
+def _refer_to_outside_variables(problem: Problem, block: BlockData) -> None:
+    """Refer to the variables outside the active blocks, which some interfaces do not look for."""
+    inside = set(map(id, problem.model.component_data_objects(Var, active=True)))
+    outside = [variable for variable in problem.algebra.variables if id(variable) not in inside]
+    if outside:
+        block.outside = Reference(outside)
 
 
-def _set_start(layout: Layout, block: Any) -> bool:
-    """Give the variables the values of the stage's start, and tell whether it has one."""
-    if (start := layout.start()) is None:
+def _restate_hard_rows(
+    problem: Problem, block: BlockData, journal: Journal
+) -> list[ConstraintData]:
+    """Replace the hard rows that a solver would misread, and return all as it will see them.
+
+    Those are the rows that need scaling, have a huge bound in place of none, or are constant.
+    """
+    algebra = problem.algebra
+    count = len(problem.rows)
+    scales = problem.scaling.factors
+    is_misread = (scales != 1) | algebra.is_open | algebra.is_constant
+    misread = count + np.flatnonzero(is_misread[count:])
+    deactivate([algebra.components[i] for i in misread], journal)
+
+    block.restated = ConstraintList()
+    hard_rows = algebra.components[count:]
+    is_needed = ~algebra.is_constant & algebra.has_limit
+    for i in misread[is_needed[misread]]:
+        lower = _finite_or_none(scales[i] * algebra.lower[i])
+        upper = _finite_or_none(scales[i] * algebra.upper[i])
+        body = float(scales[i]) * algebra.components[i].body
+        hard_rows[i - count] = block.restated.add((lower, body, upper))
+    return hard_rows
+
+
+def _restate_variables(layout: Layout, journal: Journal) -> None:
+    """Give the user's variables the bounds and domains that they have in the stage."""
+    algebra = layout.problem.algebra
+    lower = layout.lower[layout.span(VARIABLE)]
+    upper = layout.upper[layout.span(VARIABLE)]
+    is_changed = (algebra.declared != [lower, upper]).any(axis=0)
+    is_fixed_integer = algebra.integer & (lower == upper)
+    for j in np.flatnonzero(is_changed | is_fixed_integer).tolist():
+        _tighten_bounds(algebra.variables[j], lower[j], upper[j], journal)
+    # A solver gives no duals for a model with integers, even if all of them are fixed.
+    if layout.stage.hints.wants_duals and not layout.is_discrete:
+        for j in np.flatnonzero(algebra.integer).tolist():
+            journal.assign(algebra.variables[j], "domain", Reals)
+
+
+def _tighten_bounds(variable: VarData, lower: float, upper: float, journal: Journal) -> None:
+    """Keep `variable` within these bounds and its present ones, which are widened if soft."""
+    journal.record(set_declared_bounds, variable, *declared_bounds(variable))
+    present_lower, present_upper = variable.bounds
+    if present_lower is not None:
+        lower = max(lower, present_lower)
+    if present_upper is not None:
+        upper = min(upper, present_upper)
+    set_declared_bounds(variable, _finite_or_none(lower), _finite_or_none(upper))
+
+
+def _finite_or_none(bound: float) -> float | None:
+    return float(bound) if abs(bound) < INFINITE_BOUND else None
+
+
+def _set_start(layout: Layout, block: BlockData) -> bool:
+    """Give the variables the values of the stage's MIP start, and tell whether it has one."""
+    start = layout.start()
+    if start is None:
         return False
     set_values(layout.problem.algebra.variables, start[layout.span(VARIABLE)].tolist())
     for quantity in layout.numbers:
-        if (family := block.component(quantity.name)) is not None:
+        family = block.component(quantity.name)
+        if family is not None:
             set_values(list(family.values()), start[layout.span(quantity)].tolist())
     return True
 
 
-def _finite(bound: float) -> float | None:
-    return float(bound) if abs(bound) < INFINITE_BOUND else None
+def _has_fractions(values: _SolverValues, layout: Layout, block: BlockData) -> bool:
+    """Tell whether an integer variable that the stage added has a fractional value."""
+    families = [block.component(quantity.name) for quantity in layout.numbers if quantity.integer]
+    added = {id(variable) for family in families for variable in family.values()}
+    return any(
+        id(variable) in added and abs(value - round(value)) > FEASIBILITY_TOL
+        for variable, value in values
+    )
+
+
+def _read_solution(
+    values: _SolverValues, layout: Layout, block: BlockData, journal: Journal
+) -> Solution | None:
+    """Load the solver's values until `journal` closes, and return their plan if they make one."""
+    problem = layout.problem
+    algebra = problem.algebra
+    completed = _completed(values, layout)
+    if completed is None:
+        return None
+    variables = [variable for variable, _ in completed]
+    remember_values(variables, journal)
+    set_values(variables, [value for _, value in completed])
+
+    mip = MipBounds()
+    if algebra.is_linear and algebra.integer.any():
+        minimum = block.objective(exception=False)
+        if minimum is not None:
+            mip = MipBounds(incumbent=-minimum)
+
+    x = algebra.rounded(algebra.current_values())
+    set_values(algebra.variables, x.tolist())
+    user_variables = [variable for variable in variables if variable.parent_block() is not block]
+    try:
+        plan = problem.current_plan(user_variables, x)
+    except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
+        return None
+    nu_variable = block.component(NU.name)
+    nu = None if nu_variable is None else nu_variable[0].value
+    return Solution(plan, nu=nu or 0.0, mip=mip)
+
+
+def _completed(values: _SolverValues, layout: Layout) -> _SolverValues | None:
+    """Return a value for every free variable, or None if the solver left out one that matters.
+
+    A stage that leaves out an objective says nothing of the variables that only it uses. They
+    keep their present values, as far as their bounds and domains allow.
+    """
+    algebra = layout.problem.algebra
+    found = [(variable, value) for variable, value in values if not variable.fixed]
+    seen = {id(variable) for variable, _ in found}
+    missing = [j for j, variable in enumerate(algebra.variables) if id(variable) not in seen]
+    if not missing:
+        return found
+    if np.isin(missing, _columns_in_use(layout)).any():
+        return None
+    x = np.nan_to_num(algebra.current_values(), nan=1)  # 0 would break log(x) and 1/x.
+    x = np.where(algebra.integer, x.round(), x)
+    x = np.clip(x, algebra.column_lower, algebra.column_upper)
+    return found + [(algebra.variables[j], x[j]) for j in missing]
+
+
+def _columns_in_use(layout: Layout) -> Ints:
+    """Return the user's variables that occur in the stage's objectives or in a row that holds."""
+    algebra = layout.problem.algebra
+    objectives = list(layout.stage.ranges)
+    for term in layout.stage.terms():
+        if term.quantity is SIGNED_VALUE:
+            objectives.extend(term.numbers)
+    always_holds = algebra.has_limit.copy()
+    always_holds[list(layout.problem.disjuncts)] = False
+    in_objectives = [algebra.objective_columns[number] for number in objectives]
+    return np.concatenate([*in_objectives, algebra.matrix[always_holds].indices])
+
+
+def _sensitivity(
+    layout: Layout,
+    duals: Mapping[ConstraintData, float],
+    layout_rows: Sequence[ConstraintData],
+    hard_rows: Sequence[ConstraintData],
+) -> Sensitivity:
+    """Translate the solver's `duals`, which are those of a minimum with scaled rows."""
+
+    def of_maximum(rows: Sequence[ConstraintData]) -> Floats:
+        return -np.array([duals.get(row, 0.0) for row in rows])
+
+    problem = layout.problem
+    of_layout = of_maximum(layout_rows)
+    of_hard_rows = of_maximum(hard_rows) * problem.scaling.factors[len(problem.rows) :]
+    return Sensitivity(
+        grade_slopes=layout.grade_slopes(of_layout),
+        row_duals=layout.row_duals(of_layout, of_hard_rows),
+        nu_duals=layout.nu_duals(of_layout),
+    )

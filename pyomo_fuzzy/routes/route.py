@@ -2,16 +2,16 @@
 
 from typing import NamedTuple, Protocol
 
-from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.solution import Solution
 
 
 class StageOutcome(NamedTuple):
     """What came of solving a stage once. `Status.UNKNOWN` leaves it to the next route."""
 
     status: Status
-    plan: Plan | None = None
+    solution: Solution | None = None
     detail: str = ""
 
 

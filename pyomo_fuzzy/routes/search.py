@@ -1,24 +1,25 @@
 """Solving (20) and (21) on an integer model, by a search over t, which is `NU`.
 
-Their relaxation is weak, since a fraction of an integer buys a fraction of a grade. With every
-grade fixed at ``s * t`` the model is as easy as the crisp one. Let V(t) be the objective's best
-grade there, which never rises with t. The best t is the largest with ``V(t) >= s_0 * t``, so it
-lies between t and ``V(t) / s_0``.
+Their relaxation is weak, since a fraction of an integer buys a fraction of a grade. Write s for
+the importances of the soft rows, and s_0 for that of the objective. With every grade fixed at
+``s * t`` the model is as easy as the crisp one, and solving it is a *trial*. Let V(t) be the
+objective's best grade there, which never rises with t. The best t is the largest with
+``V(t) >= s_0 * t``, so it lies between t and ``V(t) / s_0``.
 
 Each plan that a trial finds is improved by an LP with its integers fixed, and the next trial lies
 just above the best t so far. Once that fails, the stage itself is solved with t confined.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR
-from pyomo_fuzzy.problem.grading import amounts_at
-from pyomo_fuzzy.problem.plan import Plan
+from pyomo_fuzzy.numerics import ROUNDING_TOL, SAFETY_FACTOR
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import is_past
@@ -27,22 +28,20 @@ from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import in_background
+from pyomo_fuzzy.stages.constraints import StageConstraint, bounded, integers_fixed
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import (
-    BODY,
-    GRADE,
-    GRADE_COST,
-    NU,
-    VARIABLE,
-    Stage,
-    StageConstraint,
-    bounded,
-)
+from pyomo_fuzzy.stages.proof import PROVEN, STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.quantities import GRADE, NU
+from pyomo_fuzzy.stages.solution import Solution
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 
 #: How far above the best t a trial lies. The last stage searches what is in between.
 _STEP = 1e-4
 
-#: Every so many trials, one halves the bracket.
+#: An interval of t that is shorter than this is not worth halving.
+_NARROW = SAFETY_FACTOR * _STEP
+
+#: Every so many trials, one halves the interval that is left.
 _HALVING = 3
 
 #: The part of the time that is kept for improving the last plan.
@@ -55,6 +54,17 @@ _SUM_NOISE = 1e-4
 class _GivenUp(Exception):
     """A step ended in a way that the search cannot use."""
 
+    def __init__(self, step: StageOutcome) -> None:
+        super().__init__(step.detail or f"a step was {step.status.value}")
+        self.status = Status.FAILED if step.status is Status.FAILED else Status.UNKNOWN
+
+
+class _EarlyTrial(NamedTuple):
+    """A stage at fixed grades that was solved before any search asked for it."""
+
+    grades: bytes
+    outcome: StageOutcome
+
 
 class SearchRoute:
     """A search whose steps `inner` solves. `other` makes a route for a step on another thread."""
@@ -64,195 +74,255 @@ class SearchRoute:
     def __init__(
         self, problem: Problem, driver: Driver, inner: Route, other: Callable[[], Route] | None
     ) -> None:
-        self._problem, self._driver, self._inner, self._other = problem, driver, inner, other
-        #: The grades and the outcome of the latest stage at fixed grades.
-        self._latest: tuple[bytes, StageOutcome] | None = None
+        self._problem = problem
+        self._driver = driver
+        self._inner = inner
+        self._other = other
+        #: The first trial needs neither z0 nor z1, so it can be solved at the same time as they.
+        self._early: _EarlyTrial | None = None
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20) and (21) on a MILP, and a first trial that is made ahead of them."""
         if not (self._problem.is_lp_or_milp and layout.is_discrete):
             return False
-        shape = MaxMinForm.of(layout)
-        is_ahead = self._other is not None and is_at_fixed_grades(layout)
-        return is_ahead if shape is None else shape.nu_cost > 0
+        form = MaxMinForm.of(layout)
+        if form is None:
+            return self._other is not None and is_at_fixed_grades(layout)
+        return form.nu_cost > 0
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Return the stage's optimum, or after a limit the best plan and a bound on t."""
-        if (shape := MaxMinForm.of(layout)) is None:
+        form = MaxMinForm.of(layout)
+        if form is None:
             outcome = self._inner.solve(layout, deadline)
-            self._latest = layout.of_rows(GRADE, layout.lower).tobytes(), outcome
+            self._early = _EarlyTrial(layout.of_rows(GRADE, layout.lower).tobytes(), outcome)
             return outcome
-        self._shape, self._stage, self._end = shape, layout.stage, deadline
-        self._deadline = deadline and deadline - _RESERVE * (deadline - time.monotonic())
-        self._best: Plan | None = None
-        self._most, self._is_stopped = 1.0, False
+        search = _Search(
+            form, driver=self._driver, inner=self._inner, other=self._other, deadline=deadline
+        )
         try:
-            outcome = self._search()
+            solution = search.run(self._take_early_trial(form))
         except _GivenUp as stop:
-            (said,) = stop.args
-            status = Status.FAILED if said.status is Status.FAILED else Status.UNKNOWN
-            return StageOutcome(status, None, said.detail or f"a step was {said.status.value}")
-        if (plan := outcome.plan) is None:
-            return outcome
-        gap = self._driver.gap_allowed(abs(plan.signed_values[shape.g]) * self._scale) / self._scale
-        most = min(max(self._most, plan.nu) + gap / shape.ends.width / shape.own, 1.0)
-        return outcome._replace(plan=replace(plan, most_nu=most))
+            return StageOutcome(stop.status, None, str(stop))
+        return StageOutcome(Status.OPTIMAL if solution.is_optimal else Status.LIMIT, solution)
+
+    def _take_early_trial(self, form: MaxMinForm) -> StageOutcome | None:
+        """Return the outcome of the first trial of `form`, if it is known. It serves only once."""
+        early = self._early
+        if early is None or early.grades != form.floors(FIRST_TRIAL).tobytes():
+            return None
+        self._early = None
+        return early.outcome
+
+
+class _Search:
+    """One search. The best t lies between that of the incumbent and an upper bound."""
+
+    def __init__(
+        self,
+        form: MaxMinForm,
+        *,
+        driver: Driver,
+        inner: Route,
+        other: Callable[[], Route] | None,
+        deadline: float | None,
+    ) -> None:
+        self._form = form
+        self._problem = form.problem
+        self._objective = form.problem.objectives[form.objective_number]
+        self._driver = driver
+        self._inner = inner
+        self._other = other
+        self._deadline = deadline
+        #: Branching ends here, which leaves time for the LPs that improve its plans.
+        self._mip_deadline = deadline
+        if deadline is not None:
+            self._mip_deadline = deadline - _RESERVE * (deadline - time.monotonic())
+        #: The solution with the largest t so far.
+        self._incumbent: Solution | None = None
+        self._t_upper = 1.0
+        self._has_met_limit = False
+
+    def run(self, first_trial: StageOutcome | None) -> Solution:
+        """Return the best solution, or raise `_GivenUp`. The first trial is made if not given."""
+        self._find_incumbent(first_trial)
+        last = self._close_in()
+        solution = self._best_of(last)
+        return replace(solution, nu_bound=self._t_bound(solution))
 
     @property
-    def _scale(self) -> float:
-        return self._problem.objectives[self._shape.g].cost_scale
-
-    def _search(self) -> StageOutcome:
-        shape = self._shape
-        if self._latest is not None and self._latest[0] == shape.floors(FIRST_TRIAL).tobytes():
-            first, self._latest = self._latest[1], None
-        else:
-            stage = replace(shape.at_fixed_grades(FIRST_TRIAL), start=None, gap=FIRST_GAP)
-            first = self._solved(stage)
-        self._learn(FIRST_TRIAL, first)
-        is_poor = self._best is None or not self._best.nu or first.status is Status.LIMIT
-        if self._stage.start is not None and is_poor:
-            self._offer(self._stage.start)
-        if self._best is None:
-            self._try(shape.least_nu)
-        if self._best is None:
+    def _best(self) -> Solution:
+        """The incumbent, without which the search cannot go on."""
+        if self._incumbent is None:
             raise _GivenUp(StageOutcome(Status.UNKNOWN, None, "no trial found a plan"))
-        trials = 0
-        while True:
-            trials, least = trials + 1, self._best.nu
-            show_progress(f"nu from {least:.4f} to {self._most:.4f} of its cap")
-            if self._most <= least + _STEP:
-                return self._finish(self._solved(self._confined(self._most)))
-            if not trials % _HALVING and self._most > least + SAFETY_FACTOR * _STEP:
-                self._try((least + self._most) / 2)
-                continue
-            strict = self._beyond_whole_rows(self._best)
-            t = least if strict else least + _STEP
-            with self._meanwhile(self._confined(t)) as last:
-                has_risen = self._try(t, *strict)
-                if not has_risen and (self._most <= t or is_past(self._deadline)):
-                    return self._finish(last())
-            if not has_risen:  # The trial met a limit, or held only within the tolerances.
-                return self._finish(self._solved(self._confined(self._most)))
+        return self._incumbent
 
-    def _solved(self, stage: Stage, deadline: float | None = None) -> StageOutcome:
+    def _find_incumbent(self, first_trial: StageOutcome | None) -> None:
+        """Look for a plan in the first trial, then in the stage's start, then at the lowest t."""
+        form = self._form
+        if first_trial is None:
+            stage = form.at_fixed_grades(FIRST_TRIAL).with_hints(start=None, gap=FIRST_GAP)
+            first_trial = self._solve(stage, self._mip_deadline)
+        self._learn(FIRST_TRIAL, first_trial)
+
+        start = form.stage.hints.start
+        has_positive_t = self._incumbent is not None and self._incumbent.nu != 0
+        if start is not None and (not has_positive_t or first_trial.status is Status.LIMIT):
+            self._offer(Solution(start))
+        if self._incumbent is None:
+            self._try(form.t_lower)
+
+    def _close_in(self) -> StageOutcome:
+        """Make trials until none finds a larger t, and then solve the stage with t confined."""
+        for trial in count(1):
+            best = self._best
+            show_progress(f"nu from {best.nu:.4f} to {self._t_upper:.4f} of its cap")
+            if self._t_upper <= best.nu + _STEP:
+                break
+            if trial % _HALVING == 0 and self._t_upper > best.nu + _NARROW:
+                self._try((best.nu + self._t_upper) / 2)
+                continue
+
+            strict = self._form.strictly_beyond(best.nu, best.plan)
+            t = best.nu if strict else best.nu + _STEP
+            # This trial is likely to fail, so the stage that would follow it begins at once.
+            with self._meanwhile(self._confined(t)) as wait_for_last:
+                has_risen = self._try(t, strict)
+                if not has_risen and (self._t_upper <= t or is_past(self._mip_deadline)):
+                    return wait_for_last()
+            if not has_risen:  # The trial met a limit, or held only within the tolerances.
+                break
+        return self._solve(self._confined(self._t_upper), self._mip_deadline)
+
+    def _solve(self, stage: Stage, deadline: float | None) -> StageOutcome:
+        """Solve one step if there is time, and note whether a limit stopped it."""
         outcome = StageOutcome(Status.LIMIT)
-        if not is_past(deadline := deadline or self._deadline):
+        if not is_past(deadline):
             outcome = self._inner.solve(Layout(self._problem, stage), deadline)
         if outcome.status is Status.FAILED:
             raise _GivenUp(outcome)
-        self._is_stopped |= outcome.status is Status.LIMIT
+        self._has_met_limit |= outcome.status is Status.LIMIT
         return outcome
 
     @contextmanager
     def _meanwhile(self, stage: Stage) -> Iterator[Callable[[], StageOutcome]]:
         """Yield what returns the outcome of `stage`, which begins now if there is a core for it."""
         if self._other is None:
-            yield lambda: self._solved(stage)
+            yield lambda: self._solve(stage, self._mip_deadline)
             return
-        route, layout = self._other(), Layout(self._problem, stage)
-        with in_background(lambda: route.solve(layout, self._deadline)) as (wait,):
+        route = self._other()
+        layout = Layout(self._problem, stage)
+        with in_background(lambda: route.solve(layout, self._mip_deadline)) as (wait,):
             yield wait
 
-    def _try(self, t: float, *constraints: StageConstraint) -> bool:
-        """Look for a plan at `t`, and tell whether a better one was found."""
-        shape = self._shape
-        wanted = (shape.ends.low + (shape.own * t - ROUNDING_TOL) * shape.ends.width) * self._scale
-        stage = shape.at_fixed_grades(t).with_constraints(*constraints, start=None, cutoff=wanted)
-        return self._learn(t, self._solved(stage), is_strict=bool(constraints))
+    def _try(self, t: float, strict: Sequence[StageConstraint] = ()) -> bool:
+        """Make a trial at `t`, or beyond it if `strict`, and tell if it gave a new incumbent."""
+        form = self._form
+        needed_grade = form.objective_importance * t - ROUNDING_TOL
+        cutoff = (form.ends.low + needed_grade * form.ends.width) * self._objective.cost_scale
+        stage = form.at_fixed_grades(t).with_constraints(*strict)
+        outcome = self._solve(stage.with_hints(start=None, cutoff=cutoff), self._mip_deadline)
+        return self._learn(t, outcome, is_strict=bool(strict))
 
-    def _learn(self, t: float, outcome: StageOutcome, is_strict: bool = False) -> bool:
-        shape, (status, plan, _) = self._shape, outcome
-        is_bounded = self._problem.objectives[shape.g].z1 is None
+    def _learn(self, t: float, trial: StageOutcome, *, is_strict: bool = False) -> bool:
+        """Lower the bound on t by a trial at `t`, and tell whether it gave a new incumbent."""
+        form = self._form
+        status = trial.status
+        solution = trial.solution
+        is_bounded = self._objective.z1 is None  # Then a solve has found its best value.
         if status is Status.INFEASIBLE or (status is Status.INFEASIBLE_OR_UNBOUNDED and is_bounded):
-            self._most = min(self._most, t)
+            self._t_upper = min(self._t_upper, t)
             return False
-        if status is not Status.LIMIT and (status is not Status.OPTIMAL or plan is None):
-            raise _GivenUp(outcome)
-        if plan is None:
+        if status is Status.LIMIT and solution is None:
             return False
-        is_exact = status is Status.OPTIMAL and plan.bound == np.inf
-        best = plan.signed_values[shape.g] if is_exact else plan.bound / self._scale
-        reach = (best - shape.ends.low) / shape.ends.width / shape.own
-        self._most = min(self._most, max(t, reach))
-        return self._offer(plan, is_strict and shape.objective_grade(plan) >= shape.own * t)
+        if status not in (Status.OPTIMAL, Status.LIMIT) or solution is None:
+            raise _GivenUp(trial)
 
-    def _offer(self, plan: Plan, may_tie: bool = False) -> bool:
-        """Improve `plan`, and keep it if it is the best so far."""
-        stage = replace(self._stage, objective=[NU(0, GRADE_COST)])
-        found, best = self._with_integers_of(plan, stage), self._best
-        if found is None or (
-            best is not None and found.nu <= best.nu + ROUNDING_TOL * (-1) ** may_tie
-        ):
+        best_bound = solution.mip.best_bound
+        if status is Status.OPTIMAL and best_bound == np.inf:  # The route reports no bound.
+            best_value = solution.plan.signed_values[form.objective_number]
+        else:
+            best_value = best_bound / self._objective.cost_scale
+        best_grade = (best_value - form.ends.low) / form.ends.width
+        self._t_upper = min(self._t_upper, max(t, best_grade / form.objective_importance))
+
+        # A plan that passes a strict trial is a step forward, even if t itself does not rise.
+        reaches_t = form.objective_grade(solution.plan) >= form.objective_importance * t
+        return self._offer(solution, may_tie=is_strict and reaches_t)
+
+    def _offer(self, solution: Solution, *, may_tie: bool = False) -> bool:
+        """Raise the t of `solution` as far as its integers allow, and keep it if it is the best."""
+        for_t_alone = replace(self._form.stage, objective=[NU(0, GRADE_COST)])
+        improved = self._with_integers_of(solution, for_t_alone)
+        if improved is None:
             return False
-        self._best = found
+        margin = -ROUNDING_TOL if may_tie else ROUNDING_TOL
+        if self._incumbent is not None and improved.nu <= self._incumbent.nu + margin:
+            return False
+        self._incumbent = improved
         return True
 
-    def _with_integers_of(self, plan: Plan, stage: Stage) -> Plan | None:
-        """Return the best plan of `stage` that has the integers of `plan`, or else `plan`."""
-        shape, integral = self._shape, np.flatnonzero(self._problem.algebra.integer)
-        if len(integral) < len(plan.x):
-            x = np.round(plan.x[integral])
-            outcome = self._solved(
-                stage.with_constraints(bounded(VARIABLE(integral), x, x)), self._end
-            )
+    def _with_integers_of(self, solution: Solution, stage: Stage) -> Solution | None:
+        """Return the best solution of `stage` that has the integers of `solution`, if any has.
+
+        If there is nothing else to choose, or the LP is not solved, that is `solution` itself.
+        """
+        form = self._form
+        if not self._problem.algebra.integer.all():
+            fixed = integers_fixed(self._problem, solution.plan)
+            outcome = self._solve(stage.with_constraints(fixed), self._deadline)
             if outcome.status is Status.INFEASIBLE:
                 return None
-            plan = outcome.plan if outcome.plan and outcome.status is Status.OPTIMAL else plan
-        t = min(float(self._stage.values_at(self._problem, plan)[NU][0]), 1.0)
-        if shape.objective_grade(plan) < -ROUNDING_TOL or t < shape.least_nu - ROUNDING_TOL:
+            if outcome.status is Status.OPTIMAL and outcome.solution is not None:
+                solution = outcome.solution
+        t = form.t_at(solution.plan)
+        if form.objective_grade(solution.plan) < -ROUNDING_TOL or t < form.t_lower - ROUNDING_TOL:
             return None
-        return replace(plan, nu=t, face=None, duals=None)
+        return replace(solution.without_sensitivity(), nu=t)
 
-    def _beyond_whole_rows(self, plan: Plan) -> list[StageConstraint]:
-        """If a row that takes only whole values holds `plan` at its t, hold all such rows above t.
+    def _confined(self, t_upper: float) -> Stage:
+        """Return the stage with t up to `t_upper`, and down to what better grades could pay for."""
+        form = self._form
+        best = self._best
+        with_all_grades_at_one = form.nu_cost * best.nu + form.row_costs.sum() + form.objective_cost
+        room = max(with_all_grades_at_one - self._value(best), 0.0)
+        t_lower = max(best.nu - room / form.nu_cost - ROUNDING_TOL, form.t_lower)
+        floors = bounded(GRADE(self._problem.row_numbers), form.floors(t_lower))
+        interval = bounded(NU(0), t_lower, max(t_upper, best.nu))
+        stage = form.stage.with_constraints(floors, interval)
+        return stage.with_hints(start=best.plan, is_near=t_upper - t_lower < _NARROW)
 
-        Their grades move in steps, so this tests for any larger t and leaves nothing in between.
-        """
-        problem, shape, constraints, is_held = self._problem, self._shape, [], False
-        algebra, count = problem.algebra, len(problem.rows)
-        entries = algebra.matrix.data
-        is_integral = algebra.integer[algebra.matrix.indices] & (entries == np.round(entries))
-        is_integral = (
-            algebra.by_row(np.minimum, 1.0 * is_integral, 1.0)[:count] * shape.importances > 0
-        )
-        for side, amounts in enumerate(amounts_at(problem, shape.floors(plan.nu))):
-            rows, sign = np.flatnonzero(is_integral & (amounts > FEASIBILITY_TOL)), 2.0 * side - 1
-            constants = sign * algebra.constants[rows]
-            ends = sign * problem.limits[side][rows] + amounts[rows] - constants
-            ends = np.ceil(ends - ROUNDING_TOL) - 1 + constants
-            is_held |= bool((sign * plan.bodies[rows] > ends + 0.5).any())
-            constraints += [StageConstraint(f"whole{side}", [BODY(rows, sign)], most=ends)] * bool(
-                len(rows)
-            )
-        return constraints if is_held else []
+    def _value(self, solution: Solution) -> float:
+        """Return the objective of the stage that is searched."""
+        return self._form.stage.value_at(self._problem, solution.plan)
 
-    def _confined(self, most: float) -> Stage:
-        """Return the stage with t up to `most`, and down to what a better sum could pay for."""
-        shape, best = self._shape, self._best
-        assert best is not None
-        top = shape.nu_cost * best.nu + shape.row_costs.sum() + shape.objective_cost
-        lacking = max(top - self._stage.value_at(self._problem, best), 0.0)
-        least = max(best.nu - lacking / shape.nu_cost - ROUNDING_TOL, shape.least_nu)
-        floors = bounded(GRADE(self._problem.row_numbers), shape.floors(least))
-        within, is_near = (
-            bounded(NU(0), least, max(most, best.nu)),
-            most - least < SAFETY_FACTOR * _STEP,
-        )
-        return self._stage.with_constraints(floors, within, start=best, is_near=is_near)
+    def _best_of(self, last: StageOutcome) -> Solution:
+        """Return the better of the incumbent and the solution of the `last`, confined stage."""
+        form = self._form
+        if last.status not in (Status.OPTIMAL, Status.LIMIT):
+            raise _GivenUp(last)
+        is_proven = last.status is Status.OPTIMAL and not self._has_met_limit
 
-    def _finish(self, outcome: StageOutcome) -> StageOutcome:
-        """Return the better of the last stage's plan and the best trial's, without their slack."""
-        problem, stage, last = self._problem, self._stage, outcome.plan
-        is_done = outcome.status is Status.OPTIMAL and not self._is_stopped
-        if outcome.status not in (Status.OPTIMAL, Status.LIMIT):
-            raise _GivenUp(outcome)
-        assert self._best is not None
-        plans = [last and self._with_integers_of(last, stage), self._best]
-        if not is_done and self._shape.objective_cost:
-            plans.append(self._with_integers_of(self._best, stage))
-        plan = max(filter(None, plans), key=lambda plan: stage.value_at(problem, plan))
-        bound = last.bound if last and self._driver.family.sees_small_costs else np.inf
-        is_best = bound - stage.value_at(problem, plan) <= _SUM_NOISE * self._shape.objective_cost
-        plan = replace(plan, optimal=is_done, is_sum_best=is_done and is_best)
-        return StageOutcome(Status.OPTIMAL if is_done else Status.LIMIT, plan)
+        candidates: list[Solution | None] = []
+        if last.solution is not None:  # An LP removes the slack that branching leaves.
+            candidates.append(self._with_integers_of(last.solution, form.stage))
+        candidates.append(self._best)
+        if not is_proven and form.objective_cost:  # The incumbent was improved for t alone.
+            candidates.append(self._with_integers_of(self._best, form.stage))
+        winner = max((found for found in candidates if found is not None), key=self._value)
+
+        best_bound = np.inf
+        if last.solution is not None and self._driver.family.sees_small_costs:
+            best_bound = last.solution.mip.best_bound
+        meets_bound = best_bound - self._value(winner) <= _SUM_NOISE * form.objective_cost
+        proof = PROVEN if is_proven else STOPPED_AT_LIMIT
+        return replace(winner, proof=proof, is_sum_best=is_proven and meets_bound)
+
+    def _t_bound(self, solution: Solution) -> float:
+        """Return what t cannot exceed, given that each trial may have used the user's MIP gap."""
+        form = self._form
+        scale = self._objective.cost_scale
+        size = abs(solution.plan.signed_values[form.objective_number])
+        gap = self._driver.gap_allowed(size * scale) / scale
+        gap_in_t = gap / form.ends.width / form.objective_importance
+        return float(min(max(self._t_upper, solution.nu) + gap_in_t, 1.0))

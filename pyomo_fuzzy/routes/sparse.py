@@ -1,8 +1,9 @@
 """Solving (20) and (21) through linear programs that keep the user's sparsity.
 
-With one graded objective, write g(x) for its grade, t for `NU` and s for the importances. t enters
-only through the bounds ``alpha >= s * t``, and the objective's row only through its multiplier. So
-for a given t and a price p, the sparse program is::
+With one graded objective, write g(x) for its grade and s_0 for its importance, alpha and s for
+those of the soft rows, and t for `NU`. t enters only through the bounds ``alpha >= s * t``, and
+the objective's dense row only through its multiplier. So for a given t and a price p, the sparse
+program is::
 
     maximise  p * g(x) + c @ alpha   subject to the soft and hard rows, and s * t <= alpha <= 1
 
@@ -31,26 +32,30 @@ from pyomo_fuzzy.numerics import (
     Floats,
 )
 from pyomo_fuzzy.problem.grading import exact_grades
-from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.matrix import is_large
-from pyomo_fuzzy.routes.max_min_form import FIRST_TRIAL, MaxMinForm, is_at_fixed_grades
+from pyomo_fuzzy.routes.max_min_form import MaxMinForm, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.routes.sparse_steps import Position, SparseSteps
 from pyomo_fuzzy.routes.tangent import Tangent
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.stage import GRADE, GRADE_COST, NU, SIGNED_VALUE, Stage
+from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
+from pyomo_fuzzy.stages.solution import Sensitivity, Solution
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 
-#: A simplex takes longer than interior point if the grades' bounds move by this much on average,
-#: or their part in the objective by that much.
-_FAR, _FAR_PART = 0.04, 0.025
 #: After a Newton step this short, the steps with a price can go on from there.
 _NEAR = 0.01
-#: How many steps to take before giving up, from the last basis and without one.
-_STEPS, _COLD_STEPS = 25, 8
-#: The factor between one price that is tried for the objective and the next.
-_DEARER = 1e3
+
+#: How many steps an iteration takes before it gives up, from the last basis and without one.
+_MAX_STEPS = 25
+_MAX_COLD_STEPS = 8
+
+#: The factor by which a price that is too low is raised, and how many times.
+_PRICE_FACTOR = 1e3
+_MAX_PRICE_RISES = 2
 
 
 class _NotCertified(Exception):
@@ -58,12 +63,12 @@ class _NotCertified(Exception):
 
 
 class _Trial(NamedTuple):
-    """The sparse program's solution at one t and price."""
+    """The sparse program's solution at one t and `price`: its g(x), ``c @ alpha`` and mu."""
 
-    plan: Plan
+    solution: Solution
     price: float
     grade: float
-    total: float
+    row_sum: float
     mu: float
 
 
@@ -76,218 +81,289 @@ class SparseRoute:
     name = "the sparse steps"
 
     def __init__(self, problem: Problem, inner: Route, accuracy: float | None = None) -> None:
-        self._problem, self._inner, self._is_cold = problem, inner, accuracy is not None
-        self._accuracy, self._has_duals = accuracy or FULL_ACCURACY, True
-        #: A plan that is optimal for a C this near, relatively, loses nothing that shows.
-        self._off_price = self._accuracy * (SAFETY_FACTOR if self._is_cold else 1)
-        self._steps = range(_COLD_STEPS if self._is_cold else _STEPS)
-        #: The grades' lower bounds and their part in the objective, in the latest step.
-        self._latest: tuple[Floats, float] | None = None
-        #: From the latest step at fixed grades.
-        self._tangent: Tangent | None = None
-        #: The latest plan, which is the answer if the time runs out.
-        self._plan: Plan | None = None
+        self._problem = problem
+        self._steps = SparseSteps(problem, inner, accuracy)
 
     def accepts(self, layout: Layout) -> bool:
         """Accept (20), (21) and their steps at fixed grades, on an LP."""
-        if not (self._problem.is_lp_or_milp and self._has_duals) or layout.is_discrete:
+        if not (self._problem.is_lp_or_milp and self._steps.has_duals) or layout.is_discrete:
             return False
         return is_at_fixed_grades(layout) or MaxMinForm.of(layout) is not None
 
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Return the stage's optimum, or leave it to the next route."""
-        self._deadline = deadline
-        if (shape := MaxMinForm.of(layout)) is None:
-            return self._step(layout.stage, layout.of_rows(GRADE, layout.lower), 0.0)
-        self._shape = shape
-        # The objective's grade is a difference of large numbers, and rounds like them.
-        is_full = self._accuracy == FULL_ACCURACY
-        least, part = (
-            (self._accuracy / 10, SUMMATION_ERROR) if is_full else (self._accuracy, FULL_ACCURACY)
-        )
-        self._tolerance = least + part * abs(shape.ends.low) / shape.ends.width
+        form = MaxMinForm.of(layout)
+        if form is None:
+            position = Position(layout.of_rows(GRADE, layout.lower))
+            return self._steps.solve(layout.stage, position, deadline)
+        search = _Search(form, self._steps, deadline)
         try:
-            if not shape.objective_cost:
-                plan = self._best_nu()
-                if plan.nu < shape.least_nu:
-                    raise _NotCertified("the best nu is less than it is held at")
-            elif not shape.nu_cost:
-                plan = replace(self._best_sum(shape.least_nu).plan, nu=shape.least_nu)
-            else:
-                plan = self._both(shape.nu_cost / shape.objective_cost)
+            return StageOutcome(Status.OPTIMAL, search.optimum())
         except _NotCertified as stop:
             if is_past(deadline):
-                return StageOutcome(Status.LIMIT, self._so_far(layout.stage), str(stop))
+                return StageOutcome(Status.LIMIT, search.latest_solution(), str(stop))
             return StageOutcome(Status.UNKNOWN, None, str(stop))
-        return StageOutcome(Status.OPTIMAL, replace(plan, is_sum_best=bool(shape.objective_cost)))
 
     def anticipate(self, stage: Stage, deadline: float | None) -> None:
         """Take one step towards `stage`, which lacks its z0 and z1, on the tangent's guess of them.
 
-        The step only leaves its basis behind, so a wrong guess costs time and nothing else.
+        This uses the time in which another thread solves for them. The step only leaves its basis
+        and its tangent behind, so a wrong guess costs time and nothing else.
         """
-        if self._tangent is None:
+        tangent = self._steps.tangent
+        if tangent is None:
             return
-        guess = replace(stage, ranges={self._tangent.g: self._tangent.likely_range()})
-        if (shape := MaxMinForm.of(Layout(self._problem, guess))) is None:
-            return
-        self._shape, self._deadline = shape, deadline
-        with suppress(_NotCertified):
-            if not self._is_near(t := self._next_t()):
-                self._solved(shape.at_fixed_grades(t), t, 0.0)
-            elif shape.objective_cost:
-                self._try(t, self._first_price(shape.nu_cost / shape.objective_cost))
+        guess = replace(stage, ranges={tangent.objective_number: tangent.likely_range()})
+        form = MaxMinForm.of(Layout(self._problem, guess))
+        if form is not None:
+            with suppress(_NotCertified):
+                _Search(form, self._steps, deadline).take_one_step()
 
-    def _so_far(self, stage: Stage) -> Plan | None:
-        """Return the latest plan with a bound on t, if it is sure to be a plan of `stage`."""
-        shape, plan, tangent = self._shape, self._plan, self._tangent
-        if (
-            plan is None
-            or shape.rest.constraints
-            or shape.least_nu
-            or shape.objective_grade(plan) < 0
-        ):
+
+class _Search:
+    """The search for the optimum of one stage. Its methods raise `_NotCertified` if they fail."""
+
+    def __init__(self, form: MaxMinForm, steps: SparseSteps, deadline: float | None) -> None:
+        self._form = form
+        self._problem = form.problem
+        self._steps = steps
+        self._deadline = deadline
+        self._max_steps = _MAX_COLD_STEPS if steps.is_cold else _MAX_STEPS
+        self._has_all_digits = steps.accuracy == FULL_ACCURACY
+        # g(x) is a difference of large numbers, and is rounded like them.
+        cancellation = abs(form.ends.low) / form.ends.width
+        if self._has_all_digits:
+            self._grade_tol = steps.accuracy / 10 + SUMMATION_ERROR * cancellation
+        else:
+            self._grade_tol = steps.accuracy + FULL_ACCURACY * cancellation
+        #: A plan that is optimal for a C this near, relatively, loses nothing that shows.
+        self._cost_tol = steps.accuracy * SAFETY_FACTOR if steps.is_cold else steps.accuracy
+
+    def optimum(self) -> Solution:
+        """Return the optimum of the stage, which rewards t, the grades or both."""
+        form = self._form
+        if not form.objective_cost:
+            solution = self._maximise_t()
+            if solution.nu < form.t_lower:
+                raise _NotCertified("the best nu is less than it is held at")
+            return solution
+        if form.nu_cost:
+            trial = self._maximise_t_and_grades()
+        else:
+            trial = self._maximise_grades(form.t_lower)
+        return replace(trial.solution, is_sum_best=True)
+
+    def take_one_step(self) -> None:
+        """Solve the LP that `optimum` would solve next."""
+        t = self._steps.next_t(self._form)
+        if not self._is_tangent_near(t):
+            self._solve_at_fixed_grades(t)
+        elif self._form.objective_cost:
+            self._solve_at_price(t, self._price_by_tangent())
+
+    def latest_solution(self) -> Solution | None:
+        """Return the latest step's plan with a bound on t, if it is sure to be one of the stage."""
+        form = self._form
+        latest = self._steps.latest
+        if latest is None or form.rest.constraints or form.t_lower:
             return None
-        t = min(float(stage.values_at(self._problem, plan)[NU][0]), 1.0)
-        is_bound = tangent is not None and tangent.is_plain and tangent.g == shape.g
-        most = max(self._next_t(), t) if is_bound else 1.0
-        return replace(plan, nu=t, most_nu=most, optimal=False, face=None, duals=None)
+        if form.objective_grade(latest.plan) < 0:
+            return None
+        t = form.t_at(latest.plan)
+        t_bound = 1.0
+        tangent = self._steps.tangent
+        if (
+            tangent is not None
+            and tangent.bounds_every_stage
+            and tangent.objective_number == form.objective_number
+        ):
+            t_bound = max(tangent.newton_step(form), t)
+        return replace(latest.without_sensitivity(), proof=STOPPED_AT_LIMIT, nu=t, nu_bound=t_bound)
 
-    def _step(self, stage: Stage, least: Floats, part: float) -> StageOutcome:
-        latest, self._latest = self._latest, None
-        moved = np.inf if latest is None else np.abs(least - latest[0]).sum()
-        is_near = latest and moved <= _FAR * len(least) and abs(part - latest[1]) <= _FAR_PART
-        stage = replace(
-            stage, is_near=bool(is_near), wants_duals=stage.wants_duals or self._is_cold
-        )
-        outcome = self._inner.solve(Layout(self._problem, stage), self._deadline)
-        if self._is_cold and outcome.plan is not None and outcome.plan.optimal:
-            self._has_duals = outcome.plan.slopes is not None
-        if (plan := outcome.plan) is not None and plan.slopes is not None:
-            self._latest, self._plan = (least, part), plan
-            if not part:
-                _, (g,), (factor,) = stage.objective[0]
-                is_plain = all(
-                    h.is_bound and h.terms[0].quantity is GRADE for h in stage.constraints
-                )
-                slopes = plan.slopes / factor
-                self._tangent = Tangent(
-                    int(g), least, float(plan.signed_values[g]), slopes, is_plain
-                )
-        return outcome
+    @property
+    def _tangent(self) -> Tangent:
+        """The latest tangent, once a step at fixed grades has been solved."""
+        assert self._steps.tangent is not None
+        return self._steps.tangent
 
-    def _solved(self, stage: Stage, t: float, part: float) -> tuple[Plan, Floats]:
-        outcome = self._step(stage, self._shape.floors(t), part)
-        if outcome.plan is None or outcome.plan.slopes is None or not outcome.plan.optimal:
+    @property
+    def _cost_of_t(self) -> float:
+        """C, the cost of t beside that of the objective's grade."""
+        return self._form.nu_cost / self._form.objective_cost
+
+    def _solve(self, stage: Stage, t: float, grade_share: float) -> tuple[Solution, Floats]:
+        """Return the optimum of a step at `t`, and the reduced costs of its grades."""
+        position = Position(self._form.floors(t), grade_share)
+        outcome = self._steps.solve(stage, position, self._deadline)
+        solution = outcome.solution
+        if solution is None or not solution.is_optimal or solution.sensitivity.grade_slopes is None:
             raise _NotCertified(outcome.detail or "a step has no duals")
-        return replace(outcome.plan, nu=t), outcome.plan.slopes
+        return replace(solution, nu=t), solution.sensitivity.grade_slopes
 
-    def _best_nu(self) -> Plan:
+    def _solve_at_fixed_grades(self, t: float) -> Solution:
+        """Optimise the objective alone at `t`, which gives a new tangent."""
+        solution, _ = self._solve(self._form.at_fixed_grades(t), t, grade_share=0.0)
+        return solution
+
+    def _solve_at_price(self, t: float, price: float) -> _Trial:
+        """Solve the sparse program."""
+        form = self._form
+        rows = self._problem.row_numbers
+        value_cost = price / form.ends.width
+        row_costs = form.row_costs / form.objective_cost
+        # Scale up clear of the tolerance on reduced costs, as far as the largest cost allows.
+        largest = max(value_cost * self._problem.objectives[form.objective_number].largest, 1.0)
+        scale = float(np.clip(MAX_SCALED_SIZE / largest, 1.0, GRADE_COST))
+        objective = [
+            SIGNED_VALUE(form.objective_number, scale * value_cost),
+            GRADE(rows, scale * row_costs),
+        ]
+        all_row_costs = max(float(row_costs.sum()), 1.0)
+        grade_share = all_row_costs / (all_row_costs + price)
+        solution, slopes = self._solve(form.with_floors(t, objective), t, grade_share)
+        return _Trial(
+            solution=solution,
+            price=price,
+            grade=form.objective_grade(solution.plan),
+            row_sum=float(row_costs @ exact_grades(self._problem, solution.plan, {})[rows]),
+            mu=float(form.importances @ np.maximum(-slopes, 0.0)) / scale,
+        )
+
+    def _maximise_t(self) -> Solution:
         """Solve (20), by Newton's method on the concave function ``g(t) - s_0 * t``."""
-        shape, t = self._shape, self._next_t()
-        for _ in self._steps:
-            plan, _ = self._solved(shape.at_fixed_grades(t), t, 0.0)
-            excess, following = shape.objective_grade(plan) - shape.own * t, self._next_t()
-            assert self._tangent is not None
-            # A tangent lies above the function, so no t beyond `following` is feasible.
-            if excess >= -self._tolerance and following - t <= 10 * self._tolerance:
-                if excess > self._tolerance:  # nu is at its cap, and the gain has room to spare.
-                    return replace(
-                        plan, face=None, duals={"balance": np.zeros(len(self._problem.components))}
-                    )
-                duals = np.r_[
-                    -self._tangent.slopes / shape.ends.width,
-                    np.arange(len(self._problem.objectives)) == shape.g,
-                ]
-                return replace(plan, duals={"balance": -duals})
-            if following == t:
+        form = self._form
+        t = self._steps.next_t(form)
+        for _ in range(self._max_steps):
+            solution = self._solve_at_fixed_grades(t)
+            excess = form.objective_grade(solution.plan) - form.objective_importance * t
+            # A tangent lies above the function, so no t beyond the next one is feasible.
+            next_t = self._steps.next_t(form)
+            if excess >= -self._grade_tol and next_t - t <= 10 * self._grade_tol:
+                return self._with_nu_duals(solution, is_objective_slack=excess > self._grade_tol)
+            if next_t == t:
                 break
-            t = following
+            t = next_t
         raise _NotCertified("nu did not converge")
 
-    def _near_nu(self) -> float | None:
-        """Return a t near the best and below its cap, where steps are too dear to make sure."""
-        for _ in self._steps if self._is_cold or is_large(self._problem) else ():
-            if not _NEAR < (t := self._next_t()) < 1 - _NEAR:
-                break
-            if self._is_near(t):
-                return t
-            self._solved(self._shape.at_fixed_grades(t), t, 0.0)
-        return None
+    def _with_nu_duals(self, solution: Solution, *, is_objective_slack: bool) -> Solution:
+        """Give the optimum of (20) the duals of its `Balance`, up to a common factor."""
+        form = self._form
+        count = len(self._problem.rows)
+        duals = np.zeros(len(self._problem.components))
+        face = None
+        # With a slack objective, only its cap stops t, and the step's face is too narrow for (20).
+        if not is_objective_slack:
+            duals[:count] = self._tangent.slopes / form.ends.width
+            duals[count + form.objective_number] = -1.0
+            face = solution.sensitivity.face
+        return replace(solution, sensitivity=Sensitivity(nu_duals={GRADE: duals}, face=face))
 
-    def _next_t(self) -> float:
-        return FIRST_TRIAL if self._tangent is None else self._tangent.newton_step(self._shape)
+    def _maximise_grades(self, t: float) -> _Trial:
+        """Maximise the sum of the grades at `t`, by finding the price that meets condition 1.
 
-    def _is_near(self, t: float) -> bool:
-        """Tell whether the steps with a price can go on from `t`."""
-        tangent, floors = self._tangent, self._shape.floors(t)
-        return tangent is not None and bool(np.abs(tangent.grades - floors).max() < _NEAR)
-
-    def _first_price(self, coefficient: float) -> float:
-        """Return the price that meets condition 2, by the latest tangent."""
-        assert self._tangent is not None
-        return max((coefficient + self._shape.own) / self._tangent.fall(self._shape), 1.0)
-
-    def _try(self, t: float, price: float) -> _Trial:
-        shape, rows = self._shape, self._problem.row_numbers
-        on_gain, costs = price / shape.ends.width, shape.row_costs / shape.objective_cost
-        # Scaled up clear of the tolerance on reduced costs, as far as the largest cost allows.
-        largest = max(on_gain * self._problem.objectives[shape.g].largest, 1.0)
-        scale = float(np.clip(MAX_SCALED_SIZE / largest, 1.0, GRADE_COST))
-        objective = SIGNED_VALUE(shape.g, scale * on_gain), GRADE(rows, scale * costs)
-        part = max(float(costs.sum()), 1.0)
-        plan, slopes = self._solved(shape.above(t, objective), t, part / (part + price))
-        mu = float(shape.importances @ np.maximum(-slopes, 0.0)) / scale
-        total = float(costs @ exact_grades(self._problem, plan, {})[rows])
-        return _Trial(plan, price, shape.objective_grade(plan), total, mu)
-
-    def _best_sum(self, t: float) -> _Trial:
-        """Find the price at which condition 1 holds."""
-        wanted, tolerance = self._shape.own * t, self._tolerance
-        high = self._try(t, _DEARER * (len(self._problem.rows) + 1))
-        for _ in range(2):
-            if high.grade < wanted - tolerance:
-                high = self._try(t, _DEARER * high.price)
-        if high.grade < wanted - tolerance:
-            raise _NotCertified("no price holds the objective at its grade")
-        # With few digits in a plan, the t that is held lies a little below the best.
-        spare = tolerance if self._accuracy == FULL_ACCURACY else FEASIBILITY_TOL
-        if high.grade <= wanted + spare and t < 1:
+        g(x) rises with the price. The answer is a very high price if g(x) then has nothing to
+        spare, the price 1 if g(x) is high enough even there, and otherwise lies in between.
+        """
+        needed = self._form.objective_importance * t
+        high = self._at_high_price(t, needed)
+        # With few digits in a plan, a t from an earlier stage lies a little below the best.
+        spare = self._grade_tol if self._has_all_digits else FEASIBILITY_TOL
+        if high.grade <= needed + spare and t < 1:
             return high
-        low = self._try(t, 1.0)
-        if low.grade > 1 + tolerance:
+        low = self._solve_at_price(t, 1.0)
+        if low.grade > 1 + self._grade_tol:
             raise _NotCertified("the objective goes beyond z1")
-        if low.grade >= wanted - tolerance:
+        if low.grade >= needed - self._grade_tol:
             return low
-        for _ in self._steps:
-            # At this price the two plans tie. If none beats them, every mix of them is optimal.
-            price = max((low.total - high.total) / (high.grade - low.grade), 1.0)
-            trial = self._try(t, price)
-            lead = trial.total - high.total + price * (trial.grade - high.grade)
-            if lead <= tolerance * (price + trial.total):
-                mix = min((wanted - low.grade) / (high.grade - low.grade), 1.0)
-                plan = self._problem.plan_at(mix * high.plan.x + (1 - mix) * low.plan.x)
-                return trial._replace(plan=replace(plan, nu=t))
-            low, high = (low, trial) if trial.grade >= wanted - tolerance else (trial, high)
+        return self._between(low, high, t, needed)
+
+    def _at_high_price(self, t: float, needed: float) -> _Trial:
+        """Return a trial whose price is so high that g(x) reaches the `needed` grade."""
+        price = _PRICE_FACTOR * (len(self._problem.rows) + 1)
+        for _ in range(1 + _MAX_PRICE_RISES):
+            trial = self._solve_at_price(t, price)
+            if trial.grade >= needed - self._grade_tol:
+                return trial
+            price *= _PRICE_FACTOR
+        raise _NotCertified("no price holds the objective at its grade")
+
+    def _between(self, low: _Trial, high: _Trial, t: float, needed: float) -> _Trial:
+        """Return the best plan with ``g(x) = needed``, from a trial on either side of it.
+
+        Each step takes the price at which the two tie. If no plan beats them at that price, every
+        mix of them is optimal, and one has the needed grade. A plan that does replaces one of them.
+        """
+        for _ in range(self._max_steps):
+            price = max((low.row_sum - high.row_sum) / (high.grade - low.grade), 1.0)
+            trial = self._solve_at_price(t, price)
+            lead = trial.row_sum - high.row_sum + price * (trial.grade - high.grade)
+            if lead <= self._grade_tol * (price + trial.row_sum):
+                share = min((needed - low.grade) / (high.grade - low.grade), 1.0)
+                x = share * high.solution.plan.x + (1 - share) * low.solution.plan.x
+                return trial._replace(solution=Solution(self._problem.plan_at(x), nu=t))
+            if trial.grade >= needed - self._grade_tol:
+                high = trial
+            else:
+                low = trial
         raise _NotCertified("the price did not converge")
 
-    def _both(self, coefficient: float) -> Plan:
-        """Solve (21) with C = `coefficient`, by a fixed-point iteration from the best t."""
-        t, own = self._near_nu() or self._best_nu().nu, self._shape.own
-        price = self._first_price(coefficient)
-        if t == 1:
-            trial = self._best_sum(1.0)
-            if coefficient >= trial.mu + (trial.price - 1) * own:
-                return trial.plan
+    def _maximise_t_and_grades(self) -> _Trial:
+        """Solve (21), by moving t and the price from the optimum of (20) to meet both conditions.
+
+        C is usually large, so the answer lies near that optimum.
+        """
+        form = self._form
+        importance = form.objective_importance
+        cost_of_t = self._cost_of_t
+        t = self._nearly_best_t()
+        if t is None:
+            t = self._maximise_t().nu
+        price = self._price_by_tangent()
+        if t == 1:  # At its cap, t need only be worth at least what it costs.
+            trial = self._maximise_grades(1.0)
+            if cost_of_t >= trial.mu + (trial.price - 1) * importance:
+                return trial
             price = trial.price
-        for _ in self._steps:
-            if not (self._shape.least_nu <= t <= 1 and price >= 1):
+
+        for _ in range(self._max_steps):
+            if not (form.t_lower <= t <= 1 and price >= 1):
                 break
-            trial = self._try(t, price)
-            excess, residual = trial.grade - own * t, coefficient - trial.mu - (price - 1) * own
-            is_priced = abs(residual) <= self._off_price * (coefficient + 1)
-            if is_priced and abs(excess) <= self._tolerance:
-                return trial.plan
-            fall = own + trial.mu / price
-            t, price = t + excess / fall, (coefficient + own) / fall
+            trial = self._solve_at_price(t, price)
+            grade_error = trial.grade - importance * t  # Of condition 1.
+            cost_error = cost_of_t - trial.mu - (price - 1) * importance  # Of condition 2.
+            is_price_right = abs(cost_error) <= self._cost_tol * (cost_of_t + 1)
+            if is_price_right and abs(grade_error) <= self._grade_tol:
+                return trial
+            # Solve both conditions as if g(x) went on falling at the rate mu / p.
+            fall = importance + trial.mu / price
+            t += grade_error / fall
+            price = (cost_of_t + importance) / fall
         raise _NotCertified("the optimum lies at a kink, or leaves the objective's row slack")
+
+    def _nearly_best_t(self) -> float | None:
+        """Return a t near the optimum of (20) and clear of 0 and 1, or None to solve (20) in full.
+
+        Where steps are slow, this saves the last ones. The steps with a price correct t anyway.
+        """
+        if not (self._steps.is_cold or is_large(self._problem)):
+            return None
+        for _ in range(self._max_steps):
+            t = self._steps.next_t(self._form)
+            if not _NEAR < t < 1 - _NEAR:
+                return None
+            if self._is_tangent_near(t):
+                return t
+            self._solve_at_fixed_grades(t)
+        return None
+
+    def _is_tangent_near(self, t: float) -> bool:
+        """Tell whether the tangent touches so near to `t` that it gives a good first price."""
+        tangent = self._steps.tangent
+        if tangent is None:
+            return False
+        return bool(np.abs(tangent.grades - self._form.floors(t)).max() < _NEAR)
+
+    def _price_by_tangent(self) -> float:
+        """Return the price that meets condition 2 if g(x) follows the tangent."""
+        form = self._form
+        return max((self._cost_of_t + form.objective_importance) / self._tangent.fall(form), 1.0)

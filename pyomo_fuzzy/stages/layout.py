@@ -1,308 +1,312 @@
-"""The one place that turns a stage into columns and rows. The routes only copy them out.
+"""The one place that turns a stage into rows. The routes only copy them out.
 
 A soft side of a row takes one of two forms, here for an upper bound b with tolerance p::
 
     body + p * grade <= b + p                                     if no term names its violation
     body - above <= b,  0 <= above <= p,  above + p * grade <= p   otherwise
 
-A curved grade has such a row for each of its straight pieces, and a side without limit has no
-grade. A goal with a range has the row ``gain - (high - low) * grade >= low``.
+A piecewise linear grade has such a row for each piece, and a side without limit has no grade.
+An objective with a range has the row ``signed value - (high - low) * grade >= low``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_fuzzy.algebra.scaling import finite_size, fitted
+from pyomo_fuzzy.aliases import ExprArray
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
-from pyomo_fuzzy.problem import scaling
-from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.problem.rows import may_be_nonzero, numeric_values
-from pyomo_fuzzy.stages.stage import (
-    ABOVE,
-    BELOW,
-    BODY,
-    GRADE,
-    SIGNED_VALUE,
-    VARIABLE,
-    Quantity,
-    Stage,
-    StageConstraint,
-)
+from pyomo_fuzzy.problem.rows import Limits, numeric_values
+from pyomo_fuzzy.problem.scaling import objective_scale
+from pyomo_fuzzy.stages.columns import Columns
+from pyomo_fuzzy.stages.constraints import StageConstraint
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, GRADE, NU, SIGNED_VALUE, Quantity
 
-#: The names of the rows that hold the body of a soft row.
+#: The names of the rows that contain the body of a soft row.
 SIDES = ("lower", "upper", "elastic", "crossed")
+
+#: The index of each side in the problem's `pieces`, and in the bounds and tolerances of `Limits`.
+_LOWER = 0
+_UPPER = 1
 
 
 class Rows(NamedTuple):
-    """``lower <= sum(factors * columns) <= upper`` for each line, to be multiplied by `scales`.
+    """A family of rows ``lower <= sum(factors * columns) <= upper``, each times its scale.
 
-    `numbers` are the sources: the soft row or goal of each line, or its place in its hold. A
-    line's dual times its scale is the price of that source's limit.
+    Attributes
+    ----------
+    name
+        The name of its Pyomo component, where the stage is written into the model.
+    numbers
+        The source of each row: a soft row, an objective, or a member of a constraint's first
+        term. A row's dual times its scale is the price of that source's bound.
+    columns, factors
+        Two-dimensional, with a line for each row and an entry for each term.
     """
 
     name: str
     numbers: Ints
     columns: Ints
-    factors: Any
-    lower: Any
-    upper: Any
+    factors: ExprArray
+    lower: ExprArray
+    upper: ExprArray
     scales: Floats
 
 
-class Layout:
-    """The columns and rows of `stage`, but for the user's hard rows.
+class Layout(Columns):
+    """The columns and rows of a stage, except for the user's hard rows.
 
-    The columns are the soft bodies, the gains, the user's variables, and then new variables.
-
-    Attributes
-    ----------
-    numbers
-        For each quantity, in the order of the columns, the members that have a column.
-    lower, upper, costs, integer
-        For each column. Bodies and gains are expressions, and have no bounds.
-    symbolic
-        Whether this is for a transformation. Its rows then keep their Params and units, and the
-        user's rows are not read.
+    The rows come in the order `soft_rows`, `other_rows`. So do the `duals` that some methods
+    take, which are those of the scaled rows.
     """
-
-    def __init__(self, problem: Problem, stage: Stage, symbolic: bool = False) -> None:
-        self.problem, self.stage, self.symbolic = problem, stage, symbolic
-        self._choose_columns()
-        self.costs: Any = np.full(len(self.lower), 0.0, object if symbolic else float)
-        for quantity, numbers, factors in stage.objective:
-            np.add.at(self.costs, self.columns(quantity, numbers), factors)
-        #: The holds that need rows.
-        self.constraints = [
-            constraint for constraint in stage.constraints if not constraint.is_bound
-        ]
-        for constraint in (constraint for constraint in stage.constraints if constraint.is_bound):
-            columns = self.columns(*constraint.terms[0][:2])
-            np.maximum.at(self.lower, columns, constraint.least)
-            np.minimum.at(self.upper, columns, constraint.most)
-
-    def _choose_columns(self) -> None:
-        problem, stage, count = self.problem, self.stage, len(self.problem.rows)
-        limits = problem.limits
-        flagged = {BELOW: np.isinf(limits.below), ABOVE: np.isinf(limits.above)}
-        flagged[GRADE] = np.zeros(count, dtype=bool)
-        named: dict[Quantity, Ints] = {}
-        for quantity, members, factors in stage.terms():
-            numbers = members[may_be_nonzero(factors)]
-            if quantity in flagged:
-                flagged[quantity][numbers[numbers < count]] = True
-            elif quantity not in (BODY, SIGNED_VALUE, VARIABLE):
-                named[quantity] = np.union1d(named.get(quantity, numbers), numbers)
-        self._is_explicit = flagged[BELOW], flagged[ABOVE]
-        is_graded = flagged[GRADE] | (limits.below > 0) & ~flagged[BELOW]
-        is_graded |= (limits.above > 0) & ~flagged[ABOVE]
-        self._is_graded: Mask = is_graded
-        held = [float(not ends.width) for _, ends in sorted(stage.ranges.items())]
-        lowest, end = (-np.inf, np.inf) if stage.beyond_tolerance else (0.0, 1.0)
-
-        blocks: dict[Quantity, tuple[Any, Any, Any]] = {
-            BODY: (problem.row_numbers, -np.inf, np.inf),
-            SIGNED_VALUE: (np.arange(len(problem.objectives)), -np.inf, np.inf),
-            VARIABLE: (np.arange(0), 0.0, 0.0),
-        }
-        if not self.symbolic:
-            least, most = problem.algebra.column_lower, problem.algebra.column_upper
-            blocks[VARIABLE] = np.arange(len(least)), least, most
-        for quantity, tolerance in ((BELOW, limits.below), (ABOVE, limits.above)):
-            own = tolerance[flagged[quantity]]
-            blocks[quantity] = np.flatnonzero(flagged[quantity]), 0.0, np.where(own, end, 0) * own
-        rows, objectives = (
-            np.flatnonzero(is_graded),
-            count + np.array(sorted(stage.ranges), np.intp),
-        )
-        blocks[GRADE] = (
-            np.append(rows, objectives),
-            np.append(np.full(len(rows), lowest), held),
-            1.0,
-        )
-        blocks |= {q: (numbers, 0.0, np.inf) for q, numbers in named.items()}
-
-        self.numbers: dict[Quantity, Ints] = {q: block[0] for q, block in blocks.items()}
-        sizes = [len(numbers) for numbers in self.numbers.values()]
-        self.starts = dict(zip(blocks, accumulate([0, *sizes]), strict=False))
-        self.lower, self.upper = np.zeros((2, sum(sizes)))
-        self.integer = np.zeros(sum(sizes), dtype=bool)
-        for quantity, (_, lower, upper) in blocks.items():
-            span = self.span(quantity)
-            self.lower[span], self.upper[span], self.integer[span] = lower, upper, quantity.integer
-        if not self.symbolic:
-            self.integer[self.span(VARIABLE)] = problem.algebra.integer
-
-    @property
-    def is_discrete(self) -> bool:
-        """Whether some integer column is not fixed."""
-        return bool((self.integer & (self.lower < self.upper)).any())
-
-    def start(self) -> Floats | None:
-        """Return the value of each column at the stage's start, if there is one to branch from."""
-        if self.stage.start is None or not self.is_discrete:
-            return None
-        values = self.stage.values_at(self.problem, self.stage.start)
-        found: Floats = np.concatenate([values[q][own] for q, own in self.numbers.items()])
-        return np.clip(found, self.lower, self.upper)
-
-    def span(self, quantity: Quantity) -> slice:
-        """Return the columns of `quantity`."""
-        start = self.starts.get(quantity, 0)
-        return slice(start, start + len(self.numbers.get(quantity, ())))
-
-    def columns(self, quantity: Quantity, numbers: Any) -> Ints:
-        """Return the columns of some members of `quantity`. One whose factor is 0 may get any."""
-        places = self.starts[quantity] + np.searchsorted(self.numbers[quantity], numbers)
-        columns: Ints = np.minimum(places, len(self.lower) - 1)
-        return columns
-
-    def of_rows(self, quantity: Quantity, by_column: Floats, absent: float = 0.0) -> Floats:
-        """Return for each soft row the entry of its column of `quantity`."""
-        found = np.full(len(self.problem.components), absent, dtype=float)
-        found[self.numbers[quantity]] = by_column[self.span(quantity)]
-        return found[: len(self.problem.rows)]
 
     @cached_property
     def row_scales(self) -> Floats:
-        """The factor for each soft row, which is solved as finely as the holds on its grade."""
+        """The factor for each soft row, which is solved as finely as any row on its grade."""
+        problem = self.problem
         if not (self.constraints or self.symbolic):
-            return self.problem.row_scales
-        finest = np.ones(len(self.problem.components))
+            return problem.row_scales
+        finest = np.ones(len(problem.components))
         for constraint in self.constraints:
-            if constraint.terms[0].quantity is GRADE and not constraint.summed:
-                np.maximum.at(finest, constraint.terms[0].numbers, constraint.scales)
-        return self.problem.scales_for(finest[: len(self.problem.rows)], self.symbolic)
+            first = constraint.terms[0]
+            if first.quantity is GRADE and not constraint.summed:
+                np.maximum.at(finest, first.numbers, constraint.scales)
+        return problem.scales_for(finest[: len(problem.rows)], self.symbolic)
 
     @cached_property
     def soft_rows(self) -> list[Rows]:
         """The rows that stand for the soft rows."""
-        return [rows for rows in self._soft_rows() if len(rows.numbers)]
+        return [*self._body_rows, *_nonempty(self._linking_rows())]
 
     @cached_property
     def other_rows(self) -> list[Rows]:
-        """The rows of the ranges and of the holds."""
-        found = [
-            *map(self._range_row, self.stage.ranges),
-            *map(self._constraint_rows, self.constraints),
-        ]
-        return [rows for rows in found if len(rows.numbers)]
+        """The rows of the stage's ranges and then of its constraints."""
+        of_ranges = [self._range_row(number) for number in self.stage.ranges]
+        return of_ranges + [rows for _, rows in self._constraints_with_rows]
 
-    def _lines(self, name: str, chosen: Mask, terms: Any, lower: Any, upper: Any) -> Rows:
-        """Return a line for each `chosen` soft row. A term with the factor 0 is left out."""
-        numbers = np.flatnonzero(chosen)
-        factors = np.stack([np.broadcast_to(x, len(chosen))[numbers] for _, x in terms], axis=1)
-        columns = np.stack([self.columns(quantity, numbers) for quantity, _ in terms], axis=1)
-        ends = (np.broadcast_to(end, len(chosen))[numbers] for end in (lower, upper))
-        return Rows(name, numbers, columns, factors, *ends, self.row_scales[numbers])  # type: ignore[call-arg]
+    def row_duals(self, duals: Floats, of_hard_rows: Floats) -> Floats:
+        """Return the dual of each row of the problem's algebra: the soft ones, then the hard."""
+        of_soft_rows = np.zeros(len(self.problem.rows))
+        for rows, own in self._unscaled(duals)[: len(self._body_rows)]:
+            of_soft_rows[rows.numbers] += own
+        return np.append(of_soft_rows, of_hard_rows)
 
-    def _soft_rows(self) -> Iterator[Rows]:
-        problem, now = self.problem, self.problem.limits
-        lower, upper, below, above = problem.symbolic_limits if self.symbolic else now
-        is_low, is_high = self._is_explicit
-        # The hard side of a variable stays its bound.
-        has_lower = np.isfinite(now.lower) & ((now.below > 0) | ~problem.is_variable)
-        has_upper = np.isfinite(now.upper) & ((now.above > 0) | ~problem.is_variable)
-        for name, sign, bound, chosen, side in (
-            ("lower", -1.0, lower, has_lower & ~is_low, 0),
-            ("upper", 1.0, upper, has_upper & ~is_high, 1),
-        ):
-            for has, reach, slope in self._pieces(side, (below, above)[side]):
-                end, terms = bound + sign * reach, ((BODY, 1.0), (GRADE, sign * slope))
-                ends: Any = (-np.inf, end) if side else (end, np.inf)
-                yield self._lines(name, chosen & has, terms, *ends)
-        if not (is_low.any() or is_high.any()):
-            return
-        unit = problem.units if self.symbolic else np.ones(len(is_low))
-        # One row serves both sides, unless the bounds cross or each side needs its own big M.
-        is_crossed = now.lower > now.upper
-        is_crossed[list(problem.disjuncts)] = True
-        for name, low, high in (
-            ("elastic", is_low & has_lower, is_high & has_upper & ~is_crossed),
-            ("crossed", is_low & False, is_high & has_upper & is_crossed),
-        ):
-            ends = np.where(low, lower, -np.inf), np.where(high, upper, np.inf)
-            sides = (
-                (BODY, 1.0),
-                (BELOW, np.where(low, unit, 0.0)),
-                (ABOVE, np.where(high, -unit, 0.0)),
-            )
-            yield self._lines(name, low | high, sides, *ends)
-        for side, (quantity, tolerance) in enumerate(((BELOW, below), (ABOVE, above))):
-            chosen = self._is_explicit[side] & self._is_graded & np.isfinite(now[2 + side])
-            for has, reach, slope in self._pieces(side, tolerance):
-                tied = (quantity, unit), (GRADE, slope)
-                yield self._lines(f"{quantity.name}_grade", chosen & has, tied, -np.inf, reach)
-
-    def _pieces(self, side: int, tolerance: Any) -> Iterator[tuple[Mask, Any, Any]]:
-        return ((has, r * tolerance, s * tolerance) for has, r, s in self.problem.pieces[side])
-
-    def _unscaled(self, duals: Floats) -> Iterator[tuple[Rows, Floats]]:
-        for rows in (*self.soft_rows, *self.other_rows):
-            own, duals = np.split(duals, [len(rows.numbers)])
-            yield rows, rows.scales * own
-
-    def prices(self, duals: Floats, of_hard_rows: Floats) -> dict[str, Floats]:
-        """Map the duals of `soft_rows` and then `other_rows`, as scaled, back to their sources."""
-        found = {"rows": np.r_[np.zeros(len(self.problem.rows)), of_hard_rows]}
-        for place, (rows, own) in enumerate(self._unscaled(duals)):
-            if place >= len(self.soft_rows):
-                found[rows.name] = np.bincount(rows.numbers, own, len(self.problem.components))
-            elif not rows.name.endswith("_grade"):
-                found["rows"][rows.numbers] += own
+    def nu_duals(self, duals: Floats) -> dict[Quantity, Floats]:
+        """Return the duals of each constraint on `NU`, under the quantity of its first term."""
+        families = self._unscaled(duals)
+        constraints = [constraint for constraint, _ in self._constraints_with_rows]
+        of_constraints = families[len(families) - len(constraints) :]
+        count = len(self.problem.components)
+        found: dict[Quantity, Floats] = {}
+        for constraint, (rows, own) in zip(constraints, of_constraints, strict=True):
+            if any(term.quantity == NU for term in constraint.terms):
+                by_member = np.bincount(rows.numbers, weights=own, minlength=count)
+                found[constraint.terms[0].quantity] = np.asarray(by_member, float)
         return found
 
-    def slopes(self, duals: Floats) -> Floats:
-        """Return the change in the objective for a unit of each soft row's grade."""
-        slopes = self.costs.copy()
+    def grade_slopes(self, duals: Floats) -> Floats:
+        """Return the reduced cost of each soft row's grade."""
+        reduced_costs = self.costs.copy()
         for rows, own in self._unscaled(duals):
-            np.subtract.at(slopes, rows.columns, rows.factors * own[:, None])
-        return self.of_rows(GRADE, slopes)
+            np.subtract.at(reduced_costs, rows.columns, rows.factors * own[:, None])
+        return self.of_rows(GRADE, reduced_costs)
 
-    def _range_row(self, g: int) -> Rows:
-        objective, ends, number = (
-            self.problem.objectives[g],
-            self.stage.ranges[g],
-            len(self.problem.rows) + g,
+    def _unscaled(self, duals: Floats) -> list[tuple[Rows, Floats]]:
+        """Pair each family of rows with the duals that it would have without its scales."""
+        families = []
+        start = 0
+        for rows in (*self.soft_rows, *self.other_rows):
+            end = start + len(rows.numbers)
+            families.append((rows, rows.scales * duals[start:end]))
+            start = end
+        return families
+
+    @property
+    def _limits(self) -> Limits:
+        """The bounds and tolerances as they are written into rows."""
+        return self.problem.symbolic_limits if self.symbolic else self.problem.limits
+
+    @property
+    def _units(self) -> ExprArray:
+        """The units of each soft row. The columns of its violations have none."""
+        return self.problem.units if self.symbolic else 1.0
+
+    @property
+    def _has_violations(self) -> bool:
+        return bool(len(self.numbers[BELOW]) or len(self.numbers[ABOVE]))
+
+    @cached_property
+    def _body_rows(self) -> list[Rows]:
+        """The rows that bound the bodies of the soft rows."""
+        return _nonempty([*self._graded_sides(), *self._elastic_sides()])
+
+    def _needs_row(self, side: int) -> Mask:
+        """Tell which soft rows need a row for `side`. A variable's hard side stays its bound."""
+        limits = self.problem.limits
+        is_soft = limits.tolerances[side] > 0
+        needs_row: Mask = np.isfinite(limits.bounds[side]) & (is_soft | ~self.problem.is_variable)
+        return needs_row
+
+    def _pieces(self, side: int) -> Iterator[tuple[Mask, ExprArray, ExprArray]]:
+        """Yield the pieces ``violation <= reach - slope * grade`` of one side's grades.
+
+        Each is the soft rows that have such a piece, their reaches and their slopes.
+        """
+        tolerances = self._limits.tolerances[side]
+        for has_piece, reach, slope in self.problem.pieces[side]:
+            yield has_piece, reach * tolerances, slope * tolerances
+
+    def _graded_sides(self) -> Iterator[Rows]:
+        """Yield the rows in a body and its grade, for the sides whose violation has no column."""
+        chosen = self._needs_row(_LOWER) & ~self.has_column(BELOW)
+        for has_piece, reach, slope in self._pieces(_LOWER):
+            factors = {BODY: 1.0, GRADE: -slope}
+            lower = self._limits.lower - reach
+            yield self._family("lower", chosen & has_piece, factors, lower=lower)
+
+        chosen = self._needs_row(_UPPER) & ~self.has_column(ABOVE)
+        for has_piece, reach, slope in self._pieces(_UPPER):
+            factors = {BODY: 1.0, GRADE: slope}
+            upper = self._limits.upper + reach
+            yield self._family("upper", chosen & has_piece, factors, upper=upper)
+
+    def _elastic_sides(self) -> Iterator[Rows]:
+        """Yield ``lower <= body + below - above <= upper``, for the violations with a column."""
+        if not self._has_violations:
+            return
+        limits = self.problem.limits
+        with_below = self._needs_row(_LOWER) & self.has_column(BELOW)
+        with_above = self._needs_row(_UPPER) & self.has_column(ABOVE)
+        # One row serves both sides, unless the bounds cross or each side needs its own big M.
+        is_split = limits.lower > limits.upper
+        is_split[list(self.problem.disjuncts)] = True
+        yield self._elastic_family("elastic", with_below, with_above & ~is_split)
+        yield self._elastic_family("crossed", np.zeros_like(with_below), with_above & is_split)
+
+    def _elastic_family(self, name: str, with_below: Mask, with_above: Mask) -> Rows:
+        factors = {
+            BODY: 1.0,
+            BELOW: np.where(with_below, self._units, 0.0),
+            ABOVE: np.where(with_above, -self._units, 0.0),
+        }
+        lower = np.where(with_below, self._limits.lower, -np.inf)
+        upper = np.where(with_above, self._limits.upper, np.inf)
+        return self._family(name, with_below | with_above, factors, lower=lower, upper=upper)
+
+    def _linking_rows(self) -> Iterator[Rows]:
+        """Yield ``violation + slope * grade <= reach``, for the sides that have both columns."""
+        if not self._has_violations:
+            return
+        is_graded = self.has_column(GRADE)
+        for side, violation in ((_LOWER, BELOW), (_UPPER, ABOVE)):
+            is_limited = np.isfinite(self.problem.limits.tolerances[side])
+            chosen = self.has_column(violation) & is_graded & is_limited
+            name = f"{violation.name}_grade"
+            for has_piece, reach, slope in self._pieces(side):
+                factors = {violation: self._units, GRADE: slope}
+                yield self._family(name, chosen & has_piece, factors, upper=reach)
+
+    def _family(
+        self,
+        name: str,
+        chosen: Mask,
+        factors: Mapping[Quantity, ExprArray],
+        *,
+        lower: ExprArray = -np.inf,
+        upper: ExprArray = np.inf,
+    ) -> Rows:
+        """Return a row for each `chosen` soft row, in its own members of some quantities.
+
+        Each factor and bound is one number, or an array over all the soft rows.
+        """
+        numbers = np.flatnonzero(chosen)
+
+        def of_chosen(entries: ExprArray) -> ExprArray:
+            return np.broadcast_to(entries, len(chosen))[numbers]
+
+        return Rows(
+            name=name,
+            numbers=numbers,
+            columns=np.stack([self.columns(quantity, numbers) for quantity in factors], axis=1),
+            factors=np.stack([of_chosen(entries) for entries in factors.values()], axis=1),
+            lower=of_chosen(lower),
+            upper=of_chosen(upper),
+            scales=self.row_scales[numbers],
         )
-        scale = scaling.objective_scale(objective, ends)
+
+    def _range_row(self, number: int) -> Rows:
+        """Return the row that gives an objective its grade."""
+        objective = self.problem.objectives[number]
+        ends = self.stage.ranges[number]
+        member = len(self.problem.rows) + number
+        scale = objective_scale(objective, ends)
         units = objective.units if self.symbolic and objective.units is not None else 1.0
-        # A held goal's grade is fixed at 1. It keeps a place in the row, which may have no other.
-        step = ends.width or 1 / scale
-        lowest = ends.low - ends.slack - (step - ends.width)
-        columns = np.array([[self.columns(SIGNED_VALUE, g), self.columns(GRADE, number)]])
-        numbers = np.fromiter([1.0, -step * units, lowest * units, np.inf], self.costs.dtype)
-        ends_of_row = numbers[2:3], numbers[3:], np.array([scale])
-        return Rows("lower", np.array([number]), columns, numbers[None, :2], *ends_of_row)
+        # Where z0 equals z1 the grade is fixed at 1. It still gets a coefficient, which the bound
+        # makes up for, since the row may have no other variable.
+        coefficient = ends.width or 1 / scale
+        lower = ends.low - ends.slack - (coefficient - ends.width)
+        dtype = self.costs.dtype  # With `fromiter`, NumPy does not look inside an expression.
+        return Rows(
+            name="lower",
+            numbers=np.array([member]),
+            columns=np.array([[self.columns(SIGNED_VALUE, number), self.columns(GRADE, member)]]),
+            factors=np.fromiter([1.0, -coefficient * units], dtype)[None, :],
+            lower=np.fromiter([lower * units], dtype),
+            upper=np.fromiter([np.inf], dtype),
+            scales=np.array([scale]),
+        )
 
-    def _constraint_rows(self, constraint: StageConstraint) -> Rows:
-        parts = [(self.columns(q, numbers), factors) for q, numbers, factors in constraint.terms]
+    @cached_property
+    def _constraints_with_rows(self) -> list[tuple[StageConstraint, Rows]]:
+        pairs = [(constraint, self._rows_of(constraint)) for constraint in self.constraints]
+        return [(constraint, rows) for constraint, rows in pairs if len(rows.numbers)]
+
+    def _rows_of(self, constraint: StageConstraint) -> Rows:
+        """Return the rows of a constraint, scaled as nearly as is safe to what it asks for."""
+        term_columns = [self.columns(term.quantity, term.numbers) for term in constraint.terms]
+        term_factors = [term.factors for term in constraint.terms]
         if constraint.summed:
-            columns, factors = (np.concatenate(part)[None, :] for part in zip(*parts, strict=True))
+            numbers = np.arange(1)
+            columns = np.concatenate(term_columns)[None, :]
+            factors = np.concatenate(term_factors)[None, :]
         else:
-            columns, factors = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
-        lower, upper = (
-            np.broadcast_to(end, len(columns)) * 1.0 for end in (constraint.least, constraint.most)
+            numbers = constraint.terms[0].numbers
+            columns = np.stack(term_columns, axis=1)
+            factors = np.stack(term_factors, axis=1)
+        lower = np.broadcast_to(constraint.lower, len(numbers)) * 1.0
+        upper = np.broadcast_to(constraint.upper, len(numbers)) * 1.0
+        smallest, largest = self._coefficient_sizes(columns, factors)
+        return Rows(
+            name=constraint.name,
+            numbers=numbers,
+            columns=columns,
+            factors=factors,
+            lower=lower,
+            upper=upper,
+            scales=fitted(constraint.scales, smallest, largest, finite_size(lower, upper)),
         )
-        smallest, largest = np.ones((2, len(self.lower)))
+
+    def _coefficient_sizes(self, columns: Ints, factors: ExprArray) -> tuple[Floats, Floats]:
+        """Return each row's smallest and largest coefficient, with its expressions written out."""
+        problem = self.problem
+        smallest_in_column = np.ones(len(self.lower))
+        largest_in_column = np.ones(len(self.lower))
         if not self.symbolic:
-            own, bodies = self.problem.scaling, self.span(BODY)
-            smallest[bodies], largest[bodies] = own.smallest[bodies], own.largest[bodies]
-        smallest[self.span(SIGNED_VALUE)] = [
-            objective.smallest for objective in self.problem.objectives
-        ]
-        largest[self.span(SIGNED_VALUE)] = [
-            objective.largest for objective in self.problem.objectives
-        ]
+            bodies = self.span(BODY)
+            smallest_in_column[bodies] = problem.scaling.smallest[bodies]
+            largest_in_column[bodies] = problem.scaling.largest[bodies]
+        signed_values = self.span(SIGNED_VALUE)
+        smallest_in_column[signed_values] = [objective.smallest for objective in problem.objectives]
+        largest_in_column[signed_values] = [objective.largest for objective in problem.objectives]
+
         sizes = np.abs(numeric_values(factors))
-        scales = fitted(
-            constraint.scales,
-            (np.where(sizes, sizes, np.inf) * smallest[columns]).min(axis=1, initial=np.inf),
-            (sizes * largest[columns]).max(axis=1, initial=0.0),
-            finite_size(lower, upper),
-        )
-        numbers = np.arange(1) if constraint.summed else constraint.terms[0].numbers
-        return Rows(constraint.name, numbers, columns, factors, lower, upper, scales)
+        nonzero_sizes = np.where(sizes, sizes, np.inf)
+        smallest = (nonzero_sizes * smallest_in_column[columns]).min(axis=1, initial=np.inf)
+        largest = (sizes * largest_in_column[columns]).max(axis=1, initial=0.0)
+        return smallest, largest
+
+
+def _nonempty(families: Iterable[Rows]) -> list[Rows]:
+    return [rows for rows in families if len(rows.numbers)]

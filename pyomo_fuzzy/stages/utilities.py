@@ -2,124 +2,163 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
-from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.stages.stage import (
-    ABOVE,
-    BELOW,
-    GRADE,
-    GRADE_COST,
-    Quantity,
-    StageConstraint,
-    Term,
-    bounded,
-)
+from pyomo_fuzzy.stages.constraints import StageConstraint, bounded
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, Quantity, Term, Values
+from pyomo_fuzzy.stages.solution import Face
+from pyomo_fuzzy.stages.stage import GRADE_COST
 
-_KINDS = (GRADE, BELOW, ABOVE)
-
-Values = Mapping[Quantity, Floats]
+#: What a utility may depend on. `Utilities.kinds` are places in this tuple.
+_QUANTITIES = (GRADE, BELOW, ABOVE)
+_OF_GRADE = _QUANTITIES.index(GRADE)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Utilities:
     """For each member, ``factor * amount + offset``, where the amount is a grade or a violation.
 
     Attributes
     ----------
-    kinds, numbers
-        Whether a member's amount is a grade, or a violation below or above, and of which row.
-    direction
-        1 if the merits are from 0 up, and -1 if they are from 0 down.
+    kinds
+        Whether each member's amount is a grade, a violation below or a violation above.
+    numbers
+        The soft row or objective that it is of.
+    sign
+        1 if the utilities are from 0 up, and -1 if they are from 0 down.
     """
 
     kinds: Ints
     numbers: Ints
     factors: Floats
     offsets: Floats
-    direction: float = 1.0
+    sign: float = 1.0
 
     @classmethod
-    def of_grades(cls, numbers: Ints, factors: Any = 1.0) -> Utilities:
+    def of_grades(cls, numbers: Ints, factors: float | Floats = 1.0) -> Utilities:
         """Return ``factors * grade``."""
-        zeros = np.zeros(len(numbers))
-        return cls(zeros.astype(np.intp), numbers, zeros + factors, zeros)
+        count = len(numbers)
+        return cls(
+            kinds=np.full(count, _OF_GRADE, np.intp),
+            numbers=numbers,
+            factors=np.zeros(count) + factors,
+            offsets=np.zeros(count),
+        )
 
     @classmethod
     def of_costs(cls, problem: Problem, rows: Ints) -> Utilities:
-        """Return importance times ``grade - 1``, or times minus the violation without a limit."""
-        sides = np.array(problem.limits[2:])[:, rows]
-        kinds, places = np.nonzero([((sides > 0) & (sides < np.inf)).any(axis=0), *np.isinf(sides)])
-        importances = problem.weights[rows].min(initial=np.inf) / problem.weights[rows[places]]
-        factors = np.where(kinds, -importances, importances)
-        return cls(kinds, rows[places], factors, np.where(kinds, 0.0, -importances), -1.0)
+        """Return the costs of giving way, negated.
+
+        A row with a finite tolerance costs ``importance * (1 - grade)``. A side without limit
+        has no grade, and costs ``importance * violation``. The largest importance is 1.
+        """
+        tolerances = np.array(problem.limits.tolerances)[:, rows]
+        has_grade = ((tolerances > 0) & (tolerances < np.inf)).any(axis=0)
+        is_unlimited_below, is_unlimited_above = np.isinf(tolerances)
+        kinds, places = np.nonzero([has_grade, is_unlimited_below, is_unlimited_above])
+        numbers = rows[places]
+        importances = problem.weights[rows].min(initial=np.inf) / problem.weights[numbers]
+        is_grade = kinds == _OF_GRADE
+        return cls(
+            kinds=kinds,
+            numbers=numbers,
+            factors=np.where(is_grade, importances, -importances),
+            offsets=np.where(is_grade, -importances, 0.0),
+            sign=-1.0,
+        )
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, chosen: Mask) -> Utilities:
-        kinds, numbers = self.kinds[chosen], self.numbers[chosen]
-        return Utilities(kinds, numbers, self.factors[chosen], self.offsets[chosen], self.direction)
+        return replace(
+            self,
+            kinds=self.kinds[chosen],
+            numbers=self.numbers[chosen],
+            factors=self.factors[chosen],
+            offsets=self.offsets[chosen],
+        )
 
     @property
-    def tops(self) -> Floats:
-        """The merits where nothing gives way."""
-        return np.where(self.kinds, 0.0, self.factors) + self.offsets
+    def ideal(self) -> Floats:
+        """The utilities where nothing gives way."""
+        return np.where(self.kinds == _OF_GRADE, self.factors, 0.0) + self.offsets
+
+    def by_quantity(self) -> list[tuple[Quantity, Mask]]:
+        """Return each quantity that occurs, with the members whose amount it is."""
+        masks = [(quantity, self.kinds == kind) for kind, quantity in enumerate(_QUANTITIES)]
+        return [(quantity, mask) for quantity, mask in masks if mask.any()]
 
     def amounts(self, values: Values) -> Floats:
         """Return each member's grade or violation."""
-        found = np.zeros(len(self))
-        for quantity, own in self.by_kind():
-            found[own] = values[quantity][self.numbers[own]]
-        return found
+        amounts = np.zeros(len(self))
+        for quantity, members in self.by_quantity():
+            amounts[members] = values[quantity][self.numbers[members]]
+        return amounts
 
     def at(self, values: Values) -> Floats:
-        """Return the merits."""
+        """Return the utilities."""
         return self.factors * self.amounts(values) + self.offsets
-
-    def by_kind(self) -> list[tuple[Quantity, Mask]]:
-        """Return each quantity that occurs, with its members."""
-        masks = ((quantity, self.kinds == kind) for kind, quantity in enumerate(_KINDS))
-        return [(quantity, mask) for quantity, mask in masks if mask.any()]
 
     def terms(self, scale: float = 1.0) -> list[Term]:
         """Return their sum times `scale`, without the offsets."""
-        return [q(self.numbers[own], scale * self.factors[own]) for q, own in self.by_kind()]
+        return [
+            quantity(self.numbers[members], scale * self.factors[members])
+            for quantity, members in self.by_quantity()
+        ]
 
     @property
     def cost_scale(self) -> float:
         """The factor that lifts the smallest of them clear of a solver's tolerance on costs."""
         sizes = np.abs(self.factors)
-        return float(max(GRADE_COST / sizes.max(), min(1 / sizes.min(), MAX_SCALED_SIZE**2)))
+        for_smallest = min(1 / sizes.min(), MAX_SCALED_SIZE**2)
+        return float(max(GRADE_COST / sizes.max(), for_smallest))
 
-    def floors(self, least: Floats, optimum: Plan | None = None) -> list[StageConstraint]:
-        """Hold each merit at `least` or more, by bounds alone."""
-        ends, constraints = (np.minimum(least, self.tops) - self.offsets) / self.factors, []
-        for quantity, own in self.by_kind():
-            term, end = quantity(self.numbers[own]), ends[own]
+    def each_kept(self, least: Floats, face: Face | None = None) -> list[StageConstraint]:
+        """Keep each utility at `least` or more, by a bound on its amount.
+
+        An amount that is kept at its ideal was not rounded, and is never eased.
+        """
+        amounts = (np.minimum(least, self.ideal) - self.offsets) / self.factors
+        constraints = []
+        for quantity, members in self.by_quantity():
+            term = quantity(self.numbers[members])
+            limits = amounts[members]
             if quantity is GRADE:
-                constraints.append(
-                    bounded(term, np.maximum(end, 0), rounding=end < 1, optimum=optimum)
-                )
+                rounding = np.where(limits < 1, 1.0, 0.0)
+                bound = bounded(term, lower=np.maximum(limits, 0), rounding=rounding, face=face)
             else:
-                constraints.append(
-                    bounded(term, most=end, rounding=end + (end > 0), optimum=optimum)
-                )
+                rounding = limits + np.where(limits > 0, 1.0, 0.0)
+                bound = bounded(term, upper=limits, rounding=rounding, face=face)
+            constraints.append(bound)
         return constraints
 
-    def total_held(self, values: Values, optimum: Plan | None) -> list[StageConstraint]:
-        """Hold their sum at what it is at `values`."""
-        amounts, lacking = self.amounts(values), self.tops - self.at(values)
-        if not lacking.any():
-            return self.floors(self.tops)
-        total, size = self.factors @ amounts, np.abs(self.factors * amounts)[lacking > 0].sum()
-        size += lacking.max()
-        scale = np.clip(MAX_SCALED_SIZE / (abs(total) + size), 1.0, self.cost_scale)
-        return [StageConstraint("total", self.terms(), total, np.inf, True, size, scale, optimum)]
+    def kept_ideal(self) -> list[StageConstraint]:
+        """Let none of them give way."""
+        return self.each_kept(self.ideal)
+
+    def total_kept(self, values: Values, face: Face | None) -> list[StageConstraint]:
+        """Keep their sum at what it is at `values`."""
+        losses = self.ideal - self.at(values)
+        if not losses.any():
+            return self.kept_ideal()
+        amounts = self.amounts(values)
+        total = float(self.factors @ amounts)
+        # The members at their ideal are exact, so the error in the sum is that of the others.
+        rounding = np.abs(self.factors * amounts)[losses > 0].sum() + losses.max()
+        scale = np.clip(MAX_SCALED_SIZE / (abs(total) + rounding), 1.0, self.cost_scale)
+        constraint = StageConstraint(
+            "total",
+            self.terms(),
+            lower=total,
+            summed=True,
+            rounding=rounding,
+            scales=scale,
+            face=face,
+        )
+        return [constraint]

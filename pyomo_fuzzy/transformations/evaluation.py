@@ -14,7 +14,7 @@ from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified, sides_as_read
 from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some
 from pyomo_fuzzy.methods.options import READING, parse
-from pyomo_fuzzy.methods.solving import crisp_answer
+from pyomo_fuzzy.methods.solving import METHODS, crisp_answer
 from pyomo_fuzzy.modeling import checks
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
@@ -26,9 +26,12 @@ from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
-from pyomo_fuzzy.results.build import Answer, build_result
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.results.build import build_result
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.table import ReportKind
 from pyomo_fuzzy.stages.layout import SIDES
+from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
@@ -86,9 +89,11 @@ def _untransformed(model: Any) -> FuzzyResult:
             f"evaluate needs a transformed model, and {model_name(model)} is not one. Apply "
             "fuzzy.grades and solve first, use the result of solve, or call grade on one row."
         )
-    answer = crisp_answer(problem.current_plan(_with_values(model)))
+    answer = crisp_answer(Solution(problem.current_plan(_with_values(model))))
     answer = replace(answer, notes=[*answer.notes, *_broken(problem)])
-    return build_result(problem, answer, "grades", ROUGH_ACCURACY, evaluated=True)
+    return build_result(
+        problem, answer, "grades", ReportKind.GRADES, ROUGH_ACCURACY, evaluated=True
+    )
 
 
 def _transformed(entry: record.Record) -> FuzzyResult:
@@ -114,10 +119,19 @@ def _transformed(entry: record.Record) -> FuzzyResult:
     plan = problem.current_plan(_with_values(model, block))
     nu = entry["unit"] * sum(variable.value or 0.0 for variable in record.nu_of(entry))
     problem.algebra = Algebra(model, rows, objectives, block.component_data_objects(Constraint))
-    answer = Answer(plan, ranges, nu, entry["facts"], [*entry["notes"], *_broken(problem)])
-    if entry["method"] in ("verdegay", "penalty"):
+    answer = Answer(
+        Solution(plan),
+        ranges=ranges,
+        nu=nu,
+        facts=entry["facts"],
+        notes=[*entry["notes"], *_broken(problem)],
+    )
+    method = METHODS[entry["method"]]
+    if not method.grades_objectives:
         _fill_duals(problem, entry)
-    return build_result(problem, answer, entry["method"], ROUGH_ACCURACY, evaluated=True)
+    return build_result(
+        problem, answer, entry["method"], method.report, ROUGH_ACCURACY, evaluated=True
+    )
 
 
 def _fill_duals(problem: Problem, entry: record.Record) -> None:

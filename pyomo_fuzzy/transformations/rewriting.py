@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.timing import TransformationTimer
@@ -26,6 +27,7 @@ from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.proof import Cause
 from pyomo_fuzzy.stages.stage import Stage
 from pyomo_fuzzy.transformations.defuzzify import check_not_reformulated, reverse_on_exit
 from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
@@ -72,7 +74,9 @@ class FuzzyTransformation(ReversibleTransformation):
         formulate = METHODS[self._METHOD].formulate
         assert formulate is not None
         stage, facts = formulate(session, options)
-        if stage.ranges and not session.ranges.is_proven:
+        if METHODS[self._METHOD].grades_objectives:
+            stage = replace(stage, ranges=session.find_ranges().by_objective)
+        if stage.ranges and session.find_ranges().proof.is_cut_short:
             warn(
                 "A solve for z0 or z1 stopped at a limit, so the objective is "
                 "graded on a range that may be too narrow. Raise the limit, or give z0 and z1."
@@ -110,7 +114,7 @@ class FuzzyTransformation(ReversibleTransformation):
             "bounds": [(variable, *declared_bounds(variable)) for variable in variables],
             "unit": session.unit,
             "facts": dict(facts),
-            "notes": session.ranges.notes if stage.ranges else (),
+            "notes": _notes(session) if stage.ranges else (),
         }
 
     def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
@@ -162,6 +166,13 @@ class FuzzyTransformation(ReversibleTransformation):
         rows = entry["rows"]
         source = (rows[number] if number < len(rows) else entry["goals"][number - len(rows)])[0]
         return fuzzy_record.own_rows(block.model()).get(id(source), source)
+
+
+def _notes(session: Session) -> tuple[str, ...]:
+    """Return what `evaluate` should repeat about z0 and z1."""
+    ranges = session.find_ranges()
+    on_gaps = [note for cause, note in ranges.proof.reasons if cause is Cause.MIP_GAP]
+    return (*ranges.notes, *on_gaps)
 
 
 def _place(component: Any) -> tuple[Any, int]:

@@ -7,12 +7,15 @@ import pytest
 from pytest import approx
 
 import pyomo_fuzzy as pf
+from pyomo_fuzzy.routes.matrix import MatrixRoute
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
 from tests.support import models
+from tests.support.solvers import named
+from tests.support.watching import watch
 
 
 @pytest.mark.parametrize("method", ["grades", "lexicographic", "max_min"])
@@ -24,19 +27,17 @@ def test_the_main_methods_need_neither_a_rewrite_nor_a_dense_row(monkeypatch, me
     assert pf.solve(models.example_48(weights), method).nu == approx(plain.nu)
 
 
+@pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
 @pytest.mark.parametrize(
-    ("domain", "options"),
-    [
-        (pyo.NonNegativeReals, {"route": "model"}),
-        (pyo.NonNegativeReals, {"solver": "glpk_direct"}),
-        (pyo.NonNegativeIntegers, {"route": "model"}),
-    ],
+    "options", [{"route": "model"}, {"route": "model", "solver": "glpk_direct"}, {"solver": "cbc"}]
 )
-def test_other_models_and_solvers_take_the_model_route(monkeypatch, domain, options):
-    monkeypatch.setattr(
-        HighsMatrixSolver, "maximise", lambda *_: pytest.fail("the matrix route ran")
-    )
+def test_the_model_route_serves_on_request_and_for_other_solvers(monkeypatch, domain, options):
+    if "solver" in options:
+        options = {**options, "solver": named(options["solver"])}
+    by_matrix, by_model = watch(monkeypatch, MatrixRoute), watch(monkeypatch, ModelRoute)
     assert pf.solve(models.example_48(domain=domain), **options).z1 == approx(130)
+    assert by_matrix == []
+    assert {"z0", "z1", "(21)"} <= {label for label, _ in by_model}
 
 
 @pytest.mark.parametrize("first", [1, 2, 3, 4, 5])

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import pyomo_fuzzy as pf
-from pyomo_fuzzy.routes import matrix, runner
+from pyomo_fuzzy.routes import dispatch, matrix
 from pyomo_fuzzy.routes.matrix import MatrixRoute
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -26,7 +26,7 @@ from tests.support.watching import watch
 def large_on_two_cores(monkeypatch):
     monkeypatch.setattr(parallel, "cores", lambda: 2)
     monkeypatch.setattr(matrix, "LARGE", 10)
-    monkeypatch.setattr(runner, "_MANY_ROWS", 10)
+    monkeypatch.setattr(dispatch, "_MANY_ROWS", 10)
 
 
 def plan(importance=1, reach=1, products=12):

@@ -4,7 +4,6 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -15,13 +14,14 @@ from pytest import approx
 
 import pyomo_fuzzy as pf
 from pyomo_fuzzy import progress
-from pyomo_fuzzy.routes import runner
+from pyomo_fuzzy.routes import dispatch
 from pyomo_fuzzy.routes.matrix import MatrixRoute
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
 from tests.solvers.test_all_or_nothing import Scripted
 from tests.support import integer_plans, models, planning, snapshot
 from tests.support.cases import value_of_21
@@ -60,9 +60,9 @@ def knapsacks(seed):
         expr=pyo.sum_product(worth.tolist(), x, index=range(5)), sense=-1, weight=weights[3]
     )
     plans = np.array(list(product(range(5), repeat=5)))
-    grades, signed_values = np.minimum(1 - (plans @ rows.T - bounds) / tolerances, 1), plans @ worth
-    z0, z1 = (signed_values[grades.min(axis=1) >= least - 1e-9].max() for least in (1, 0))
-    grades = np.c_[grades, (signed_values - z0) / (z1 - z0)]
+    grades, worths = np.minimum(1 - (plans @ rows.T - bounds) / tolerances, 1), plans @ worth
+    z0, z1 = (worths[grades.min(axis=1) >= least - 1e-9].max() for least in (1, 0))
+    grades = np.c_[grades, (worths - z0) / (z1 - z0)]
     grades = grades[grades.min(axis=1) >= -1e-9]
     return m, (grades * weights).min(axis=1), grades.sum(axis=1)
 
@@ -123,7 +123,7 @@ def test_a_large_lp_needs_no_dense_row_with_any_solver_that_gives_duals(
     pf.soften(m.capacity, m.overtime)
     pf.soften(m.demand, m.extra_demand, importance=0.7)
     plain = pf.solve(m, method, route="model")
-    monkeypatch.setattr(runner, "_MANY_ROWS", 10)
+    monkeypatch.setattr(dispatch, "_MANY_ROWS", 10)
     if solver != "scip_direct":
         monkeypatch.setattr(Layout, "_range_row", lambda *_: pytest.fail("a dense row"))
     result = pf.solve(m, method, solver=named(solver))
@@ -211,7 +211,9 @@ def test_time_that_is_left_goes_to_a_stage_that_was_cut_short(monkeypatch):
         if deadline - now[0] > 40:
             return outcome
         now[0] = deadline
-        return outcome._replace(status=Status.LIMIT, plan=replace(outcome.plan, optimal=False))
+        return outcome._replace(
+            status=Status.LIMIT, solution=outcome.solution.resting_on(STOPPED_AT_LIMIT)
+        )
 
     monkeypatch.setattr(MatrixRoute, "solve", slow_z0)
     monkeypatch.setattr(time, "monotonic", lambda: now[0])

@@ -1,258 +1,245 @@
-"""One model with one set of weights, and the steps that the methods share."""
+"""One model with one set of weights, and the steps that the graded methods share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
+from pyomo_fuzzy.aliases import ExprArray
 from pyomo_fuzzy.errors import FuzzyInfeasibleError, FuzzyModelError, name_some
-from pyomo_fuzzy.methods.options import GRADING, Option, Options
-from pyomo_fuzzy.methods.steps.ranges import PriorityLevel, Ranges, find_ranges, reached_nu
+from pyomo_fuzzy.methods.options import GRADING, Options
+from pyomo_fuzzy.methods.steps.crisp import PriorityLevel, reached_nu
+from pyomo_fuzzy.methods.steps.ranges import RangeFinder, Ranges
 from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
 from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem, read_problem
-from pyomo_fuzzy.results.build import Answer
-from pyomo_fuzzy.routes.runner import Runner, SolverChoice
-from pyomo_fuzzy.stages.stage import (
-    GRADE,
-    GRADE_COST,
-    NU,
-    Stage,
-    StageConstraint,
-    Term,
-    balance,
-    bounded,
-)
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.routes.dispatch import Dispatcher, SolverChoice
+from pyomo_fuzzy.routes.runner import Runner
+from pyomo_fuzzy.stages.constraints import Balance, StageConstraint, balance, bounded
+from pyomo_fuzzy.stages.quantities import GRADE, NU
+from pyomo_fuzzy.stages.solution import Face, Solution
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 from pyomo_fuzzy.stages.utilities import Utilities
 from pyomo_fuzzy.undo import collector_paused
 
 #: The part of the time left that a method's main stage gets, so that its last has some too.
-_MAIN_SHARE = 0.8
+MAIN_SHARE = 0.8
 
 
 class Session:
-    """Remembers z0, z1 and nu**, so that each is solved for once.
+    """Some soft rows and objectives to settle. It solves for their z0, z1 and nu** only once.
 
-    Parameters
+    Attributes
     ----------
-    like
-        A session on the same model, since which only weights have changed. This one shares its
-        solver, still warm.
+    members
+        Their numbers: all of the problem's, or those of one priority.
     for_rewriting
-        Whether the session serves a transformation, which may need no solver.
+        Whether the session serves a transformation, whose stage keeps Params symbolic.
+    unit
+        The smallest weight, which is the value of nu where `NU` is 1.
+    ranges
+        z0 and z1, once `find_ranges` has found them. A sweep sets them from an earlier case.
     """
 
     def __init__(
-        self,
-        model: Any,
+        self, problem: Problem, runner: Runner, members: Ints, *, for_rewriting: bool = False
+    ) -> None:
+        self.problem = problem
+        self.runner = runner
+        self.members = members
+        self.for_rewriting = for_rewriting
+        is_row = members < len(problem.rows)
+        objectives = (members[~is_row] - len(problem.rows)).tolist()
+        self.priority_level = PriorityLevel(problem, runner, members[is_row], objectives)
+        self.unit = float(min(problem.weights[members].tolist(), default=1.0))
+        self.ranges: Ranges | None = None
+        self._best_nu: Solution | None = None
+
+    @classmethod
+    def open(
+        cls,
+        model: BlockData,
         options: Options,
+        *,
         like: Session | None = None,
         for_rewriting: bool = False,
         needs_grades: bool = True,
-    ) -> None:
-        stated = {o.name: options[o.name] for o in GRADING if o.name in options}
+    ) -> Session:
+        """Read `model`, and start the clock.
+
+        `like` is a session on the same model, since which only weights have changed. The new one
+        shares its solver, still warm.
+        """
+        stated = {option.name: options[option.name] for option in GRADING if option.name in options}
         with collector_paused():
-            self.problem: Problem = read_problem(
+            problem = read_problem(
                 model,
                 options.get("targets"),
                 stated,
-                like.problem if like else None,
-                for_rewriting,
-                options.get("rows"),
-                options.get("penalty"),
+                like=like.problem if like else None,
+                for_rewriting=for_rewriting,
+                to_repair=options.get("rows"),
+                penalty=options.get("penalty"),
             )
         if needs_grades:
-            self.problem.check_graded()
-        choice = SolverChoice(*map(options.get, SolverChoice._fields))
-        runner = like.runner if like else Runner(self.problem, choice)
-        runner.start_clock()
-        self.for_rewriting = for_rewriting
-        self._focus(np.arange(len(self.problem.components)), runner)
-
-    def _focus(self, members: Ints, runner: Runner) -> None:
-        problem, count = self.problem, len(self.problem.rows)
-        #: The numbers of the soft rows and goals that this session settles.
-        self.members, self.runner = members, runner
-        objectives = (members[members >= count] - count).tolist()
-        self.priority_level = PriorityLevel(problem, runner, members[members < count], objectives)
-        #: The smallest weight, which is the value of nu where `NU` is 1.
-        self.unit = float(min(problem.weights[members].tolist(), default=1.0))
-        self.known_ranges: Ranges | None = None
-        #: The first stage that has sought nu, without its ranges.
-        self._for_nu: Stage | None = None
-        #: The part of the time left that the main stage gets. With no stage after it, that is all.
-        self.main_share = _MAIN_SHARE
-
-    def afresh(self) -> Session:
-        """Return a session that has found nothing yet."""
-        return self.narrowed(self.members, self.runner)
+            problem.check_graded()
+        if like is None:
+            choice = SolverChoice(**{name: options.get(name) for name in SolverChoice._fields})
+            runner = Runner(Dispatcher(problem, choice))
+        else:
+            runner = like.runner
+            runner.dispatcher.start_clock()
+        members = np.arange(len(problem.components))
+        return cls(problem, runner, members, for_rewriting=for_rewriting)
 
     def by_priority(self, members: Ints) -> list[Ints]:
         """Return `members` in groups of one priority, highest first."""
         priorities = self.problem.priorities[members]
         return [members[priorities == priority] for priority in np.unique(priorities)[::-1]]
 
-    def narrowed(self, members: Ints, runner: Runner) -> Session:
-        """Return a session for the members of one priority, whose `runner` holds the higher."""
-        twin = Session.__new__(Session)
-        twin.problem, twin.for_rewriting = self.problem, False
-        twin._focus(members, runner)
-        return twin
-
     @property
     def priority(self) -> int:
         """The priority of the members."""
         return int(self.problem.priorities[self.members[0]])
 
-    @property
-    def ranges(self) -> Ranges:
-        """z0 and z1 of every goal."""
-        if self.known_ranges is None:
-            if len(groups := self.by_priority(self.members)) > 1:
-                first, second = (self.problem.components[group[0]].name for group in groups[:2])
-                raise FuzzyModelError(
-                    f"'{first}' has a higher priority than '{second}', and priorities take a "
-                    "solve each. Call solve, or give everything one priority."
-                )
-            self.known_ranges = find_ranges(self.priority_level, self._for_nu, self.importances)
-        return self.known_ranges
-
     @cached_property
-    def importances(self) -> Any:
+    def importances(self) -> ExprArray:
         """The importances of the members over the largest. A transformation's are symbolic."""
         weights = self.problem.symbolic_weights if self.for_rewriting else self.problem.weights
         return self.unit / weights[self.members]
 
     @cached_property
-    def balance(self) -> StageConstraint:
+    def balance(self) -> Balance:
         """The rows ``w * alpha >= nu``."""
-        return balance(
-            self.members, self.unit / self.problem.weights[self.members], self.importances
+        numeric = self.unit / self.problem.weights[self.members]
+        return balance(self.members, numeric, symbolic=self.importances)
+
+    def find_ranges(self, next_stage: Stage | None = None) -> Ranges:
+        """Return z0 and z1 of every objective, and solve for them if they are not yet known.
+
+        Meanwhile a free core may begin on the `next_stage`.
+        """
+        if self.ranges is None:
+            self._check_one_priority()
+            seeks_nu = next_stage is not None and self.balance in next_stage.constraints
+            for_nu = next_stage if seeks_nu and not self.for_rewriting else None
+            self.ranges = RangeFinder(self.priority_level).find(for_nu, self.importances)
+        return self.ranges
+
+    def _check_one_priority(self) -> None:
+        groups = self.by_priority(self.members)
+        if len(groups) > 1:
+            higher, lower = (self.problem.components[group[0]].name for group in groups[:2])
+            raise FuzzyModelError(
+                f"'{higher}' has a higher priority than '{lower}', and priorities take a "
+                "solve each. Call solve, or give everything one priority."
+            )
+
+    def optimise(self, stage: Stage) -> Solution:
+        """Solve a method's first stage, with the objectives graded from z0 to z1."""
+        ranges = self.find_ranges(stage)
+        stage = replace(stage, ranges=ranges.by_objective)
+        if ranges.known is None:
+            solution = self._find_within_z0(stage)
+        elif ranges.is_perfect:
+            return replace(ranges.known, nu=1.0, nu_bound=1.0).without_sensitivity()
+        else:
+            solution = self.runner.improve(stage, replace(ranges.known, nu=0.0))
+        solution = replace(solution, nu=reached_nu(self.problem, stage, solution))
+        return replace(solution, nu_bound=self._nu_bound(stage, solution))
+
+    def _find_within_z0(self, stage: Stage) -> Solution:
+        """Solve a stage of which no plan is known, since z0 was given."""
+        solution = self.runner.find(stage)
+        if solution is not None:
+            return solution
+        if self.runner.known is None:
+            explain_no_plan(self.problem, self.runner)
+        objectives = [self.problem.objectives[k].component for k in self.priority_level.objectives]
+        raise FuzzyInfeasibleError(
+            f"The z0 of {name_some(objectives)} is out of reach once the higher priorities are "
+            "held. Give a less demanding z0."
         )
 
-    def graded(self, label: str, objective: list[Term], *constraints: StageConstraint) -> Stage:
-        """Return a stage in which the goals have grades."""
-        stage = Stage(label, objective, constraints, time_share=self.main_share)
-        if not self.for_rewriting and any(constraint is self.balance for constraint in constraints):
-            self._for_nu = self._for_nu or stage
-        return replace(stage, ranges=self.ranges.by_objective)
+    def _nu_bound(self, stage: Stage, solution: Solution) -> float:
+        """Bound `NU` by what the grades in the objective, and any MIP gap, could have bought."""
+        nu_cost = sum(float(term.factors[0]) for term in stage.objective if term.quantity == NU)
+        if not (solution.is_optimal and nu_cost):
+            return solution.nu_bound
+        all_costs = sum(float(term.factors.sum()) for term in stage.objective)
+        gap = self.runner.driver.gap_allowed(all_costs) if self.problem.is_discrete else 0.0
+        return min(solution.nu_bound, solution.nu + (all_costs - nu_cost + gap) / nu_cost)
 
-    def optimise(self, stage: Stage) -> Plan:
-        """Solve a graded stage that holds nothing from an earlier one."""
-        known = self.ranges.known
-        if known is not None and self.ranges.is_perfect:
-            return replace(known, nu=1.0, most_nu=1.0, face=None)
-        if known is not None:
-            plan = self.runner.improve(stage, replace(known, nu=0.0))
-        elif (found := self.runner.find(stage)) is not None:
-            plan = found
-        elif self.runner.known is None:
-            explain_no_plan(self.problem, self.runner)
-        else:
-            raise FuzzyInfeasibleError(
-                f"The z0 of {name_some([self.problem.objectives[g].component for g in self.priority_level.objectives])} "
-                "is out of reach once the higher priorities are held. Give a less demanding z0."
-            )
-        plan = replace(plan, nu=reached_nu(self.problem, stage, plan))
-        return replace(plan, most_nu=self._most_nu(stage, plan))
-
-    def _most_nu(self, stage: Stage, plan: Plan) -> float:
-        """Bound `NU` by what the rest of the objective, and any MIP gap, could have bought."""
-        on_nu = sum(float(term.factors[0]) for term in stage.objective if term.quantity == NU)
-        if not (plan.optimal and on_nu):
-            return plan.most_nu
-        integral = sum(float(term.factors.sum()) for term in stage.objective)
-        gap = self.runner.driver.gap_allowed(integral) * self.problem.is_discrete
-        return min(plan.most_nu, plan.nu + (integral - on_nu + gap) / on_nu)
-
-    def refine(self, stage: Stage, earlier: Plan) -> Plan:
-        """Solve the last stage, which holds the nu of the plan `earlier`."""
-        if self.ranges.is_perfect:
+    def refine(self, stage: Stage, earlier: Solution) -> Solution:
+        """Solve a method's last stage, which keeps the nu of the `earlier` solution."""
+        ranges = self.find_ranges()
+        if ranges.is_perfect:
             return earlier
-        is_near = self.problem.is_discrete and earlier.optimal
-        plan = self.runner.improve(replace(stage, time_share=1.0, is_near=is_near), earlier)
-        optimal = earlier.optimal and plan.optimal
-        return replace(plan, nu=earlier.nu, most_nu=earlier.most_nu, optimal=optimal)
+        is_near = self.problem.is_discrete and earlier.is_optimal
+        stage = replace(stage, ranges=ranges.by_objective)
+        solution = self.runner.improve(stage.with_hints(time_share=1.0, is_near=is_near), earlier)
+        return replace(solution, nu=earlier.nu, nu_bound=earlier.nu_bound).resting_on(earlier.proof)
 
     def grades_at(self, plan: Plan) -> Floats:
-        """Return the grades of the soft rows and then the goals."""
-        return exact_grades(self.problem, plan, self.ranges.by_objective)
+        """Return the grades of the soft rows and then the objectives."""
+        return exact_grades(self.problem, plan, self.find_ranges().by_objective)
 
-    @cached_property
-    def best_nu(self) -> Plan:
-        """An optimum of (20)."""
-        return self.optimise(self.graded("nu**", [NU(0, GRADE_COST)], self.balance))
+    def find_best_nu(self, time_share: float = MAIN_SHARE) -> Solution:
+        """Return an optimum of (20), and solve for it if none is known yet."""
+        if self._best_nu is None:
+            stage = Stage("nu**", [NU(0, GRADE_COST)], [self.balance])
+            self._best_nu = self.optimise(stage.with_hints(time_share=time_share))
+        return self._best_nu
 
-    @property
-    def nu_star(self) -> float:
-        """The optimal value of (20)."""
-        return self.unit * self.best_nu.nu
+    def find_nu_star(self) -> float:
+        """Return the optimal value of (20)."""
+        return self.unit * self.find_best_nu().nu
 
     def proven_nu_star(self) -> dict[str, float]:
-        """Return nu** as a fact, unless a limit left it unproven."""
-        return {"nu_star": self.nu_star} if self.best_nu.optimal else {}
+        """Return nu** as a fact for the result, unless a limit left it unproven."""
+        return {"nu_star": self.find_nu_star()} if self.find_best_nu().is_optimal else {}
 
-    def best_sum(self, earlier: Plan) -> Plan:
-        """Return the plan with the largest sum of grades at the nu of `earlier`."""
+    def find_best_sum(self, earlier: Solution) -> Solution:
+        """Return the solution with the largest sum of grades at the nu of `earlier`."""
         total = GRADE(self.members, GRADE_COST)
-        held = bounded(NU(0), earlier.nu, rounding=earlier.nu)
-        return self.refine(self.graded("the sum of grades", [total], self.balance, held), earlier)
+        nu_kept = bounded(NU(0), lower=earlier.nu, rounding=earlier.nu)
+        return self.refine(Stage("the sum of grades", [total], [self.balance, nu_kept]), earlier)
 
-    def nu_held(self, plan: Plan, optimum: Plan | None = None) -> list[StageConstraint]:
-        """Return the holds that keep the nu of `plan` for the lower priorities."""
-        return Utilities.of_grades(self.members).floors(self.importances * plan.nu, optimum)
+    def nu_kept(self, solution: Solution, face: Face | None = None) -> list[StageConstraint]:
+        """Return the constraints that keep the nu of `solution` for the lower priorities."""
+        return Utilities.of_grades(self.members).each_kept(self.importances * solution.nu, face)
 
-    def sum_held(self, plan: Plan, optimum: Plan | None) -> list[StageConstraint]:
-        """Return the holds that keep its nu and its sum of grades."""
+    def nu_and_sum_kept(self, solution: Solution, face: Face | None) -> list[StageConstraint]:
+        """Return the constraints that keep its nu and its sum of grades."""
         grades = Utilities.of_grades(self.members)
-        if self.ranges.is_perfect:
-            return grades.floors(grades.tops)
-        return self.nu_held(plan) + grades.total_held({GRADE: self.grades_at(plan)}, optimum)
+        if self.find_ranges().is_perfect:
+            return grades.kept_ideal()
+        total = grades.total_kept({GRADE: self.grades_at(solution.plan)}, face)
+        return self.nu_kept(solution) + total
 
     def answer(
-        self, plan: Plan, constraints: Sequence[StageConstraint] | None = None, **facts: float
+        self, solution: Solution, kept: Sequence[StageConstraint] | None = None, **facts: float
     ) -> Answer:
-        """Return the answer of a method that grades the objectives.
+        """Return the answer of a method that maximises nu.
 
-        `constraints` keep what the method optimised, which by default is nu and the sum of grades.
+        `kept` keep what it reached for the lower priorities: by default nu and the sum of grades.
         """
-        ranges = self.ranges
-        constraints = self.sum_held(plan, plan) if constraints is None else constraints
-        plan = replace(plan, optimal=plan.optimal and ranges.is_proven)
-        notes = [note for note in ranges.notes if note != ranges.unproven_reason]
-        nu, most = self.unit * plan.nu, self.unit * plan.most_nu if self._for_nu else None
+        ranges = self.find_ranges()
+        if kept is None:
+            kept = self.nu_and_sum_kept(solution, solution.sensitivity.face)
         return Answer(
-            plan,
-            ranges.by_objective,
-            nu,
-            facts,
-            notes,
-            constraints,
-            ranges.unproven_reason,
-            most_nu=most,
+            solution.resting_on(ranges.proof),
+            ranges=ranges.by_objective,
+            nu=self.unit * solution.nu,
+            nu_bound=self.unit * solution.nu_bound,
+            facts=facts,
+            notes=ranges.notes,
+            kept=kept,
         )
-
-
-#: One stage, with those of M, epsilon and nu_star that apply.
-Formulation = tuple[Stage, Mapping[str, float]]
-
-
-class Method(NamedTuple):
-    """A method's own options, beside those of the solver, and the function that runs it.
-
-    One that is a single stage may give the function that formulates it, and so becomes a
-    transformation too, described by that function's docstring. One that `needs_grades` refuses a
-    row without limit, and one that goes `by_priority` is run once for each priority.
-    """
-
-    options: tuple[Option, ...]
-    run: Callable[[Session, Options], Answer]
-    formulate: Callable[[Session, Options], Formulation] | None = None
-    needs_grades: bool = True
-    by_priority: bool = True

@@ -1,0 +1,56 @@
+"""The least violation that gives a plan, and then the best objective at that violation.
+
+What may give is the problem's soft rows, which the option `rows` chooses. `Utilities.of_costs`
+says what giving way costs on each, and a measure makes those costs least in its own sense. The
+objectives have no grades, and never cause a row to give.
+"""
+
+from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusable
+from pyomo_fuzzy.methods.repair.measures import MEASURES
+from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
+from pyomo_fuzzy.methods.steps.fairness import DEPTH
+from pyomo_fuzzy.methods.steps.method import Method
+from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
+from pyomo_fuzzy.results.answer import Answer
+from pyomo_fuzzy.results.table import ReportKind
+from pyomo_fuzzy.stages.utilities import Utilities
+
+OPTIONS = (
+    Option("rows", "The rows that may give", reusable, default=ANY_ROW),
+    Option("measure", "What to make least", one_of(*MEASURES), is_light=True),
+    DEPTH,
+    PRIORITY,
+)
+
+
+def check_options(options: Options) -> None:
+    """Refuse a `depth` for a measure that has none."""
+    if "depth" in options and options.get("measure") != "even":
+        raise FuzzyOptionError(f"depth={options['depth']:g} needs measure='even'. Leave it out.")
+
+
+def run(session: Session, options: Options) -> Answer:
+    """Settle the rows of each priority, and then the objectives."""
+    problem = session.problem
+    runner = session.runner
+    make_least = MEASURES[options.get("measure", "sum")]
+    for rows in session.by_priority(problem.row_numbers):
+        costs = Utilities.of_costs(problem, rows)
+        solution, kept = make_least(Session(problem, runner, rows), costs, options)
+        if runner.known is not None:
+            solution = solution.resting_on(runner.known.proof)
+        runner = runner.within(kept, solution)
+    return Answer(without_rounding(runner, best_objectives(runner)))
+
+
+METHOD = Method(
+    OPTIONS,
+    run,
+    check_options=check_options,
+    needs_grades=False,
+    needs_soft_rows=False,
+    grades_objectives=False,
+    report=ReportKind.VIOLATED_ROWS,
+)

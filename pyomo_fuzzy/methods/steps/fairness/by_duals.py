@@ -1,0 +1,152 @@
+"""Leximin on an LP.
+
+Each round maximises the smallest of the free utilities, and freezes those whose rows have a dual.
+By complementary slackness these are at that value in every optimum, so they can never rise. One
+that is merely tight may still rise, and stays free. The argument needs convexity.
+"""
+
+import numpy as np
+
+from pyomo_fuzzy.methods.steps.fairness.search import LeximinSearch
+from pyomo_fuzzy.numerics import SAFETY_FACTOR, Mask
+from pyomo_fuzzy.stages.constraints import bounded
+from pyomo_fuzzy.stages.quantities import BODY, VARIABLE
+
+#: With more free utilities than this, it pays to look for many at once that can no longer move.
+_MANY = 16
+
+
+class NoDuals(Exception):
+    """The solver gives no duals."""
+
+
+class ByDuals:
+    """The rounds of one search."""
+
+    def __init__(self, search: LeximinSearch) -> None:
+        self._search = search
+        self._utilities = search.utilities
+        self._is_free = np.ones(len(search.utilities), dtype=bool)
+        #: What each utility is kept at: its final value once it is frozen.
+        self._floors = np.full(len(search.utilities), -np.inf)
+
+    def run(self, depth: float | None, is_worst_best: bool) -> bool:
+        """Settle up to `depth` distinct values, and return whether none is left to settle."""
+        search = self._search
+        previous = -np.inf
+        distinct_values = 0
+        rounds = 0
+        while self._is_free.any():
+            has_first_round = is_worst_best and search.solution.sensitivity.nu_duals is not None
+            if rounds == 0 and has_first_round:
+                worst = search.solution.nu
+            else:
+                worst = self._raise_worst()
+            if not search.solution.is_optimal:
+                break
+            rounds += 1
+            if worst > previous + search.margin(worst)[self._is_free].min():
+                distinct_values += 1
+            previous = worst
+
+            has_reached_ideal = self._freeze_at(worst)
+            if distinct_values == depth:
+                return not self._is_free.any()
+            if depth is None and self._is_free.sum() > _MANY:
+                if has_reached_ideal:
+                    self._freeze_as_they_are(self._at_ideal())
+                elif rounds.bit_count() == 1:  # In rounds 1, 2, 4, ..., since it costs solves.
+                    self._freeze_as_they_are(self._constant())
+        return True
+
+    def _raise_worst(self) -> float:
+        solution, worst = self._search.raise_worst(self._is_free, wants_duals=True)
+        if solution.is_optimal and solution.sensitivity.nu_duals is None:
+            raise NoDuals
+        self._search.solution = solution
+        return worst
+
+    def _freeze_at(self, worst: float) -> bool:
+        """Keep every free utility at `worst` or more, and freeze those that cannot pass it.
+
+        Returns whether some are frozen because `worst` is their ideal.
+        """
+        is_free = self._is_free
+        ideal = self._utilities.ideal
+        current = self._search.current()
+        margin = self._search.margin(worst)
+        self._floors[is_free] = np.minimum(worst, current + margin / SAFETY_FACTOR)[is_free]
+        is_ideal = is_free & (ideal <= worst + margin / SAFETY_FACTOR)
+        self._floors[is_ideal] = ideal[is_ideal]
+        if is_ideal.any():  # Their bounds may bear the whole dual, and leave only noise to others.
+            self._freeze(is_ideal)
+        else:
+            self._freeze(self._with_dual(is_free & (current <= worst + 10 * margin)))
+        return bool(is_ideal.any())
+
+    def _freeze_as_they_are(self, members: Mask) -> None:
+        self._floors[members] = self._search.current()[members]
+        self._freeze(members)
+
+    def _freeze(self, members: Mask) -> None:
+        self._is_free = self._is_free & ~members
+        face = self._search.solution.sensitivity.face
+        self._search.kept = self._utilities.each_kept(self._floors, face)
+
+    def _with_dual(self, is_tight: Mask) -> Mask:
+        """Return the tight utilities whose rows have a dual, or if none has, all that are tight."""
+        utilities = self._utilities
+        duals = self._search.solution.sensitivity.nu_duals or {}
+        sizes = np.zeros(len(utilities))
+        for quantity, members in utilities.by_quantity():
+            if quantity in duals:
+                own = duals[quantity][utilities.numbers[members]]
+                sizes[members] = np.abs(own / utilities.factors[members])
+        has_dual: Mask = is_tight & (sizes > self._search.noise * sizes.sum())
+        return has_dual if has_dual.any() else is_tight
+
+    def _at_ideal(self) -> Mask:
+        """Return the free utilities at their ideal that can stay there at no cost to a worse one.
+
+        That is so for each whose ideal all the other free ones can pass meanwhile. One solve
+        then spares a round for each distinct ideal.
+        """
+        search = self._search
+        current = search.current()
+        ideal = self._utilities.ideal
+        is_ideal: Mask = self._is_free & (current >= ideal - search.margin(0.0) / SAFETY_FACTOR)
+        others = self._is_free & ~is_ideal
+        if is_ideal.any() and others.any():
+            staying = self._utilities[is_ideal].each_kept(current[is_ideal])
+            _, worst_of_others = search.raise_worst(others, *staying)
+            is_ideal &= ideal <= worst_of_others
+        return is_ideal
+
+    def _constant(self) -> Mask:
+        """Return the free utilities whose rows have one value in every plan that is still allowed.
+
+        A random sum of the rows is maximised and minimised, and any row that moves is left out.
+        Once none moves, none of the rest can, with probability 1.
+        """
+        search = self._search
+        problem = search.problem
+        start = search.solution.plan
+        numbers = self._utilities.numbers
+        sizes = problem.algebra.largest[: len(problem.rows)]
+        allowance = search.noise * np.minimum(np.maximum(*problem.limits.tolerances), sizes)
+        # The plans form a convex set, so a row that can move at all can move near this plan.
+        reach = 1 + np.abs(start.x)
+        nearby = bounded(VARIABLE(np.arange(len(start.x))), start.x - reach, start.x + reach)
+
+        rng = np.random.default_rng(0)
+        is_constant = np.isin(problem.row_numbers, numbers[self._is_free]) & (sizes > 0)
+        while is_constant.any():
+            rows = np.flatnonzero(is_constant)
+            factors = rng.uniform(1, 2, len(rows)) * rng.choice([-1, 1], len(rows)) / sizes[rows]
+            for sign in (1, -1):
+                moved = search.solve("what can move", [BODY(rows, sign * factors)], nearby)
+                has_stayed = np.abs(moved.plan.bodies - start.bodies) <= allowance
+                is_constant &= has_stayed & moved.is_optimal
+            if is_constant.sum() == len(rows):
+                break
+        return self._is_free & np.isin(numbers, np.flatnonzero(is_constant))

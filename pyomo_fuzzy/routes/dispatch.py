@@ -1,0 +1,274 @@
+"""Solving one stage once: the choice of route, its time, and the check of its plan."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.algebra.blocks import check_is_algebraic
+from pyomo_fuzzy.aliases import SolverObject
+from pyomo_fuzzy.numerics import FULL_ACCURACY, NONLINEAR_ACCURACY, ROUNDING_TOL
+from pyomo_fuzzy.problem.data import check_data
+from pyomo_fuzzy.problem.feasibility import first_infeasibility
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.progress import show_progress
+from pyomo_fuzzy.routes.clock import Clock
+from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
+from pyomo_fuzzy.routes.model import ModelRoute
+from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.routes.search import SearchRoute
+from pyomo_fuzzy.routes.sparse import SparseRoute
+from pyomo_fuzzy.solvers import parallel
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.constraints import integers_fixed
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING
+from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
+from pyomo_fuzzy.stages.solution import Solution
+from pyomo_fuzzy.stages.stage import Stage
+
+logger = logging.getLogger("pyomo_fuzzy")
+
+#: From this many soft rows on, a few sparse LPs through the model beat one with a dense row.
+_MANY_ROWS = 1000
+
+#: The part of the time that z0, z1 and a first level get, when they run side by side. A plan at a
+#: short limit is as good as these three, and a later trial has to begin again.
+_SIDE_BY_SIDE = 0.8
+
+#: Waits for the outcome of a stage that was begun on another thread.
+Pending = Callable[[], StageOutcome]
+
+
+class SolverChoice(NamedTuple):
+    """The options that say how stages are solved."""
+
+    solver: str | SolverObject | None = None
+    solver_options: dict[str, Any] | None = None
+    time_limit: float | None = None
+    tee: bool | None = None
+    route: str | None = None
+
+
+class Dispatcher:
+    """Hands the stages of one problem to the routes of one solver."""
+
+    def __init__(self, problem: Problem, choice: SolverChoice) -> None:
+        self.problem = problem
+        self._choice = choice
+        self.start_clock()
+        if choice.solver is not None or choice.solver_options:
+            _ = self.driver  # A bad solver is an error even if none has to run.
+
+    def start_clock(self) -> None:
+        """Start the time limit afresh."""
+        self.clock = Clock(self._choice.time_limit)
+
+    @cached_property
+    def driver(self) -> Driver:
+        """The solver, which is looked for only when it is first needed."""
+        return Driver(self._choice.solver, self._choice.solver_options, bool(self._choice.tee))
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error to expect in the values of a plan."""
+        is_linear = self.problem.algebra.is_linear
+        return self.driver.family.accuracy if is_linear else NONLINEAR_ACCURACY
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """The routes to try, quickest first."""
+        problem = self.problem
+        driver = self.driver
+        if not driver.family.takes_logic:
+            check_is_algebraic(problem.model)
+        check_data(problem)
+        model = ModelRoute(problem, driver)
+        if self._choice.route == "model":
+            return [model]
+        if driver.load is not None:
+            matrix = self._matrix_route
+            for_other_thread = self._new_matrix_route if self.max_parallel > 1 else None
+            search = SearchRoute(problem, driver, matrix, for_other_thread)
+            return [SparseRoute(problem, matrix), search, matrix, model]
+        search = SearchRoute(problem, driver, model, None)
+        if len(problem.rows) < _MANY_ROWS:
+            return [search, model]
+        return [SparseRoute(problem, model, self.accuracy), search, model]
+
+    @cached_property
+    def _matrix_route(self) -> MatrixRoute:
+        return self._new_matrix_route()
+
+    def _new_matrix_route(self) -> MatrixRoute:
+        assert self.driver.load is not None
+        return MatrixRoute(self.problem, self.driver.load)
+
+    @cached_property
+    def max_parallel(self) -> int:
+        """How many stages it pays to solve at once.
+
+        A small LP does better from the last basis. A large one gets no more solves than there
+        are cores, since each takes as long as the next and holds a matrix of its own.
+        """
+        problem = self.problem
+        if self._choice.route == "model" or not (self.driver.load and problem.is_lp_or_milp):
+            return 1
+        if problem.is_discrete:
+            return self.driver.max_parallel
+        return min(self.driver.max_parallel, parallel.cores()) if is_large(problem) else 1
+
+    @contextmanager
+    def submit(self, stages: Sequence[Stage]) -> Iterator[list[Pending]]:
+        """Begin `stages` in turn on another thread, which ends with the context.
+
+        Yields for each what `solve` takes as `pending`.
+        """
+        _ = self.routes  # The model is checked and read on this thread.
+        end = self._end_of(_SIDE_BY_SIDE)
+
+        def solve(stage: Stage) -> StageOutcome:
+            layout = Layout(self.problem, stage)
+            if self._is_plainly_infeasible(layout):
+                return StageOutcome(Status.INFEASIBLE)
+            return self._timed(self._new_matrix_route(), layout, end)
+
+        with parallel.in_background(*[partial(solve, stage) for stage in stages]) as pending:
+            yield pending
+
+    def warm_up(self, stage: Stage) -> None:
+        """Solve `stage` only for what its route learns, while other threads solve theirs."""
+        layout = Layout(self.problem, stage)
+        if not self._is_plainly_infeasible(layout):
+            show_progress(stage.label)
+            route = next(route for route in self.routes if route.accepts(layout))
+            route.solve(layout, self._end_of(_SIDE_BY_SIDE))
+
+    def anticipate(self, stage: Stage) -> None:
+        """Go on from `warm_up` towards `stage`, whose z0 and z1 are still being solved for."""
+        for route in self.routes:
+            if isinstance(route, SparseRoute):
+                route.anticipate(stage, self.clock.deadline)
+
+    def solve(self, stage: Stage, pending: Pending | None = None) -> StageOutcome:
+        """Solve `stage` by the first route that settles it. Any plan in the outcome is checked."""
+        logger.info("Solving for %s", stage.label)
+        show_progress(stage.label)
+        began = time.monotonic()
+        _ = self.routes  # This refuses the data that could not be laid out.
+        layout = Layout(self.problem, stage)
+        if self._is_plainly_infeasible(layout):
+            outcome = StageOutcome(Status.INFEASIBLE)
+        else:
+            outcome = self._by_any_route(layout, pending)
+        elapsed = time.monotonic() - began
+        logger.info("%s: %s after %.2f s", stage.label, outcome.status.value, elapsed)
+        show_progress(steps=1)
+        return outcome
+
+    def _is_plainly_infeasible(self, layout: Layout) -> bool:
+        """Interfaces differ on a plain contradiction: they raise, skip it or report an error."""
+        if self.problem.algebra.contradiction(len(self.problem.rows)):
+            return True
+        return not (layout.lower <= layout.upper + FULL_ACCURACY).all()
+
+    def _by_any_route(self, layout: Layout, pending: Pending | None) -> StageOutcome:
+        outcome = None
+        if pending is not None:
+            outcome = self._with_rest_of_time(self._matrix_route, layout, pending())
+            outcome = self._checked(self._matrix_route, layout, outcome)
+        for route in self.routes:
+            if outcome is not None and self._is_settled(outcome):
+                break
+            if not route.accepts(layout):
+                continue
+            if outcome is not None:
+                label = layout.stage.label
+                logger.info("%s: falling back to %s, as %s", label, route.name, outcome.detail)
+            outcome = self._checked(route, layout, self._in_time(route, layout))
+        assert outcome is not None  # The model route accepts every stage.
+        return outcome
+
+    def _is_settled(self, outcome: StageOutcome) -> bool:
+        """Tell whether no further route should be tried."""
+        if outcome.status is Status.FAILED:
+            # After a failure only the model route, in place of matrices, is another way.
+            return self.driver.load is None
+        return outcome.status is not Status.UNKNOWN
+
+    def _checked(self, route: Route, layout: Layout, outcome: StageOutcome) -> StageOutcome:
+        """Return `outcome`, unless its plan breaks the user's model.
+
+        Rounding its integers can break a plan, through a big M. The other variables are then
+        solved for again, with the integers fixed.
+        """
+        problem = self.problem
+        found = outcome.solution
+        if found is None:
+            return outcome
+        without_grade = -np.inf if layout.stage.beyond_tolerance else 0.0
+        least_grades = layout.of_rows(GRADE, layout.lower, without_grade)
+        infeasibility = first_infeasibility(problem, found.plan, least_grades)
+        if infeasibility is None:
+            return outcome
+
+        mended = self._with_integers_fixed(route, layout, found)
+        if mended is not None and first_infeasibility(problem, mended.plan, least_grades) is None:
+            if outcome.status is Status.OPTIMAL and _is_as_good(mended, found, layout):
+                return StageOutcome(Status.OPTIMAL, mended.without_sensitivity())
+            return StageOutcome(Status.LIMIT, mended.resting_on(found.proof, LOST_IN_ROUNDING))
+        if outcome.status is Status.OPTIMAL:
+            return StageOutcome(Status.UNKNOWN, detail=f"its plan breaks {infeasibility}")
+        return outcome._replace(solution=None)
+
+    def _with_integers_fixed(self, route: Route, layout: Layout, at: Solution) -> Solution | None:
+        problem = self.problem
+        if not problem.algebra.integer.any():
+            return None
+        fixed = Layout(problem, layout.stage.with_constraints(integers_fixed(problem, at.plan)))
+        return self._in_time(route, fixed).solution if route.accepts(fixed) else None
+
+    def _in_time(self, route: Route, layout: Layout) -> StageOutcome:
+        """Give a stage its share of the time, and the rest too if it has found no plan by then."""
+        if self.clock.is_over:
+            return StageOutcome(Status.LIMIT, detail="no time was left")
+        end = self._end_of(layout.stage.hints.time_share)
+        outcome = self._timed(route, layout, end)
+        if end == self.clock.deadline:
+            return outcome
+        return self._with_rest_of_time(route, layout, outcome)
+
+    def _with_rest_of_time(self, route: Route, layout: Layout, first: StageOutcome) -> StageOutcome:
+        """Solve again up to the deadline, if the `first` try stopped without a plan."""
+        is_empty = first.status is Status.LIMIT and first.solution is None
+        if is_empty and self.clock.deadline is not None and not self.clock.is_over:
+            return self._timed(route, layout, self.clock.deadline)
+        return first
+
+    def _end_of(self, share: float) -> float | None:
+        return self.clock.end_of(share if self.problem.is_discrete else 1.0)
+
+    def _timed(self, route: Route, layout: Layout, end: float | None) -> StageOutcome:
+        began = time.monotonic()
+        outcome = route.solve(layout, end)
+        if outcome.status is Status.LIMIT and outcome.solution is not None:
+            self.clock.note_stop(began, end)
+        return outcome
+
+
+def _is_as_good(mended: Solution, broken: Solution, layout: Layout) -> bool:
+    """Tell whether a plan is as good as the optimum that the solver found by bending integers."""
+    if not (layout.is_discrete and mended.is_optimal):
+        return False
+    # The factor of a user's objective only brings its coefficients to a solver's size.
+    terms = [term for term in layout.stage.objective if term.quantity is not SIGNED_VALUE]
+    largest_cost = max((abs(factor) for term in terms for factor in term.factors), default=1.0)
+    noise = ROUNDING_TOL * largest_cost + FULL_ACCURACY * abs(broken.mip.incumbent)
+    return bool(mended.mip.incumbent >= broken.mip.incumbent - noise)
