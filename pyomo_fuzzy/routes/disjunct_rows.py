@@ -10,7 +10,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, GRADE
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE
 from pyomo_fuzzy.undo import Journal
 
 #: How many tolerances a row may use in a stage that goes beyond them, if a big M needs a bound.

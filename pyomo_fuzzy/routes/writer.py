@@ -27,7 +27,7 @@ from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.rows import Row, may_be_nonzero, numeric_value
 from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows, add_generated_block
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
-from pyomo_fuzzy.stages.stage import ABOVE, BELOW, BODY, SIGNED_VALUE, VARIABLE, Quantity
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, SIGNED_VALUE, VARIABLE, Quantity
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
