@@ -73,10 +73,10 @@ def _check_one_weighting(component: Owner, values: store.Declaration) -> None:
         )
 
 
-def number(value: Declared, name: str, owner: Owner, may_be_endless: bool = True) -> float:
+def number(value: Declared, name: str, owner: Owner, may_be_infinite: bool = True) -> float:
     """Return the present value of what `owner` declares under `name`, or refuse it.
 
-    Only a tolerance may be infinite, and only if `may_be_endless`.
+    Only a tolerance may be infinite, and only if `may_be_infinite`.
     """
     # Each solve asks this of every row, so a plain number that is valid takes the shortest way.
     is_plain = type(value) is int or (type(value) is float and name != "priority")
@@ -88,7 +88,7 @@ def number(value: Declared, name: str, owner: Owner, may_be_endless: bool = True
     else:
         present = value
         shown = repr(value)
-    if is_number(present) and _is_valid(float(present), name, may_be_infinite=may_be_endless):
+    if is_number(present) and _is_valid(float(present), name, may_be_infinite=may_be_infinite):
         return float(present)
     remedy = _remedy(value, present, name)
     raise FuzzyModelError(f"The {name} of '{owner.name}' is {shown}. {remedy}")
@@ -175,7 +175,7 @@ def _check_amount(amount: Declared, name: str, owner: Owner, *, may_be_infinite:
         present, _ = reading(amount)
         if present is None:  # A mutable Param may be given its first value after the declaration.
             return
-    number(amount, name, owner, may_be_endless=may_be_infinite)
+    number(amount, name, owner, may_be_infinite=may_be_infinite)
 
 
 def check_band(member: ComponentData, lower: Expr, upper: Expr) -> None:

@@ -49,7 +49,7 @@ def read_tolerance(
     if declared.f is None:
         return 0
 
-    fraction = checks.number(declared.f, "tolerance", member, may_be_endless=False)
+    fraction = checks.number(declared.f, "tolerance", member, may_be_infinite=False)
     if not value(bound) and not member.is_variable_type():
         bound = _bound_in_body(bound, member)
     amount = declared.f * _absolute_value(bound)

@@ -14,8 +14,8 @@ from pyomo_fuzzy.glpk import direct
 from pyomo_fuzzy.glpk.arrays import Arrays
 from pyomo_fuzzy.glpk.branching import solve_milp
 from pyomo_fuzzy.glpk.options import Settings
+from pyomo_fuzzy.glpk.result import GlpkResult
 from pyomo_fuzzy.glpk.simplex import solve_lp
-from pyomo_fuzzy.glpk.verdict import Verdict
 from pyomo_fuzzy.glpk.workspace import Workspace
 from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
@@ -102,7 +102,7 @@ class GlpkMatrixSolver:
             integer=self._integer,
         )
 
-    def _run(self, problem: Arrays, deadline: float | None) -> Verdict:
+    def _run(self, problem: Arrays, deadline: float | None) -> GlpkResult:
         """Solve once. The last basis is used up, and only the optimum of an LP leaves a new one."""
         seconds_left = math.inf if deadline is None else deadline - time.monotonic()
         settings = replace(self._settings, seconds=min(self._settings.seconds, seconds_left))
