@@ -5,6 +5,7 @@ import dis
 import graphlib
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -21,20 +22,50 @@ MODULES = {".".join(p.relative_to(PACKAGE).with_suffix("").parts): p for p in PA
 
 
 def imports(name):
+    """Yield the modules of the package that a module imports, or takes a name from."""
     for node in ast.walk(ast.parse(MODULES[name].read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            parents = name.split(".")[: -node.level] if node.level else []
-            source = ".".join([*parents, (node.module or "").removeprefix("pyomo_fuzzy.")])
-            yield from {source, *(f"{source}.{alias.name}" for alias in node.names)} & set(MODULES)
+        if isinstance(node, ast.Import):
+            paths = [[alias.name] for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parents = ["pyomo_fuzzy", *name.split(".")[: -node.level]] if node.level else []
+            source = ".".join(filter(None, [*parents, node.module]))
+            paths = [[f"{source}.{alias.name}", source] for alias in node.names]
+        else:
+            continue
+        for candidates in paths:
+            yield from [module for module in map(module_at, candidates) if module][:1]
+
+
+def module_at(path):
+    name = path.removeprefix("pyomo_fuzzy.")
+    if name == path:
+        return None
+    return next((module for module in (name, f"{name}.__init__") if module in MODULES), None)
 
 
 def test_each_folder_imports_only_from_those_above_it():
     folders = re.findall(r"^\| `(\w+)/`", PAGE, re.MULTILINE)
     assert set(folders) == {name.split(".")[0] for name in MODULES if "." in name}
     rank = {folder: place for place, folder in enumerate(folders)}
-    for name in MODULES.keys() - {"__init__"}:
+    for name in MODULES.keys() - {"__init__", "moved"}:  # These two gather from every folder.
         for source in imports(name):
             assert rank.get(source.split(".")[0], -1) <= rank.get(name.split(".")[0], -1), name
+
+
+def test_only_the_entry_points_know_of_fuzzy_data():
+    users = set()
+    for name in MODULES:
+        sources = {source for source in imports(name) if source.startswith("defuzzify.")}
+        if sources and not name.startswith("defuzzify."):
+            assert sources == {"defuzzify.__init__"}, name
+            users.add(name)
+    others = {name for name in users if not name.startswith(("transformations.", "analysis."))}
+    assert others == {"methods.solving"}
+
+
+def test_no_folder_has_more_than_16_files():
+    sizes = Counter(path.parent for path in MODULES.values())
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
 
 
 def test_there_is_no_import_cycle():

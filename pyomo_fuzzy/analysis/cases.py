@@ -3,13 +3,15 @@
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core.base import Constraint, Objective, Param, Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component, ComponentData
 
-from pyomo_fuzzy.defuzzify import fuzzy_data, fuzzy_record
+from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
-from pyomo_fuzzy.methods.options import Options, check_is_known, overridden
+from pyomo_fuzzy.methods.options import check_is_known, overridden
 from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
 from pyomo_fuzzy.methods.steps.ranges import Ranges
 from pyomo_fuzzy.methods.steps.session import Session
@@ -32,39 +34,67 @@ _CHANGES = {
     "penalties": (Constraint, Var),
 }
 
-#: Beside the light options, the keys that leave the rows, z0 and z1 as they are.
-_LIGHT = {"weights", "importances", "method"}
+#: For each of those keys but ``params``, the keyword of `soften` that it sets.
+_KEYWORDS = {
+    "tolerances": "tolerance",
+    "weights": "weight",
+    "importances": "importance",
+    "priorities": "priority",
+    "penalties": "penalty",
+}
+
+_WEIGHTS = ("weights", "importances")
+
+
+class Change(NamedTuple):
+    """One change to the model. `key` is that of the case, such as ``"tolerances"``."""
+
+    key: str
+    target: Component | ComponentData
+    setting: Any
 
 
 @dataclass(frozen=True)
 class Case:
-    """The options of one solve, and the changes to the model as ``(key, component, value)``."""
+    """The options of one solve, and the changes to the model.
+
+    Attributes
+    ----------
+    shares_ranges
+        Whether it leaves the rows, z0 and z1 as the sweep's common options have them.
+    """
 
     options: dict[str, Any]
-    changes: list[tuple[str, Any, Any]]
-    is_light: bool
+    changes: list[Change]
+    shares_ranges: bool
 
 
-def read_case(model: Any, case: Any, common: Mapping[str, Any]) -> Case:
+def read_case(model: BlockData, case: Any, common: Mapping[str, Any]) -> Case:
     """Check the names in a case, which sits on top of the `common` options."""
     if not isinstance(case, Mapping):
         raise FuzzyOptionError(
             f"The case {case!r} is not a dict. Give a list such as [{{'epsilon': 0.1}}]."
         )
-    known, changes = all_options(), []
+    known = all_options()
+    offered = ("method", *_CHANGES, *(option.name for option in known))
     for key, setting in case.items():
-        check_is_known(key, setting, "a case", ("method", *_CHANGES, *(o.name for o in known)))
-    options = overridden(common, {k: x for k, x in case.items() if k not in _CHANGES}, known)
+        check_is_known(key, setting, "a case", offered)
+    own_options = {key: setting for key, setting in case.items() if key not in _CHANGES}
+    options = overridden(common, own_options, known)
+    changes = []
     for key in _CHANGES:
         named = case.get(key, {})
         if not isinstance(named, Mapping):
             raise FuzzyOptionError(f"{key}={named!r} is not valid. Give a dict by component name.")
-        changes += [(key, _find(model, key, name), setting) for name, setting in named.items()]
-    _check_weighted(changes)
-    return Case(options, changes, _LIGHT.union(o.name for o in known if o.is_light) >= case.keys())
+        for name, setting in named.items():
+            changes.append(Change(key, _find(model, key, name), setting))
+    _check_weights(changes)
+    light = {"method", *_WEIGHTS, *(option.name for option in known if option.is_light)}
+    return Case(options, changes, shares_ranges=light.issuperset(case))
 
 
-def _find(model: Any, key: str, name: Any) -> Any:
+def _find(model: BlockData, key: str, name: str) -> Component | ComponentData:
+    """Return what a case names under `key`, if it is of a type that `key` can change."""
     try:
         found = model.find_component(name)
     except Exception:  # Pyomo's parser of names raises anything from OSError to AssertionError.
@@ -82,15 +112,16 @@ def _find(model: Any, key: str, name: Any) -> Any:
     return found
 
 
-def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
-    loosened = {
-        id(target.parent_component())
-        for key, target, _ in changes
-        if key in ("tolerances", "penalties")
+def _check_weights(changes: list[Change]) -> None:
+    """Refuse two weights for one target, and a weight for a row that is hard."""
+    softened = {
+        id(change.target.parent_component())
+        for change in changes
+        if change.key in ("tolerances", "penalties")
     }
     weighted = set()
     for key, target, setting in changes:
-        if key not in ("weights", "importances"):
+        if key not in _WEIGHTS:
             continue
         if id(target) in weighted:
             raise FuzzyOptionError(
@@ -98,7 +129,7 @@ def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
             )
         weighted.add(id(target))
         owner = target.parent_component()
-        is_soft = store.has_softness(owner) or id(owner) in loosened or owner.is_reference()
+        is_soft = store.has_softness(owner) or id(owner) in softened or owner.is_reference()
         if not is_soft and target.ctype is not Objective:
             raise FuzzyModelError(
                 f"{key} names '{target.name}', which is hard, so {setting} would have no effect. "
@@ -107,18 +138,27 @@ def _check_weighted(changes: list[tuple[str, Any, Any]]) -> None:
 
 
 class CaseSolver:
-    """Solves cases on one model. The light ones share a reading, a warm solver, z0 and z1."""
+    """Solves cases on one model.
 
-    def __init__(self, model: Any, ranges: Ranges | None = None) -> None:
-        self._model = model
-        self._shared: Session | None = None
-        self._reading: fuzzy_record.Record | None = None
+    Those that share their ranges also share the crisp rows, the arrays and a warm solver.
+
+    Attributes
+    ----------
+    ranges
+        Their z0 and z1, once a case has found them, or as another solver has lent them.
+    """
+
+    def __init__(self, model: BlockData, ranges: Ranges | None = None) -> None:
         self.ranges = ranges
+        self._model = model
+        self._crisp: defuzzify.CrispModel | None = None
+        self._session: Session | None = None
 
     @property
     def can_lend_ranges(self) -> bool:
         """Whether z0 and z1 are known, in terms that another copy of the model has too."""
-        return self.ranges is not None and not (self._reading and self._reading["blocks"])
+        has_own_components = self._crisp is not None and self._crisp.adds_components
+        return self.ranges is not None and not has_own_components
 
     def solve(self, case: Case) -> FuzzyResult | FailedCase:
         """Return the result of `case`, or its error. The model is left as it was."""
@@ -128,46 +168,55 @@ class CaseSolver:
             checked = parse_for(method, options)
             with Journal() as journal, journal:
                 with collector_paused():
-                    for key, target, setting in case.changes:
-                        _change(key, target, setting, journal)
-                if not case.is_light or not METHODS[method].needs_grades:
-                    with fuzzy_data.defuzzified(self._model, checked, journal):
-                        session = open_session(self._model, method, checked)
-                        return run_method(session, method, checked)
-                if self._shared is None:
-                    self._reading = fuzzy_data.read(self._model, checked)
-                with fuzzy_data.held(self._model, self._reading, journal):
-                    return self._solve_light(method, checked)
+                    for change in case.changes:
+                        _make(change, journal)
+                if case.shares_ranges and METHODS[method].needs_grades:
+                    with defuzzify.apply(self._model, checked, journal, like=self._crisp) as crisp:
+                        return self._solve_sharing(crisp, method)
+                with defuzzify.apply(self._model, checked, journal) as crisp:
+                    return run_method(crisp, open_session(crisp, method), method)
         except Exception as error:
             return FailedCase(error)
 
-    def _solve_light(self, method: str, options: Options) -> FuzzyResult:
-        self._shared = session = Session.open(self._model, options, like=self._shared)
+    def _solve_sharing(self, crisp: defuzzify.CrispModel, method: str) -> FuzzyResult:
+        session = Session.open(self._model, crisp.options, like=self._session)
         session.ranges = self.ranges
+        self._crisp = crisp
+        self._session = session
         try:
-            return run_method(session, method, options)
-        finally:
+            return run_method(crisp, session, method)
+        finally:  # A case that fails later may have found them all the same.
             self.ranges = session.ranges
 
 
-def _change(key: str, target: Any, setting: Any, journal: Journal) -> None:
-    if key != "params":
-        restate(target, key.replace("ies", "y").removesuffix("s"), setting, journal)
+def _make(change: Change, journal: Journal) -> None:
+    """Make a change to the model, until `journal` closes."""
+    key, target, setting = change
+    if key in _KEYWORDS:
+        restate(target, _KEYWORDS[key], setting, journal)
         return
     param = target.parent_component()
-    setting = for_a_case(param, setting, journal)
-    if target.is_indexed() and hasattr(setting, "items"):
-        values = read_table(setting, param)
-        checks.check_keys(param, {"value": values})
-        if (look_up := with_default(setting, values)) is not None:
-            indices = param.index_set() if param.index_set().isfinite() else param
-            values = values | {index: look_up[index] for index in indices if index in look_up}
-    elif target.is_indexed():
-        values = dict.fromkeys(param.index_set(), plain(setting))
-    elif target is param and is_table(setting) and list(setting.keys()) == [None]:
-        values = read_table(setting, param)
-    else:
-        values = {None if target is param else target.index(): plain(setting)}
+    values = _values_by_index(target, for_a_case(param, setting, journal))
     remember_param(param, journal)
     for index, value in values.items():
         param[index] = value
+
+
+def _values_by_index(target: Component | ComponentData, setting: Any) -> Mapping[Any, Any]:
+    """Return what `setting` gives to the members of a Param, or to the one that is the `target`."""
+    param = target.parent_component()
+    if not target.is_indexed():
+        if target is not param:
+            return {target.index(): plain(setting)}
+        if is_table(setting) and list(setting.keys()) == [None]:
+            return read_table(setting, param)
+        return {None: plain(setting)}
+    if not hasattr(setting, "items"):
+        return dict.fromkeys(param.index_set(), plain(setting))
+    values = read_table(setting, param)
+    checks.check_keys(param, {"value": values})
+    with_defaults = with_default(setting, values)
+    if with_defaults is None:
+        return values
+    indices = param.index_set() if param.index_set().isfinite() else param
+    return values | {index: with_defaults[index] for index in indices if index in with_defaults}

@@ -5,10 +5,10 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from pyomo_fuzzy.conflicts.temporary import search_conflict
-from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
-from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, fraction, parse
-from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy import defuzzify
+from pyomo_fuzzy.conflicts.search import search_conflict
+from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse
+from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
@@ -55,10 +55,11 @@ def find_conflict(model: BlockData, level: float = 1, **options: Any) -> Conflic
     deadline = time.monotonic() + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
     by_model = given.get("route") == "model"
-    with Journal() as journal, defuzzified(model, given, journal):
+    with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
         with collector_paused():
-            problem = read_problem(model, given.get("targets"), {})
+            problem = read_problem(model, given.get("targets"), {}, grouping=crisp.grouping)
         with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-            return search_conflict(
+            conflict = search_conflict(
                 problem, given["level"], driver, deadline, progress=progress, by_model=by_model
             )
+        return None if conflict is None else crisp.invert(conflict)

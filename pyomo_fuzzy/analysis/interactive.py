@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint, Expression, Objective, Param, Var
+from pyomo.core.base.block import BlockData
 
-from pyomo_fuzzy.defuzzify import fuzzy_data
+from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.methods import grades
-from pyomo_fuzzy.methods.options import SOLVING, parse, positive
-from pyomo_fuzzy.methods.solving import all_options, run_method
+from pyomo_fuzzy.methods.options import parse, positive
+from pyomo_fuzzy.methods.solving import SOLVING, all_options, run_method
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
@@ -47,17 +49,17 @@ class Interactive:
         The result of each step so far.
     """
 
-    def __init__(self, model: Any, **options: Any) -> None:
+    def __init__(self, model: BlockData, **options: Any) -> None:
         self._options = parse(options, (*_OPTIONS, *SOLVING), "Interactive", all_options())
-        self._reading = fuzzy_data.read(model, self._options)
-        with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
-            self._session = session = Session.open(model, self._options)
-            grades.rule_of(session.problem, self._options)
-            self.nu_star: float = (
-                session.unit if session.problem.is_crisp else session.find_nu_star()
-            )
+        with Journal() as journal, defuzzify.apply(model, self._options, journal) as crisp:
+            session = Session.open(model, crisp.options)
+            grades.rule_of(session.problem, self._options)  # Refuses a bad `bound` before a solve.
+            nu_star = session.unit if session.problem.is_crisp else session.find_nu_star()
+        self.nu_star: float = nu_star
         self.history: list[FuzzyResult] = []
-        self._data = _data_of(model)
+        self._crisp = crisp
+        self._session = session
+        self._snapshot = _snapshot_of(model)
 
     def step(self, epsilon: float | None = None) -> FuzzyResult:
         """Solve (21) for one epsilon, load the plan and return its result.
@@ -67,22 +69,24 @@ class Interactive:
         epsilon : float, optional
             By default, the gap of the last step. If that is 0, its result is returned again.
         """
-        session, model = self._session, self._session.problem.model
-        if _data_of(model)[0] != self._data[0]:
+        session = self._session
+        model = session.problem.model
+        if _snapshot_of(model) != self._snapshot:
             raise FuzzyModelError(
                 f"The data of {model_name(model)} have changed since z0, z1 and nu** were solved "
                 "for. Create a new Interactive."
             )
-        if epsilon is None and self.history and not self.history[-1].gap:
-            self.history[-1].load()
-            return self.history[-1]
-        if epsilon is None:
-            epsilon = self.history[-1].gap if self.history else self._options.get("epsilon")
-        checked = parse({"epsilon": epsilon}, _OPTIONS, "Interactive")
+        if epsilon is None and self.history:
+            last = self.history[-1]
+            if not last.gap:
+                last.load()
+                return last
+            epsilon = last.gap
+        options = {**self._options, **parse({"epsilon": epsilon}, _OPTIONS, "Interactive")}
         session.runner.dispatcher.start_clock()
-        with Journal() as journal, fuzzy_data.held(model, self._reading, journal):
+        with Journal() as journal, defuzzify.apply(model, options, journal, self._crisp) as crisp:
             facts = {} if session.problem.is_crisp else session.proven_nu_star()
-            result = run_method(session, "grades", {**self._options, **checked}, **facts)
+            result = run_method(crisp, session, "grades", **facts)
         result.load()
         self.history.append(result)
         return result
@@ -127,6 +131,7 @@ class Interactive:
 
 
 def _ask(result: FuzzyResult) -> bool | float:
+    """Show `result` at the terminal, and return the decision that is typed."""
     print(result)
     for _ in range(_MOST_STEPS):
         try:
@@ -143,21 +148,32 @@ def _ask(result: FuzzyResult) -> bool | float:
     return True
 
 
-def _data_of(model: Any) -> tuple[list[Any], list[Any]]:
-    """Return what the answer depends on: values to compare, and objects that must stay the same."""
-    values: list[Any] = []
-    objects: list[Any] = []
+@dataclass
+class _Snapshot:
+    """What the answer depends on. Two are equal if nothing has changed in between."""
+
+    values: list[object]
+    #: Of what is replaced when it changes, such as an expression.
+    identities: list[int]
+    #: Those objects are kept alive, so that no other gets their identity.
+    objects: list[object] = field(compare=False)
+
+
+def _snapshot_of(model: BlockData) -> _Snapshot:
+    values: list[object] = []
+    objects: list[object] = []
     for param in model.component_objects(Param):
-        if param.mutable:
+        if param.mutable:  # As text, so that NaN equals itself.
             values += [repr(member(exception=False)) for member in param.sparse_values()]
         if isinstance(param, FuzzyParam):
             values += [member.number for member in param.sparse_values()]
     for variable in model.component_data_objects(Var):
-        values.append((variable.bounds, variable.fixed and (variable.value,)))
+        fixed_value = variable.value if variable.fixed else None
+        values.append((variable.bounds, variable.fixed, fixed_value))
         objects.append(variable.domain)
     for member in model.component_data_objects((Constraint, Expression, Objective), active=True):
         values.append(getattr(member, "sense", None))
         objects.append(member.expr)
     for component in model.component_objects((Constraint, Objective, Var), active=True):
         objects += store.declarations_on(component)
-    return [*values, *map(id, objects)], objects  # Kept alive, so that no id is used again.
+    return _Snapshot(values, list(map(id, objects)), objects)

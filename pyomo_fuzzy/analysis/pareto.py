@@ -15,13 +15,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 
+from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.algebra.values import load_values
-from pyomo_fuzzy.defuzzify.fuzzy_data import by_own_row, defuzzified
-from pyomo_fuzzy.defuzzify.fuzzy_record import listed, records_around
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzySolverError
-from pyomo_fuzzy.methods.options import ENDS, SOLVING, parse
-from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.methods.options import ENDS, parse
+from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import ROUNDING_TOL, SAFETY_FACTOR, Floats
@@ -52,10 +53,10 @@ class ParetoResult:
     """
 
     is_optimal: bool
-    improvements: Mapping[Any, float]
+    improvements: Mapping[ComponentData, float]
 
 
-def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
+def pareto_test(model: BlockData, load: bool = False, **options: Any) -> ParetoResult:
     """Test whether the plan in the model's variables is dominated.
 
     Weights play no part. An objective with a given z1 gains nothing beyond it. A gain below
@@ -78,80 +79,84 @@ def pareto_test(model: Any, load: bool = False, **options: Any) -> ParetoResult:
         If a variable has no value, or the plan is not feasible.
     """
     checked = parse(options, (*ENDS, *SOLVING), "pareto_test", all_options())
-    with Journal() as journal, defuzzified(model, checked, journal):
-        result, better = _test(Session.open(model, checked))
-    if load and not result.is_optimal:
+    with Journal() as journal, defuzzify.apply(model, checked, journal) as crisp:
+        improvements, better = _find_improvements(Session.open(model, crisp.options))
+        improvements = crisp.invert(improvements)
+    is_optimal = not any(improvements.values())
+    if load and not is_optimal:
         load_values(better.variables, better.values)
-    return result
+    return ParetoResult(is_optimal, improvements)
 
 
-def _test(session: Session) -> tuple[ParetoResult, Plan]:
-    problem, runner, rows = session.problem, session.runner, session.problem.row_numbers
+def _find_improvements(session: Session) -> tuple[ByComponent, Plan]:
+    """Solve (16), and return each e_i that is more than rounding, or else 0, with the plan."""
+    problem = session.problem
+    runner = session.runner
+    rows = problem.row_numbers
     start = _current_plan(problem)
-    caps = np.array([np.inf if g.z1 is None else g.to_signed(g.z1) for g in problem.objectives])
+    caps = np.array([np.inf if o.z1 is None else o.to_signed(o.z1) for o in problem.objectives])
+    before = _criteria(problem, start, caps)
 
-    def utilities(plan: Plan) -> Floats:
-        return np.append(
-            exact_grades(problem, plan, {})[rows], np.minimum(plan.signed_values, caps)
-        )
+    grades_kept = bounded(GRADE(rows), lower=before[rows], rounding=1.0)
+    stage = Stage("(16)", [GRADE(rows, GRADE_COST)], [grades_kept])
+    solution = runner.improve(
+        with_objectives_improved(problem, stage, start, caps), Solution(start)
+    )
 
-    floors = bounded(GRADE(rows), utilities(start)[rows], rounding=1.0)
-    stage = improving(problem, Stage("(16)", [GRADE(rows, GRADE_COST)], [floors]), start, caps)
-    solution = runner.improve(stage, Solution(start))
-    better = solution.plan
-    gained = utilities(better) - utilities(start)
-    sizes = [
+    gains = _criteria(problem, solution.plan, caps) - before
+    objective_sizes = [
         objective.size(terms)
         for objective, terms in zip(problem.objectives, start.terms, strict=True)
     ]
-    is_real = (
-        gained
-        > max(ROUNDING_TOL, SAFETY_FACTOR * runner.accuracy) * np.r_[np.ones(len(rows)), sizes]
-    )
+    sizes = np.append(np.ones(len(rows)), objective_sizes)
+    is_real = gains > max(ROUNDING_TOL, SAFETY_FACTOR * runner.accuracy) * sizes
     if not is_real.any() and not solution.is_optimal:
         raise FuzzySolverError(
             f"The solver '{runner.driver.name}' reached a limit before it could decide the Pareto "
             "test. Raise the limit."
         )
-    improvements = ByComponent(problem.components, np.where(is_real, gained, 0.0).tolist())
-    twins = listed(records_around(problem.model), "twins")
-    return ParetoResult(not is_real.any(), by_own_row(improvements, twins, max)), better
+    return ByComponent(problem.components, np.where(is_real, gains, 0.0).tolist()), solution.plan
 
 
-def improving(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stage:
-    """Hold each objective at its value in `start`, and reward it up to its cap."""
+def _criteria(problem: Problem, plan: Plan, caps: Floats) -> Floats:
+    """Return each z_i: the grades of the soft rows, and the signed values up to their `caps`."""
+    grades = exact_grades(problem, plan, {})[problem.row_numbers]
+    return np.append(grades, np.minimum(plan.signed_values, caps))
+
+
+def with_objectives_improved(problem: Problem, stage: Stage, start: Plan, caps: Floats) -> Stage:
+    """Return `stage` with no objective worse than in `start`, and each rewarded up to its cap."""
     factor = max((objective.cost_scale for objective in problem.objectives), default=1.0)
-    constraints, rewards, ranges = [], list(stage.objective), {}
-    for g, objective in enumerate(problem.objectives):
-        signed_value, cap, size = (
-            float(start.signed_values[g]),
-            float(caps[g]),
-            objective.size(start.terms[g]),
-        )
-        constraints.append(objective_kept(problem, g, start, cap))
+    constraints = []
+    rewards = list(stage.objective)
+    ranges = {}
+    for number, objective in enumerate(problem.objectives):
+        reached = float(start.signed_values[number])
+        cap = float(caps[number])
+        size = objective.size(start.terms[number])
+        constraints.append(objective_kept(problem, number, start, cap))
         if cap == np.inf:
-            rewards.append(SIGNED_VALUE(g, factor))
-        elif cap - signed_value > ROUNDING_TOL * size:
-            ranges[g] = Range(signed_value, cap, size)
-            rewards.append(GRADE(len(problem.rows) + g, GRADE_COST))
-    return stage.with_constraints(*constraints, objective=rewards, ranges=ranges).with_hints(
-        time_share=1.0
-    )
+            rewards.append(SIGNED_VALUE(number, factor))
+        elif cap - reached > ROUNDING_TOL * size:  # A grade ends at 1, and so stops at the cap.
+            ranges[number] = Range(reached, cap, size)
+            rewards.append(GRADE(len(problem.rows) + number, GRADE_COST))
+    improved = stage.with_constraints(*constraints, objective=rewards, ranges=ranges)
+    return improved.with_hints(time_share=1.0)
 
 
 def _current_plan(problem: Problem) -> Plan:
+    """Return the plan in the model's variables, and refuse it unless it is feasible."""
     plan = problem.current_plan(x=problem.algebra.current_values())
     for breach in infeasibilities(problem, plan.x):
-        if not np.isnan(breach.amount):
-            at = (
-                ""
-                if breach.value is None
-                else f"'{breach.component.name}' is at {breach.value:.10g}, so "
-            )
-            raise FuzzyModelError(
-                f"The current plan is not feasible: {at}it breaks {breach}. Solve first, or set "
-                "the variables to a feasible plan."
-            )
         component = breach.component
-        current_value(component if component.is_variable_type() else component.body, component)
+        if np.isnan(breach.amount):  # This raises if a variable that it needs has no value.
+            current_value(component if component.is_variable_type() else component.body, component)
+            continue
+        where = ""
+        if breach.value is not None:
+            where = f"'{component.name}' is at {breach.value:.10g}, so "
+        raise FuzzyModelError(
+            f"The current plan is not feasible: {where}it breaks {breach}. Solve first, or set "
+            "the variables to a feasible plan."
+        )
     return plan

@@ -8,7 +8,9 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy.algebra.blocks import check_is_model
 from pyomo_fuzzy.analysis.cases import CaseSolver, read_case
@@ -19,11 +21,14 @@ from pyomo_fuzzy.methods.solving import all_options, parse_for
 from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.results.sweep import Sweep
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 logger = logging.getLogger("pyomo_fuzzy")
 
 
 def sweep(
-    model: Any,
+    model: BlockData,
     cases: Iterable[Mapping[str, Any]],
     executor: Executor | None = None,
     *,
@@ -61,11 +66,9 @@ def sweep(
     """
     check_is_model(model)
     record.check_not_transformed(model)
-    parse(
-        {name: setting for name, setting in options.items() if name != "method"},
-        all_options(),
-        "sweep",
-    )
+    # A case may choose another method, so only the options' names and values are checked here.
+    common = {name: setting for name, setting in options.items() if name != "method"}
+    parse(common, all_options(), "sweep")
     if executor is not None and not isinstance(executor, Executor):
         raise FuzzyOptionError(
             f"executor={executor!r} is not a concurrent.futures.Executor. For Dask, pass "
@@ -79,7 +82,7 @@ def sweep(
     else:
         arrivals = solve_on(executor, model, checked)
     outcomes = {}
-    with closing(arrivals), _bar(len(checked), progress) as bar:
+    with closing(arrivals), _progress_bar(len(checked), progress) as bar:
         for number, outcome in arrivals:
             outcomes[number] = outcome
             logger.info("Case %d of %d: %s", number, len(checked), outcome.status)
@@ -87,15 +90,15 @@ def sweep(
     return Sweep(given, [outcomes[number] for number in range(len(checked))])
 
 
-def _bar(total: int, progress: bool | None) -> Any:
-    from tqdm import tqdm
+def _progress_bar(total: int, progress: bool | None) -> tqdm[NoReturn]:
+    from tqdm import tqdm  # It is slow to import.
 
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(total=total, unit="case", disable=not progress, leave=False)
 
 
-def tradeoff(model: Any, levels: int | Iterable[float] = 11, **options: Any) -> Sweep:
+def tradeoff(model: BlockData, levels: int | Iterable[float] = 11, **options: Any) -> Sweep:
     """Return the best objective at each level of satisfaction, by Verdegay's problem (2).
 
     A level that has no plan gives a `FailedCase`. The sweep's plot is the trade-off curve.
@@ -111,14 +114,16 @@ def tradeoff(model: Any, levels: int | Iterable[float] = 11, **options: Any) -> 
         but `level`.
     """
     if isinstance(levels, Integral) and int(levels) >= 2:
-        levels = [step / (int(levels) - 1) for step in range(int(levels))]
+        count = int(levels)
+        levels = [step / (count - 1) for step in range(count)]
     if not isinstance(levels, Iterable) or isinstance(levels, str) or "level" in options:
         raise FuzzyOptionError(
             f"levels={options.get('level', levels)!r} is not valid. Give levels as a count of 2 "
             "or more, or as a list of numbers from 0 to 1."
         )
     cases = [{"level": level} for level in levels]
-    solving = {name: x for name, x in options.items() if name not in ("executor", "progress")}
-    for case in cases:
+    for_sweep = ("executor", "progress")
+    solving = {name: setting for name, setting in options.items() if name not in for_sweep}
+    for case in cases:  # A bad option is an error here, and not a failure of every case.
         parse_for("verdegay", solving | case)
     return sweep(model, cases, method="verdegay", **options)

@@ -16,13 +16,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.objective import ObjectiveData
 
+from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.algebra.values import load_values
-from pyomo_fuzzy.analysis.pareto import improving
-from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
+from pyomo_fuzzy.analysis.pareto import with_objectives_improved
 from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, model_name, name_some, warn
-from pyomo_fuzzy.methods.options import SOLVING, parse, positive
-from pyomo_fuzzy.methods.solving import all_options
+from pyomo_fuzzy.methods.options import parse, positive
+from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.methods.steps.crisp import NearestToCrisp, crisp_stage, nearest_to_crisp
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.lookup import ByComponent
@@ -34,7 +36,7 @@ from pyomo_fuzzy.problem.scaling import objective_scale
 from pyomo_fuzzy.stages.constraints import StageConstraint
 from pyomo_fuzzy.stages.quantities import NU, SIGNED_VALUE
 from pyomo_fuzzy.stages.solution import Solution
-from pyomo_fuzzy.stages.stage import GRADE_COST, objective_term
+from pyomo_fuzzy.stages.stage import GRADE_COST, Stage, objective_term
 from pyomo_fuzzy.undo import Journal
 
 
@@ -54,10 +56,12 @@ class WeightedMaxMinResult:
 
     status: str
     nu: float
-    values: Mapping[Any, float]
+    values: Mapping[ObjectiveData, float]
 
 
-def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMinResult:
+def weighted_max_min(
+    model: BlockData, weights: Mapping[ObjectiveData | str, float], **options: Any
+) -> WeightedMaxMinResult:
     """Maximise the smallest weighted objective, and load a plan that is not dominated.
 
     This works on the objectives themselves, in their own units, and on the crisp model. If that
@@ -80,99 +84,110 @@ def weighted_max_min(model: Any, weights: Any, **options: Any) -> WeightedMaxMin
         If an objective has no worst value to shift by, or can improve without end.
     """
     checked = parse(options, SOLVING, "weighted_max_min", all_options())
-    with Journal() as journal, defuzzified(model, checked, journal):
-        result, plan = _balance(Session.open(model, checked), weights)
+    with Journal() as journal, defuzzify.apply(model, checked, journal) as crisp:
+        session = Session.open(model, crisp.options)
+        result, plan = _solve(session, _weights(session.problem, weights))
     load_values(plan.variables, plan.values)
     return result
 
 
-def _balance(session: Session, weights: Any) -> tuple[WeightedMaxMinResult, Plan]:
-    problem, runner, model = session.problem, session.runner, session.problem.model
-    objectives = [objective.component for objective in problem.objectives]
-    w = _weights(problem, weights)
-    nearest = nearest_to_crisp(
-        session.priority_level, crisp_stage(session.priority_level, None, "a plan")
-    )
-    if nearest.smallest_grade < 1:
-        warn(
-            f"The crisp form of {model_name(model)} is infeasible, so the plans that are nearest "
-            f"to it are used (smallest grade {nearest.smallest_grade:.4g})."
-        )
-    worst = [_worst_plan(session, nearest, g) for g in range(len(w))]
-    zeros = np.array(
+def _solve(session: Session, weights: Floats) -> tuple[WeightedMaxMinResult, Plan]:
+    problem = session.problem
+    components = [objective.component for objective in problem.objectives]
+    nearest = _crisp_or_nearest(session)
+    worst = [_worst_solution(session, nearest, number) for number in range(len(weights))]
+    # The signed value from which each objective counts: its 0, or its worst if that is worse.
+    origins = np.array(
         [
-            min(worst[g].plan.signed_values[g], objective.to_signed(0.0))
-            for g, objective in enumerate(problem.objectives)
+            min(worst[number].plan.signed_values[number], objective.to_signed(0.0))
+            for number, objective in enumerate(problem.objectives)
         ]
     )
-    steps = w.min() / w
-    scales = [
-        objective_scale(objective, Range(z, z + step))
-        for objective, z, step in zip(problem.objectives, zeros, steps, strict=True)
-    ]
-    owed = StageConstraint(
-        "owed",
-        [SIGNED_VALUE(range(len(w))), NU([0] * len(w), -steps)],
-        lower=zeros,
-        scales=np.array(scales),
-    )
-    stage = nearest.stage.with_constraints(owed, label="(13)", objective=[NU(0, GRADE_COST)])
     try:
-        first = runner.improve(stage, nearest.solution)
-        stage = improving(
-            problem, replace(nearest.stage, label="(16)"), first.plan, np.full(len(w), np.inf)
-        )
-        last = runner.improve(stage, first)
+        max_min = _max_min_stage(problem, nearest.stage, weights, origins)
+        first = session.runner.improve(max_min, nearest.solution)
+        no_caps = np.full(len(weights), np.inf)
+        pareto = with_objectives_improved(problem, nearest.stage, first.plan, no_caps)
+        last = session.runner.improve(replace(pareto, label="(16)"), first)
     except FuzzyUnboundedError:
         raise FuzzyUnboundedError(
-            f"Among {name_some(objectives)}, one is unbounded while none gets worse. Add the "
+            f"Among {name_some(components)}, one is unbounded while none gets worse. Add the "
             "constraint that is missing."
         ) from None
-    plan = last.plan
-    optimal = all(found.is_optimal for found in (nearest.solution, *worst, first, last))
+    is_optimal = all(found.is_optimal for found in (nearest.solution, *worst, first, last))
+    signed_values = last.plan.signed_values
     values = [
-        objective.value_of(x)
-        for objective, x in zip(problem.objectives, plan.signed_values, strict=True)
+        objective.value_of(signed_value)
+        for objective, signed_value in zip(problem.objectives, signed_values, strict=True)
     ]
-    nu = float(np.min(w * (plan.signed_values - zeros)))
-    status = "optimal" if optimal else "feasible"
-    return WeightedMaxMinResult(status, nu, ByComponent(objectives, values)), plan
+    result = WeightedMaxMinResult(
+        status="optimal" if is_optimal else "feasible",
+        nu=float(np.min(weights * (signed_values - origins))),
+        values=ByComponent(components, values),
+    )
+    return result, last.plan
 
 
-def _worst_plan(session: Session, nearest: NearestToCrisp, g: int) -> Solution:
-    objective = session.problem.objectives[g]
-    try:
-        stage = replace(
-            nearest.stage, label="(14)", objective=[objective_term(session.problem, g, -1.0)]
+def _crisp_or_nearest(session: Session) -> NearestToCrisp:
+    level = session.priority_level
+    nearest = nearest_to_crisp(level, crisp_stage(level, None, "a plan"))
+    if nearest.smallest_grade < 1:
+        warn(
+            f"The crisp form of {model_name(session.problem.model)} is infeasible, so the plans "
+            f"that are nearest to it are used (smallest grade {nearest.smallest_grade:.4g})."
         )
+    return nearest
+
+
+def _worst_solution(session: Session, nearest: NearestToCrisp, number: int) -> Solution:
+    """Solve (14) for one objective."""
+    reversed_objective = objective_term(session.problem, number, -1.0)
+    stage = replace(nearest.stage, label="(14)", objective=[reversed_objective])
+    try:
         return session.runner.improve(stage, nearest.solution)
     except FuzzyUnboundedError:
+        component = session.problem.objectives[number].component
         raise FuzzyUnboundedError(
-            f"'{objective.component.name}' has no worst value, so it cannot be shifted to be "
+            f"'{component.name}' has no worst value, so it cannot be shifted to be "
             "non-negative. Bound it, or use solve, which grades objectives from z0 to z1."
         ) from None
 
 
-def _weights(problem: Problem, given: Any) -> Floats:
+def _max_min_stage(problem: Problem, crisp: Stage, weights: Floats, origins: Floats) -> Stage:
+    """Return (13) as ``z_i - (min(w) / w_i) * NU >= origin_i``, where `NU` is nu / min(w)."""
+    slopes = weights.min() / weights
+    scales = [
+        objective_scale(objective, Range(origin, origin + slope))
+        for objective, origin, slope in zip(problem.objectives, origins, slopes, strict=True)
+    ]
+    terms = [SIGNED_VALUE(range(len(weights))), NU([0] * len(weights), -slopes)]
+    reach_nu = StageConstraint("owed", terms, lower=origins, scales=np.array(scales))
+    return crisp.with_constraints(reach_nu, label="(13)", objective=[NU(0, GRADE_COST)])
+
+
+def _weights(problem: Problem, given: object) -> Floats:
+    """Return the weights that were `given`, checked, in the order of the objectives."""
     if not isinstance(given, Mapping) or not problem.objectives:
         raise FuzzyOptionError(
             f"weights={given!r} must map each active objective to its weight, and the model has "
             f"{len(problem.objectives)}. Give a dict by name, or a ComponentMap."
         )
-    place = {id(info.component): g for g, info in enumerate(problem.objectives)}
-    weights = np.zeros(len(place))
+    components = [objective.component for objective in problem.objectives]
+    numbers = {id(component): number for number, component in enumerate(components)}
+    weights = np.zeros(len(components))
     for key, weight in given.items():
-        objective = problem.model.find_component(key) if isinstance(key, str) else key
-        if id(objective) not in place:
+        component = problem.model.find_component(key) if isinstance(key, str) else key
+        if id(component) not in numbers:
             raise FuzzyOptionError(
                 f"weights has the key '{key}', which is not an active objective. Use those of the "
-                f"model: {name_some([info.component for info in problem.objectives])}."
+                f"model: {name_some(components)}."
             )
         try:
-            weights[place[id(objective)]] = positive(weight)
+            weights[numbers[id(component)]] = positive(weight)
         except ValueError as wanted:
             raise FuzzyOptionError(f"The weight of '{key}' is {weight!r}. Give {wanted}.") from None
-    if missing := [problem.objectives[g].component for g in np.flatnonzero(weights == 0)]:
+    missing = [components[number] for number in np.flatnonzero(weights == 0)]
+    if missing:
         raise FuzzyOptionError(
             f"weights lacks {name_some(missing)}. Give a weight for each active objective."
         )

@@ -155,14 +155,3 @@ def _undecided_error(oracle: FeasibilityOracle, reason: str) -> FuzzySolverError
         f"The solver '{oracle.solver.driver.name}' could not decide whether "
         f"{model_name(problem.model)} has a plan: {reason}. {remedy}.{most_extreme(problem)}"
     )
-
-
-def search(oracle: FeasibilityOracle, is_known: bool) -> Conflict | None:
-    """Serve the present call in shortfalls.py. This goes when temporary.py does."""
-    from pyomo_fuzzy.conflicts import temporary
-
-    system = oracle.system
-    solver = oracle.solver
-    return temporary.search_conflict(
-        system.problem, system.level, solver.driver, solver.deadline, is_known_infeasible=is_known
-    )

@@ -5,14 +5,20 @@ A Param that multiplies ``m`` in a side ``g <= 0`` has the value ``a`` where ``m
 
     (a + b) / 2 * m + (a - b) / 2 * t,   t >= m,   t >= -m
 
-which is exact if ``a >= b``, since a larger ``t`` can then only tighten the row.
+with ``t`` an absolute-value variable. This is exact if ``a >= b``, since a ``t`` above ``abs(m)``
+can then only tighten the row.
 """
 
 import math
 from collections.abc import Collection
-from typing import Any
+from typing import NamedTuple
 
 from pyomo.core.base import Block, ConstraintList, Var, VarList
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
 from pyomo.core.expr.relational_expr import (
     EqualityExpression,
@@ -23,61 +29,121 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
-from pyomo_fuzzy.defuzzify import fuzzy_record
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.defuzzify.affine import Affine
-from pyomo_fuzzy.defuzzify.intervals import Intervals
+from pyomo_fuzzy.defuzzify.fuzzy_record import Record, empty_record
+from pyomo_fuzzy.defuzzify.intervals import Interval, Intervals
 from pyomo_fuzzy.defuzzify.readings import Reading
 from pyomo_fuzzy.errors import FuzzyModelError, name_some
 from pyomo_fuzzy.modeling.fuzzy_params import described
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.modeling.units import has_units, units_of
 
-_LISTS = (
-    "edits",
-    "blocks",
-    "sizes",
-    "twins",
-    "equalities",
-    "signs",
-    "params",
-    "numbers",
-    "spreads",
-)
+#: The factor that brings each side of a row to the form ``direction * (body - bound) <= 0``.
+_LOWER = -1
+_UPPER = 1
+
+
+class _FuzzyRow(NamedTuple):
+    """What the two sides of a row share. `multipliers` are those of the Params in its body."""
+
+    component: ConstraintData
+    reading: Reading
+    params: dict[int, ParamData]
+    body: Affine
+    multipliers: dict[int, Expr]
+
+
+class _CrispSide(NamedTuple):
+    """One side as read: its bound, each Param's value, and the terms that its body gains."""
+
+    bound: Expr
+    values: dict[int, float]
+    abs_terms: list[Expr]
 
 
 class CrispWriter:
-    """Fills `record` for the rows and objectives that it is given, and changes none of them."""
+    """Fills `record` for the rows and objectives that it is given, and changes none of them.
 
-    def __init__(self, model: Any, reading: Reading, loose: Collection[int]) -> None:
-        self.record: fuzzy_record.Record = {"format": fuzzy_record.FORMAT, "label": reading.label}
-        self.record |= {key: [] for key in _LISTS}
-        self._model, self._reading = model, reading
+    Parameters
+    ----------
+    repairable
+        The identities of the variables whose bounds a repair may break, and so settle no sign.
+    """
+
+    def __init__(self, model: BlockData, reading: Reading, repairable: Collection[int]) -> None:
+        self.record = empty_record(reading.label)
+        self._model = model
+        self._reading = reading
         self._with_units = has_units(model.model())
-        self._spans = Intervals(loose, self._with_units)
-        self._crisp: set[int] = set()
-        self._signed: set[int] = set()
-        self._blocks: dict[int, Any] = {}
-        self._sizes: dict[tuple[int, int], Any] = {}
+        self._intervals = Intervals(repairable, self._with_units)
+        self._known_crisp: set[int] = set()
+        self._with_recorded_sign: set[int] = set()
+        #: The generated blocks by the identity of their parent.
+        self._blocks: dict[int, BlockData] = {}
+        #: The absolute-value variables by the identities of their block and their expression.
+        self._abs_vars: dict[tuple[int, int], VarData] = {}
 
-    def add_objective(self, objective: Any) -> None:
+    def add_objective(self, objective: ObjectiveData) -> None:
         """Give each Param of `objective` its single value."""
-        form = Affine(objective.expr, objective, self._crisp)
+        form = Affine(objective.expr, objective, self._known_crisp)
         if not form.params:
             return
         self._remember(form.params)
         multipliers = form.multipliers()
         values = {key: self._reading.single(param) for key, param in form.params.items()}
-        offsets = [[a - values[k] for a in form.params[k].number.corners] for k in multipliers]
+        offsets = [
+            [corner - values[key] for corner in form.params[key].number.corners]
+            for key in multipliers
+        ]
         self.record["spreads"].append((objective, list(multipliers.values()), offsets))
-        self.record["edits"].append((objective, objective.expr, self._at(form, values)))
+        self.record["edits"].append((objective, objective.expr, self._crisp(form, values)))
 
-    def add_row(self, row: Any) -> None:
+    def add_row(self, row: ConstraintData) -> None:
         """Read each side of `row`."""
         declared = row.expr
-        lower, body, upper = (Affine(part, row, self._crisp) for part in bounded_expression(row))
-        if not (params := {**lower.params, **body.params, **upper.params}):
+        parts = bounded_expression(row)
+        lower, body, upper = (Affine(part, row, self._known_crisp) for part in parts)
+        params = {**lower.params, **body.params, **upper.params}
+        if not params:
             return
         self._remember(params)
+        fuzzy = _FuzzyRow(
+            component=row,
+            reading=self._reading_for(row, params),
+            params=params,
+            body=body,
+            multipliers=body.multipliers(),
+        )
+        lower_side = self._read_side(fuzzy, lower, _LOWER)
+        upper_side = self._read_side(fuzzy, upper, _UPPER)
+        if lower_side and upper_side:
+            crisp = self._two_sided(fuzzy, lower_side, upper_side)
+        elif lower_side:
+            crisp = self._at_least(body, lower_side)
+        elif upper_side:
+            crisp = self._at_most(body, upper_side)
+        else:
+            return
+        self.record["edits"].append((row, declared, crisp))
+
+    def check_signs(self, earlier: Record) -> None:
+        """Refuse an `earlier` reading that relied on a sign which no longer holds."""
+        for row, multiplier, is_positive in earlier["signs"]:
+            lower, upper = self._interval(multiplier, row)
+            may_have_other_sign = lower < 0 if is_positive else upper > 0
+            if may_have_other_sign:
+                raise FuzzyModelError(
+                    f"fuzzy.defuzzify read '{row.name}' by the sign of '{multiplier}', which may "
+                    f"now run from {lower:g} to {upper:g}. Undo it with apply_to(model, "
+                    "reverse=token), and read the data again."
+                )
+
+    def _remember(self, params: dict[int, ParamData]) -> None:
+        self.record["params"] += params.values()
+        self.record["numbers"] += [param.number for param in params.values()]
+
+    def _reading_for(self, row: ConstraintData, params: dict[int, ParamData]) -> Reading:
         reading = self._reading.for_equality() if row.equality else self._reading
         if reading is None:
             raise FuzzyModelError(
@@ -85,85 +151,82 @@ class CrispWriter:
                 f"{self._reading.label} would have it hold for many values at once. State it as "
                 "an inequality or a range, or use 'possibility', 'jimenez' or 'expected'."
             )
-        inner = body.multipliers()
-        bounds = [(o, end) for o, end in ((-1, lower), (1, upper)) if end.expression is not None]
-        sides = [
-            (outward, bound, *self._values(row, reading, outward, body, inner, bound))
-            for outward, bound in bounds
-        ]
-        if not sides:
-            return
-        ends = {outward: self._at(bound, values) for outward, bound, values, _ in sides}
-        _, _, values, margin = sides[-1]
-        new = self._at(body, values, margin)
-        if len(sides) == 1:
-            pair = (new, ends[1]) if 1 in ends else (ends[-1], new)
-            read = InequalityExpression(pair, False)
-        elif row.equality and sides[0][2] == values:
-            read = EqualityExpression((new, ends[1]))
-        else:
-            self.record["equalities"] += [row] if row.equality else []
-            _, _, others, other_margin = sides[0]
-            if margin or other_margin or any(others[key] != values[key] for key in inner):
-                side = InequalityExpression((ends[-1], self._at(body, others, other_margin)), False)
-                self.record["twins"].append((row, self._block_for(row).lower_side.add(side)))
-                read = InequalityExpression((new, ends[1]), False)
-            else:
-                read = RangedExpression((ends[-1], new, ends[1]), (False, False))
-        self.record["edits"].append((row, declared, read))
+        return reading
 
-    def check_signs(self, signs: list[tuple[Any, Any, bool]]) -> None:
-        """Refuse an earlier reading that relied on a sign which no longer holds."""
-        for row, multiplier, is_positive in signs:
-            least, most = self._span(multiplier, row)
-            if least < 0 if is_positive else most > 0:
-                raise FuzzyModelError(
-                    f"fuzzy.defuzzify read '{row.name}' by the sign of '{multiplier}', which may "
-                    f"now run from {least:g} to {most:g}. Undo it with apply_to(model, "
-                    "reverse=token), and read the data again."
-                )
-
-    def _remember(self, params: dict[int, Any]) -> None:
-        self.record["params"] += params.values()
-        self.record["numbers"] += [param.number for param in params.values()]
-
-    def _values(
-        self,
-        row: Any,
-        reading: Reading,
-        outward: int,
-        body: Affine,
-        multipliers: dict[int, Any],
-        bound: Affine,
-    ) -> tuple[dict[int, float], list[Any]]:
-        """Return the Params' values in ``outward * (body - bound) <= 0``, and terms to add."""
-        params, values, margin = body.params, {}, []
-        if bound.params:
-            params, multipliers = {**params, **bound.params}, dict(multipliers)
-            for key, factor in bound.multipliers().items():
-                multipliers[key] = multipliers.get(key, 0) - factor
-        for key, multiplier in multipliers.items():
-            rising, falling = reading.pair(param := params[key])
-            if rising == falling:
-                values[key] = rising
+    def _read_side(self, fuzzy: _FuzzyRow, bound: Affine, direction: int) -> _CrispSide | None:
+        """Choose the Params' values in ``direction * (body - bound) <= 0``, if there is a bound."""
+        if bound.expression is None:
+            return None
+        row = fuzzy.component
+        values = {}
+        abs_terms = []
+        for key, multiplier in _less_the_bound(fuzzy.multipliers, bound).items():
+            param = fuzzy.params[key]
+            if_positive, if_negative = fuzzy.reading.by_sign(param)
+            if if_positive == if_negative:
+                values[key] = if_positive
                 continue
-            least, most = self._span(multiplier, row)
-            if least >= 0 or most <= 0:
-                values[key] = rising if (least >= 0) == (outward > 0) else falling
-                if id(multiplier) not in self._signed:
-                    self._signed.add(id(multiplier))
-                    self.record["signs"].append((row, multiplier, least >= 0))
-            elif rising < falling:
-                raise self._open_sign(row, param, multiplier, least, most)
-            else:
-                values[key] = (rising + falling) / 2
-                factor, size = self._size(row, multiplier)
-                margin.append(self._amount(param, outward * factor * (rising - falling) / 2) * size)
-        return values, margin
+            sign = self._sign(multiplier, row)
+            if sign:
+                values[key] = if_positive if direction * sign > 0 else if_negative
+            elif if_positive > if_negative:
+                values[key] = (if_positive + if_negative) / 2
+                factor, abs_var = self._abs_of(multiplier, row)
+                coefficient = direction * factor * (if_positive - if_negative) / 2
+                abs_terms.append(self._in_units_of(param, coefficient) * abs_var)
+            else:  # The row is not convex in the multiplier.
+                raise self._sign_is_needed(row, param, multiplier)
+        return _CrispSide(self._crisp(bound, values), values, abs_terms)
 
-    def _span(self, multiplier: Any, row: Any) -> tuple[float, float]:
+    def _two_sided(self, fuzzy: _FuzzyRow, lower: _CrispSide, upper: _CrispSide) -> Expr:
+        """Return an equality or a range if the sides share a body, and else split the row."""
+        row = fuzzy.component
+        if row.equality:
+            if lower.values == upper.values:
+                return EqualityExpression((self._body(fuzzy.body, upper), upper.bound))
+            self.record["equalities"].append(row)
+        values_differ = any(lower.values[key] != upper.values[key] for key in fuzzy.multipliers)
+        if values_differ or lower.abs_terms or upper.abs_terms:
+            lower_side = self._block_for(row).lower_side.add(self._at_least(fuzzy.body, lower))
+            self.record["twins"].append((row, lower_side))
+            return self._at_most(fuzzy.body, upper)
+        body = self._body(fuzzy.body, upper)
+        return RangedExpression((lower.bound, body, upper.bound), strict=(False, False))
+
+    def _at_least(self, body: Affine, side: _CrispSide) -> Expr:
+        return InequalityExpression((side.bound, self._body(body, side)), strict=False)
+
+    def _at_most(self, body: Affine, side: _CrispSide) -> Expr:
+        return InequalityExpression((self._body(body, side), side.bound), strict=False)
+
+    def _body(self, body: Affine, side: _CrispSide) -> Expr:
+        crisp = self._crisp(body, side.values)
+        return SumExpression([crisp, *side.abs_terms]) if side.abs_terms else crisp
+
+    def _crisp(self, form: Affine, values: dict[int, float]) -> Expr:
+        if not self._with_units:
+            return form.at(values)
+        params = form.params.items()
+        return form.at({key: self._in_units_of(param, values[key]) for key, param in params})
+
+    def _in_units_of(self, param: ParamData, number: float) -> Expr:
+        units = param.get_units() if self._with_units else None
+        return number if units is None else number * units
+
+    def _sign(self, multiplier: Expr, row: ConstraintData) -> int:
+        """Return 1 or -1 if the bounds settle the sign, and record that. Return 0 if it is open."""
+        lower, upper = self._interval(multiplier, row)
+        is_positive = lower >= 0
+        if not (is_positive or upper <= 0):
+            return 0
+        if id(multiplier) not in self._with_recorded_sign:
+            self._with_recorded_sign.add(id(multiplier))
+            self.record["signs"].append((row, multiplier, is_positive))
+        return 1 if is_positive else -1
+
+    def _interval(self, multiplier: Expr, row: ConstraintData) -> Interval:
         try:
-            return self._spans.of(multiplier)
+            return self._intervals.of(multiplier)
         except FuzzyModelError:
             raise
         except (ArithmeticError, TypeError, ValueError) as error:
@@ -172,60 +235,81 @@ class CrispWriter:
                 "variables a finite value."
             ) from error
 
-    def _open_sign(self, row: Any, param: Any, multiplier: Any, *span: float) -> FuzzyModelError:
+    def _sign_is_needed(
+        self, row: ConstraintData, param: ParamData, multiplier: Expr
+    ) -> FuzzyModelError:
+        lower, upper = self._interval(multiplier, row)
         variables = name_some(list(identify_variables(multiplier, include_fixed=False)))
         return FuzzyModelError(
-            f"In '{row.name}', {described(param)} multiplies something from {span[0]:g} to "
-            f"{span[1]:g}, and {self._reading.label} needs its sign. Give {variables} hard bounds "
+            f"In '{row.name}', {described(param)} multiplies something from {lower:g} to "
+            f"{upper:g}, and {self._reading.label} needs its sign. Give {variables} hard bounds "
             "that settle it, or use 'expected' or, on an inequality, 'necessity'."
         )
 
-    def _amount(self, param: Any, number: float) -> Any:
-        units = param.get_units() if self._with_units else None
-        return number if units is None else number * units
-
-    def _at(self, form: Affine, values: dict[int, Any], margin: Collection[Any] = ()) -> Any:
-        if self._with_units:
-            values = {key: self._amount(param, values[key]) for key, param in form.params.items()}
-        return SumExpression([form.at(values), *margin]) if margin else form.at(values)
-
-    def _size(self, row: Any, multiplier: Any) -> tuple[float, Any]:
+    def _abs_of(self, multiplier: Expr, row: ConstraintData) -> tuple[float, VarData]:
         """Return a number and a variable whose product stands for ``abs(multiplier)``."""
-        factor, block = 1.0, self._block_for(row)
-        if type(multiplier) is MonomialTermExpression and type(multiplier.args[0]) in (int, float):
-            factor, multiplier = abs(multiplier.args[0]), multiplier.args[1]
-        if (key := (id(block), id(multiplier))) not in self._sizes:
-            if self._with_units:
-                size = Var(units=units_of(multiplier))
-                block.add_component(f"size_{len(self._sizes)}", size)
-            else:
-                size = block.size.add()
-            self._sizes[key] = size
-            if any(
-                b.ctype is Disjunct for b in enclosing_blocks(row.parent_block())
-            ):  # For a big M.
-                most = max(map(abs, self._spans.of(multiplier)))
-                size.bounds = 0, most if most < math.inf else None
-            for sign in (1, -1):
-                block.covers.add(SumExpression([sign * multiplier, -size]) <= 0)
-            self.record["sizes"].append((size, multiplier))
-        return factor, self._sizes[key]
+        factor = 1.0
+        inside = multiplier
+        if type(multiplier) is MonomialTermExpression:
+            coefficient, variable = multiplier.args
+            if type(coefficient) in (int, float):  # So that 2 * x and -3 * x share abs(x).
+                factor = abs(coefficient)
+                inside = variable
+        block = self._block_for(row)
+        key = id(block), id(inside)
+        if key not in self._abs_vars:
+            self._abs_vars[key] = self._add_abs_var(inside, block, row)
+        return factor, self._abs_vars[key]
 
-    def _block_for(self, row: Any) -> Any:
-        """Return the generated block beside `row`, which then shares its disjunct and its fate."""
-        holder = row.parent_block()
-        if id(holder) not in self._blocks and not _is_active_in(holder, self._model):
-            holder = self._model  # A Reference brought the row in.
-        if id(holder) not in self._blocks:
-            block = self._blocks[id(holder)] = Block(concrete=True)
+    def _add_abs_var(self, inside: Expr, block: BlockData, row: ConstraintData) -> VarData:
+        if self._with_units:  # The members of a VarList would all have the same units.
+            abs_var = Var(units=units_of(inside))
+            block.add_component(f"size_{len(self._abs_vars)}", abs_var)
+        else:
+            abs_var = block.size.add()
+        if any(parent.ctype is Disjunct for parent in enclosing_blocks(row.parent_block())):
+            # A GDP transformation needs bounds to find its big M.
+            largest = max(map(abs, self._intervals.of(inside)))
+            abs_var.bounds = (0, largest if largest < math.inf else None)
+        for sign in (1, -1):
+            block.covers.add(SumExpression([sign * inside, -abs_var]) <= 0)
+        self.record["sizes"].append((abs_var, inside))
+        return abs_var
+
+    def _block_for(self, row: ConstraintData) -> BlockData:
+        """Return the generated block beside `row`, so that both are active or chosen together.
+
+        Stored models have the names of its components: ``size`` for the absolute-value variables,
+        ``covers`` for their definitions, and ``lower_side``.
+        """
+        parent = row.parent_block()
+        if id(parent) not in self._blocks and not _is_active_in(parent, self._model):
+            parent = self._model  # A Reference brought the row in.
+        if id(parent) not in self._blocks:
+            block = Block(concrete=True)
             block.size = VarList()
-            block.covers, block.lower_side = ConstraintList(), ConstraintList()
-            self.record["blocks"].append((holder, block))
-        return self._blocks[id(holder)]
+            block.covers = ConstraintList()
+            block.lower_side = ConstraintList()
+            self._blocks[id(parent)] = block
+            self.record["blocks"].append((parent, block))
+        return self._blocks[id(parent)]
 
 
-def _is_active_in(block: Any, model: Any) -> bool:
-    for holder in enclosing_blocks(block):
-        if holder is model or not holder.active:
-            return holder is model
+def _less_the_bound(multipliers: dict[int, Expr], bound: Affine) -> dict[int, Expr]:
+    """Return what each Param multiplies in ``body - bound``, from the body's `multipliers`."""
+    if not bound.params:
+        return multipliers
+    combined = dict(multipliers)
+    for key, multiplier in bound.multipliers().items():
+        combined[key] = combined.get(key, 0) - multiplier
+    return combined
+
+
+def _is_active_in(block: BlockData, model: BlockData) -> bool:
+    """Tell whether `block` is `model`, or lies in it with only active blocks in between."""
+    for parent in enclosing_blocks(block):
+        if parent is model:
+            return True
+        if not parent.active:
+            return False
     return False

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pyomo.common.numeric_types import value
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_fuzzy.defuzzify.readings import check_uncertainty
+from pyomo_fuzzy.aliases import Expr, Targets
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.modeling.fuzzy_params import first_fuzzy, refuse_fuzzy
 
@@ -22,12 +22,16 @@ class Option(NamedTuple):
 
     Attributes
     ----------
+    name, description
+        The keyword, and what it is for.
     check
         Returns the value to use, or raises a `ValueError` that says what is wanted.
     decides
         The options that it makes pointless, which may not be given with it.
     is_light
         Whether it leaves the rows, z0 and z1 as they are, so that a sweep's cases can share them.
+    is_required
+        Whether a call without it is an error.
     default
         The value to use if none is given, where its absence would say something else.
     """
@@ -70,35 +74,23 @@ positive = number("a positive, finite number", lambda x: x > 0)
 fraction = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
 
 
-def _objective_value(given: Any) -> Any:
+def _objective_value(given: Any) -> Expr:
     checked = number("a finite number", math.isfinite)(given)
     return given if isinstance(given, NumericValue) else checked  # It may carry units.
 
 
-def _mapping(given: Any) -> dict[str, Any]:
+def as_solver_options(given: Any) -> dict[str, Any]:
+    """Return a copy of the solver's own options."""
     if not isinstance(given, Mapping):
         raise ValueError("a dict of the solver's own options")
     return dict(given)
 
 
-def reusable(given: Any) -> Any:
+def reusable(given: Targets) -> Targets:
     """Return targets that can be gone through more than once."""
     return list(map(reusable, given)) if isinstance(given, Iterator | list | tuple) else given
 
 
-READING = (
-    Option("uncertainty", "How to read fuzzy data", check_uncertainty),
-    Option("confidence", "How sure it must be that a row with fuzzy data holds", fraction),
-)
-SOLVING = (
-    Option("solver", "A solver's name, or a solver object"),
-    Option("solver_options", "Options for every solve", _mapping),
-    Option("time_limit", "Seconds for all solves", number("0 or more seconds", lambda x: x >= 0)),
-    Option("tee", "Whether to show the solver's log", one_of(True, False)),
-    Option("targets", "The components whose softness counts; the rest stay hard"),
-    Option("route", "'model' always solves the rewritten Pyomo model", one_of("auto", "model")),
-    *READING,
-)
 PROGRESS = Option("progress", "Whether to show a progress bar", one_of(True, False))
 ENDS = (
     Option("z0", "The objective value with grade 0", _objective_value),
@@ -109,22 +101,34 @@ PRIORITY = Option(
 )
 GRADING = (
     *ENDS,
-    Option("objective_weight", "The objective's weight", positive, ("objective_importance",), True),
+    Option(
+        "objective_weight",
+        "The objective's weight",
+        positive,
+        decides=("objective_importance",),
+        is_light=True,
+    ),
     Option("objective_importance", "1 / objective_weight", positive, is_light=True),
     PRIORITY,
 )
 
 
-def _rivals(options: Sequence[Option]) -> list[tuple[str, str]]:
+def _exclusive_pairs(options: Sequence[Option]) -> list[tuple[str, str]]:
+    """Return the pairs of names that may not be given together."""
     return [(option.name, other) for option in options for other in option.decides]
 
 
 def overridden(defaults: Options, given: Options, options: Sequence[Option]) -> dict[str, Any]:
     """Return `given` on top of those `defaults` that it does not contradict."""
-    dropped = {name for pair in _rivals(options) if given.keys() & pair for name in pair}
-    if given.get("uncertainty") == "expected" or callable(given.get("uncertainty")):
-        dropped.add("confidence")
-    return {name: x for name, x in defaults.items() if name not in dropped} | dict(given)
+    contradicted: set[str] = set()
+    for pair in _exclusive_pairs(options):
+        if any(name in given for name in pair):
+            contradicted.update(pair)
+    uncertainty = given.get("uncertainty")
+    if uncertainty == "expected" or callable(uncertainty):  # These take no confidence.
+        contradicted.add("confidence")
+    kept = {name: setting for name, setting in defaults.items() if name not in contradicted}
+    return {**kept, **given}
 
 
 def check_is_known(name: Any, setting: Any, user: str, offered: Collection[str]) -> None:
@@ -138,33 +142,48 @@ def check_is_known(name: Any, setting: Any, user: str, offered: Collection[str])
 def parse(
     given: Options, options: Sequence[Option], user: str, others: Sequence[Option] = ()
 ) -> Options:
-    """Check what was `given` against the `options` of `user`. `others` exist, but do not apply."""
-    known = {option.name: option for option in options}
+    """Return the options that were `given`, checked and with their defaults. None is not given.
+
+    Parameters
+    ----------
+    options
+        Those that apply.
+    user
+        The function or method that takes them, as a message should name it.
+    others
+        Those that exist elsewhere in the package, and so are no misspellings.
+    """
+    applicable = {option.name: option for option in options}
+    existing = {option.name for option in others}
     checked = {option.name: option.default for option in options if option.default is not None}
     for name, setting in given.items():
-        if not any(name == option.name for option in others):
-            check_is_known(name, setting, user, known)
+        if name not in existing:
+            check_is_known(name, setting, user, applicable)
         if setting is None:
             continue
-        if name not in known:
+        if name not in applicable:
             raise FuzzyOptionError(
                 f"{name}={setting!r} does not apply to {user}. Leave it out; the options that "
-                f"apply are {', '.join(known)}."
+                f"apply are {', '.join(applicable)}."
             )
-        if isinstance(setting, NumericValue):
-            refuse_fuzzy(setting, f"The option {name}")
-        try:
-            checked[name] = known[name].check(setting)
-        except ValueError as wanted:
-            raise FuzzyOptionError(f"{name}={setting!r} is not valid. Give {wanted}.") from None
+        checked[name] = _checked(applicable[name], setting)
     for option in options:
         if option.is_required and option.name not in checked:
             purpose = option.description.lower()
             raise FuzzyOptionError(f"{user} needs the option {option.name}: {purpose}.")
-    for first, second in _rivals(options):
+    for first, second in _exclusive_pairs(options):
         if first in checked and second in checked:
             raise FuzzyOptionError(
                 f"{first}={given[first]!r} and {second}={given[second]!r} were both given, and "
                 "one decides the other. Give only one."
             )
     return checked
+
+
+def _checked(option: Option, setting: Any) -> Any:
+    if isinstance(setting, NumericValue):
+        refuse_fuzzy(setting, f"The option {option.name}")
+    try:
+        return option.check(setting)
+    except ValueError as wanted:
+        raise FuzzyOptionError(f"{option.name}={setting!r} is not valid. Give {wanted}.") from None

@@ -1,14 +1,13 @@
-"""`solve`, and the table of methods."""
+"""`solve`, the table of methods, and the options that every call takes."""
 
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from pyomo_fuzzy.defuzzify import fuzzy_record
-from pyomo_fuzzy.defuzzify.fuzzy_data import defuzzified
-from pyomo_fuzzy.defuzzify.readings import reading_of
-from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError, model_name, warn
+from pyomo.core.base.block import BlockData
+
+from pyomo_fuzzy import defuzzify
+from pyomo_fuzzy.aliases import Targets
+from pyomo_fuzzy.errors import FuzzyOptionError, model_name, warn
 from pyomo_fuzzy.methods import (
     additive,
     grades,
@@ -20,7 +19,16 @@ from pyomo_fuzzy.methods import (
     verdegay,
 )
 from pyomo_fuzzy.methods import repair as repairing
-from pyomo_fuzzy.methods.options import PROGRESS, SOLVING, Option, Options, parse
+from pyomo_fuzzy.methods.options import (
+    PROGRESS,
+    Option,
+    Options,
+    as_solver_options,
+    fraction,
+    number,
+    one_of,
+    parse,
+)
 from pyomo_fuzzy.methods.steps.crisp import crisp_stage, nearest_to_crisp
 from pyomo_fuzzy.methods.steps.method import Method
 from pyomo_fuzzy.methods.steps.prices import NoPrices, find_prices
@@ -29,9 +37,10 @@ from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.answer import Answer
-from pyomo_fuzzy.results.build import build_result
+from pyomo_fuzzy.results.build import build_result, penalty_cost
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.results.table import ReportKind
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.undo import Journal
 
@@ -47,8 +56,22 @@ METHODS = {
     "repair": repairing.METHOD,
 }
 
+READING = (
+    Option("uncertainty", "How to read fuzzy data", defuzzify.check_uncertainty),
+    Option("confidence", "How sure it must be that a row with fuzzy data holds", fraction),
+)
+SOLVING = (
+    Option("solver", "A solver's name, or a solver object"),
+    Option("solver_options", "Options for every solve", as_solver_options),
+    Option("time_limit", "Seconds for all solves", number("0 or more seconds", lambda x: x >= 0)),
+    Option("tee", "Whether to show the solver's log", one_of(True, False)),
+    Option("targets", "The components whose softness counts; the rest stay hard"),
+    Option("route", "'model' always solves the rewritten Pyomo model", one_of("auto", "model")),
+    *READING,
+)
 
-def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
+
+def solve(model: BlockData, method: str = "grades", **options: Any) -> FuzzyResult:
     """Find the best-balanced plan, and load it into the model's variables.
 
     The model is otherwise left as it was, so it can be solved again after its data change. After
@@ -122,16 +145,21 @@ def solve(model: Any, method: str = "grades", **options: Any) -> FuzzyResult:
     FuzzyModelError, FuzzyOptionError
         If the model or an option is not valid.
     """
-    shown = parse({"progress": options.pop("progress", None)}, [PROGRESS], "solve").get("progress")
+    progress = parse({"progress": options.pop("progress", None)}, [PROGRESS], "solve")
     checked = parse_for(method, options)
-    bar = progress_bar("Solving", "stages", False if checked.get("tee") else shown)
-    with bar, Journal() as journal, defuzzified(model, checked, journal):
-        result = run_method(open_session(model, method, checked), method, checked)
+    # A bar would garble the solver's log.
+    bar = progress_bar(
+        "Solving", "stages", False if checked.get("tee") else progress.get("progress")
+    )
+    with bar, Journal() as journal, defuzzify.apply(model, checked, journal) as crisp:
+        result = run_method(crisp, open_session(crisp, method), method)
     result.load()
     return result
 
 
-def repair(model: Any, rows: Any = None, measure: str = "sum", **options: Any) -> FuzzyResult:
+def repair(
+    model: BlockData, rows: Targets = None, measure: str = "sum", **options: Any
+) -> FuzzyResult:
     """Find the least violation that gives a plan, and load the best plan at that violation.
 
     The objective never causes a row to give, so a feasible model gets its crisp optimum. A row's
@@ -160,61 +188,93 @@ def repair(model: Any, rows: Any = None, measure: str = "sum", **options: Any) -
     return solve(model, "repair", rows=rows, measure=measure, **options)
 
 
-def open_session(model: Any, method: str, options: Options, **how: Any) -> Session:
-    """Read `model` for a method."""
-    return Session.open(model, options, needs_grades=METHODS[method].needs_grades, **how)
-
-
 def all_options() -> list[Option]:
     """Return the options of every method, none of them required."""
-    found = {o.name: o for method in METHODS.values() for o in (*method.options, *SOLVING)}
-    return [option._replace(is_required=False, default=None) for option in found.values()]
-
-
-def warn_nothing_soft(problem: Problem, outcome: str) -> None:
-    """Warn that there is nothing to grade, unless the call has fuzzy data to read."""
-    if fuzzy_record.records_around(problem.model):
-        return
-    warn(
-        f"There is no soft row in {model_name(problem.model)}, so {outcome}. Give a row a "
-        "tolerance above 0 with soften or FuzzyConstraint, and check that it is active and among "
-        f"any targets. {what_was_left_out(problem.model)}".rstrip()
-    )
+    by_name = {
+        option.name: option for method in METHODS.values() for option in (*method.options, *SOLVING)
+    }
+    return [option._replace(is_required=False, default=None) for option in by_name.values()]
 
 
 def parse_for(method: str, options: Options, user: str = "") -> Options:
-    """Check a method's name and its options."""
+    """Check a method's name and its options. `user` is how a message should name the caller."""
     if not isinstance(method, str) or method not in METHODS:
         raise FuzzyOptionError(
             f"method={method!r} is not known. Give one of {', '.join(map(repr, METHODS))}."
         )
-    own = (*METHODS[method].options, *SOLVING)
-    checked = parse(options, own, user or f"method '{method}'", all_options())
+    applicable = (*METHODS[method].options, *SOLVING)
+    checked = parse(options, applicable, user or f"method '{method}'", all_options())
     METHODS[method].check_options(checked)
-    reading_of(checked)
+    defuzzify.check_confidence(checked)
     return checked
 
 
-def run_method(session: Session, method: str, options: Options, **facts: float) -> FuzzyResult:
+def open_session(
+    crisp: defuzzify.CrispModel, method: str, *, for_rewriting: bool = False
+) -> Session:
+    """Read a model for a method."""
+    return Session.open(
+        crisp.model,
+        crisp.options,
+        for_rewriting=for_rewriting,
+        needs_grades=METHODS[method].needs_grades,
+    )
+
+
+def warn_nothing_soft(crisp: defuzzify.CrispModel, outcome: str) -> None:
+    """Warn that there is nothing to grade, unless the call has fuzzy data to read."""
+    if crisp.has_fuzzy_data:
+        return
+    warn(
+        f"There is no soft row in {model_name(crisp.model)}, so {outcome}. Give a row a "
+        "tolerance above 0 with soften or FuzzyConstraint, and check that it is active and among "
+        f"any targets. {what_was_left_out(crisp.model)}".rstrip()
+    )
+
+
+def run_method(
+    crisp: defuzzify.CrispModel, session: Session, method: str, **facts: float
+) -> FuzzyResult:
     """Return the result of a method, with any further `facts`, and without loading it."""
     problem = session.problem
     chosen = METHODS[method]
     if problem.is_crisp and chosen.needs_soft_rows:
-        warn_nothing_soft(problem, "it is solved as it is")
+        warn_nothing_soft(crisp, "it is solved as it is")
     if problem.is_crisp and chosen.needs_grades:
-        crisp = crisp_stage(session.priority_level, 0 if problem.objectives else None, "z0")
-        answer = crisp_answer(nearest_to_crisp(session.priority_level, crisp).solution)
+        stage = crisp_stage(session.priority_level, 0 if problem.objectives else None, "z0")
+        answer = crisp_answer(nearest_to_crisp(session.priority_level, stage).solution)
+    elif chosen.grades_objectives and len(session.by_priority(session.members)) > 1:
+        answer = _by_priority(session, chosen, crisp.options)
     else:
-        answer = _run(session, chosen, options, facts)
-        if (clock := session.runner.clock).has_time_to_spare:
-            clock.is_patient = True  # What is left may settle the stage that was cut short.
-            with suppress(FuzzySolverError):
-                afresh = Session(problem, session.runner, session.members)
-                again = _run(afresh, chosen, options, facts)
-                answer = answer if again.solution.proof.is_cut_short else again
+        answer = _with_facts(chosen.run(session, crisp.options), **facts)
     if problem.wants_prices:
         answer = _with_prices(session, answer)
-    return build_result(problem, answer, method, chosen.report, session.runner.accuracy)
+    return result_of(crisp, problem, answer, method, session.runner.accuracy)
+
+
+def result_of(
+    crisp: defuzzify.CrispModel,
+    problem: Problem,
+    answer: Answer,
+    method: str,
+    accuracy: float,
+    *,
+    evaluated: bool = False,
+) -> FuzzyResult:
+    """Return the result for an `answer` on the crisp model, in the modeller's own terms."""
+    kind = METHODS[method].report
+    if kind is ReportKind.AMOUNTS:
+        # Every row of the crisp model pays, also where the result shows several as one.
+        cost = penalty_cost(problem, answer.solution.plan, accuracy)
+        answer = _with_facts(answer, penalty_cost=cost)
+    problem, answer = crisp.invert((problem, answer))
+    return build_result(
+        problem, answer, method=method, kind=kind, accuracy=accuracy, evaluated=evaluated
+    )
+
+
+def _with_facts(answer: Answer, **facts: float) -> Answer:
+    return replace(answer, facts={**answer.facts, **facts})
 
 
 def _with_prices(session: Session, answer: Answer) -> Answer:
@@ -223,13 +283,6 @@ def _with_prices(session: Session, answer: Answer) -> Answer:
     except NoPrices as reason:
         return replace(answer, notes=[*answer.notes, f"There are no prices, because {reason}."])
     return replace(answer, prices=prices)
-
-
-def _run(session: Session, method: Method, options: Options, facts: Mapping[str, float]) -> Answer:
-    if method.grades_objectives and len(session.by_priority(session.members)) > 1:
-        return _by_priority(session, method, options)
-    answer = method.run(session, options)
-    return replace(answer, facts={**answer.facts, **facts})
 
 
 def _by_priority(session: Session, method: Method, options: Options) -> Answer:

@@ -1,6 +1,5 @@
 """A model's soft rows and objectives, read once for each call."""
 
-from array import array
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -8,12 +7,17 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base import LogicalConstraint, Objective
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
+from pyomo.gdp.disjunct import DisjunctData
 from pyomo.mpec import Complementarity
 
 from pyomo_fuzzy.algebra.blocks import check_is_model, disjuncts_around
 from pyomo_fuzzy.algebra.scaling import Scaling
 from pyomo_fuzzy.algebra.values import price_suffixes
+from pyomo_fuzzy.aliases import Expr, ExprArray, Targets
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, name_some
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
@@ -39,17 +43,34 @@ from pyomo_fuzzy.undo import collector_paused
 
 
 class Problem:
-    """The soft rows and goals of `model`. Soft rows are numbered first, and goals after them."""
+    """The soft rows and objectives of `model`. Soft rows are numbered first, and objectives next.
 
-    def __init__(self, model: Any, rows: list[Row], objectives: list[ObjectiveInfo]) -> None:
-        self.model, self.rows, self.objectives = model, rows, objectives
+    What is *symbolic* may hold expressions of mutable Params, which a transformation keeps. A
+    *side* is 0 for the lower bound of a row, and 1 for the upper.
+
+    Attributes
+    ----------
+    components
+        The modeller's component for each number: everything that may have a grade.
+    grouping
+        Which rows of the model count as one.
+    """
+
+    def __init__(
+        self,
+        model: BlockData,
+        rows: list[Row],
+        objectives: list[ObjectiveInfo],
+        grouping: Grouping | None = None,
+    ) -> None:
+        self.model = model
+        self.rows = rows
+        self.objectives = objectives
+        self.grouping = grouping or Grouping()
         self.row_numbers = np.arange(len(rows))
-        self.grouping = Grouping()
-        #: Everything that may have a grade.
-        self.components = [row.component for row in rows] + [
-            objective.component for objective in objectives
-        ]
-        self.symbolic_weights = as_array([r.weight for r in rows] + [g.weight for g in objectives])
+        self._members: list[Row | ObjectiveInfo] = [*rows, *objectives]
+        self.components = [member.component for member in self._members]
+        self.symbolic_weights = as_array([member.weight for member in self._members])
 
     @cached_property
     def weights(self) -> Floats:
@@ -57,13 +78,18 @@ class Problem:
         return numeric_values(self.symbolic_weights)
 
     @cached_property
+    def priorities(self) -> Ints:
+        """The priority of each of `components`."""
+        return np.array([member.priority for member in self._members], np.intp)
+
+    @cached_property
     def symbolic_limits(self) -> Limits:
         """The bounds and tolerances of the soft rows, as declared."""
         return Limits(
-            as_array([-np.inf if row.lower is None else row.lower for row in self.rows]),
-            as_array([np.inf if row.upper is None else row.upper for row in self.rows]),
-            as_array([row.below for row in self.rows]),
-            as_array([row.above for row in self.rows]),
+            lower=as_array([-np.inf if row.lower is None else row.lower for row in self.rows]),
+            upper=as_array([np.inf if row.upper is None else row.upper for row in self.rows]),
+            below=as_array([row.below for row in self.rows]),
+            above=as_array([row.above for row in self.rows]),
         )
 
     @cached_property
@@ -72,85 +98,63 @@ class Problem:
         return Limits(*map(numeric_values, self.symbolic_limits))
 
     @cached_property
-    def priorities(self) -> Ints:
-        """The priority of each of `components`."""
-        return np.array(
-            [r.priority for r in self.rows] + [g.priority for g in self.objectives], np.intp
-        )
-
-    @cached_property
     def is_unlimited(self) -> Mask:
         """Which soft rows may give without limit on some side, and so have no grade."""
         found: Mask = np.isinf(self.limits.below + self.limits.above)
-        return found
-
-    def check_graded(self) -> None:
-        """Refuse a row without limit."""
-        if unlimited := [self.components[i] for i in np.flatnonzero(self.is_unlimited)]:
-            raise FuzzyModelError(
-                f"{name_some(unlimited)} may give without limit (tolerance inf), and so can have no "
-                "grade. Declare a finite tolerance, or use repair or the method 'penalty'."
-            )
-
-    def check_one_objective(self, user: str) -> None:
-        """Refuse several objectives."""
-        if len(self.objectives) > 1:
-            raise FuzzyModelError(
-                f"{user} optimises one objective, and the model has {len(self.objectives)}: "
-                f"{name_some([objective.component for objective in self.objectives])}. Deactivate all but one, or "
-                "use method='grades'."
-            )
-
-    @cached_property
-    def units(self) -> Any:
-        """The units of each soft row, or 1."""
-        with_units = has_units(self.model.model())
-        found = (units_of(row.body) if with_units else None for row in self.rows)
-        return as_array([1.0 if units is None else units for units in found])
-
-    @cached_property
-    def penalties(self) -> Any:
-        """For each side and soft row, what one of the row's units costs, or None."""
-        found = np.empty((2, len(self.rows)), dtype=object)
-        for side in (0, 1):
-            found[side] = np.fromiter((row.penalties[side] for row in self.rows), object)
-        if has_units(self.model.model()):
-            own = units_of(self.objectives[0].component.expr) if self.objectives else None
-            for (side, i), price in np.ndenumerate(found):
-                if price is not None:
-                    cost = price if units_of(price) is None else price * self.units[i]
-                    found[side, i] = (
-                        in_units(cost, own, self.components[i]) if self.objectives else cost
-                    )
-        return found
-
-    @cached_property
-    def wants_prices(self) -> bool:
-        """Whether the model has a Suffix for duals or reduced costs."""
-        return bool(price_suffixes(self.model.model()))
-
-    @cached_property
-    def pieces(self) -> list[list[tuple[Mask, Floats, Floats]]]:
-        """For each side, lines ``violation <= (reach - slope * grade) * tolerance``.
-
-        Each is ``(rows that have it, reach, slope)``. A straight grade has only the first.
-        """
-        found = []
-        for side in (0, 1):
-            curves = {i: row.curves[side] for i, row in enumerate(self.rows) if row.curves[side]}
-            shape = max(map(len, curves.values()), default=1), len(self.rows)
-            has, (reach, slope) = np.zeros(shape, dtype=bool), np.ones((2, *shape))
-            has[0] = True
-            for i, curve in curves.items():
-                has[: len(curve), i] = True
-                reach[: len(curve), i], slope[: len(curve), i] = zip(*curve, strict=True)
-            found.append(list(zip(has, reach, slope, strict=True)))
         return found
 
     @cached_property
     def is_variable(self) -> Mask:
         """Which soft rows are the bounds of a variable."""
         return np.array([row.component is row.body for row in self.rows], dtype=bool)
+
+    @cached_property
+    def units(self) -> ExprArray:
+        """The units of each soft row, or 1."""
+        if not has_units(self.model.model()):
+            return np.ones(len(self.rows))
+        found = (units_of(row.body) for row in self.rows)
+        return as_array([1.0 if units is None else units for units in found])
+
+    @cached_property
+    def penalties(self) -> ExprArray:
+        """For each side and soft row, what one of the row's units costs, or None."""
+        found = np.empty((2, len(self.rows)), dtype=object)
+        for side in (0, 1):
+            found[side] = np.fromiter((row.penalties[side] for row in self.rows), object)
+        if not has_units(self.model.model()):
+            return found
+        cost_units = units_of(self.objectives[0].component.expr) if self.objectives else None
+        for (side, i), penalty in np.ndenumerate(found):
+            if penalty is None:
+                continue
+            cost = penalty if units_of(penalty) is None else penalty * self.units[i]
+            if self.objectives:
+                cost = in_units(cost, cost_units, self.components[i])
+            found[side, i] = cost
+        return found
+
+    @cached_property
+    def pieces(self) -> list[list[tuple[Mask, Floats, Floats]]]:
+        """For each side, the lines ``violation <= (reach - slope * grade) * tolerance``.
+
+        Each is ``(rows that have it, reach, slope)``. A row without a `Curve` has only the first.
+        """
+        return [self._pieces_on(side) for side in (0, 1)]
+
+    def _pieces_on(self, side: int) -> list[tuple[Mask, Floats, Floats]]:
+        curves = {i: row.curves[side] for i, row in enumerate(self.rows) if row.curves[side]}
+        shape = max(map(len, curves.values()), default=1), len(self.rows)
+        has_piece = np.zeros(shape, dtype=bool)
+        has_piece[0] = True
+        reaches = np.ones(shape)
+        slopes = np.ones(shape)
+        for i, curve in curves.items():
+            for k, (reach, slope) in enumerate(curve):
+                has_piece[k, i] = True
+                reaches[k, i] = reach
+                slopes[k, i] = slope
+        return list(zip(has_piece, reaches, slopes, strict=True))
 
     @cached_property
     def algebra(self) -> Algebra:
@@ -166,7 +170,7 @@ class Problem:
     @cached_property
     def row_scales(self) -> Floats:
         """The factor for each soft row, in a stage that asks for no finer one."""
-        return self.scales_for(np.ones(len(self.rows)), False)
+        return self.scales_for(np.ones(len(self.rows)), symbolic=False)
 
     def scales_for(self, finest: Floats, symbolic: bool) -> Floats:
         """Return the factors for soft rows that are solved to the part 1 / `finest` of a grade."""
@@ -175,28 +179,30 @@ class Problem:
         return scales
 
     @cached_property
-    def has_logic(self) -> bool:
-        """Whether the model has disjunctions, logic or complementarity that are still active."""
-        pairs = self.model.component_data_objects(Complementarity, active=True)
-        return self.has_disjunctions or any(True for _ in pairs)
-
-    @cached_property
-    def disjuncts(self) -> dict[int, list[Any]]:
-        """For each soft row that lies in some, the disjuncts around it."""
-        known: dict[int, list[Any]] = {}
-        for row in self.rows:
-            if id(owner := row.component.parent_component()) not in known:
-                known[id(owner)] = disjuncts_around(owner, self.model)
-        if not any(known.values()):
-            return {}
-        around = (known[id(row.component.parent_component())] for row in self.rows)
-        return {i: own for i, own in enumerate(around) if own}
+    def disjuncts(self) -> dict[int, list[DisjunctData]]:
+        """The disjuncts around each soft row that lies in some, by its number."""
+        by_parent: dict[int, list[DisjunctData]] = {}
+        found = {}
+        for i, row in enumerate(self.rows):
+            parent = row.component.parent_component()
+            if id(parent) not in by_parent:
+                by_parent[id(parent)] = disjuncts_around(parent, self.model)
+            if by_parent[id(parent)]:
+                found[i] = by_parent[id(parent)]
+        return found
 
     @cached_property
     def has_disjunctions(self) -> bool:
         """Whether the model has disjunctions or logical constraints that are still active."""
-        found = self.model.component_data_objects((Disjunct, LogicalConstraint), active=True)
-        return any(True for _ in found)
+        return self._has_active(Disjunct, LogicalConstraint)
+
+    @cached_property
+    def has_logic(self) -> bool:
+        """Whether the model has disjunctions, logic or complementarity that are still active."""
+        return self.has_disjunctions or self._has_active(Complementarity)
+
+    def _has_active(self, *ctypes: type) -> bool:
+        return next(self.model.component_data_objects(ctypes, active=True), None) is not None
 
     @cached_property
     def is_lp_or_milp(self) -> bool:
@@ -214,119 +220,184 @@ class Problem:
         """Whether there is nothing to grade: no soft row, and one ordinary objective at most."""
         if self.rows or len(self.objectives) > 1:
             return False
-        return not any(store.has_softness(g.component.parent_component()) for g in self.objectives)
+        return not any(store.has_softness(c.parent_component()) for c in self.components)
 
-    def may_be_unbounded(self, g: int) -> bool:
-        """Tell whether the bounds of its variables leave goal `g` without limit."""
-        widths = (self.algebra.column_upper - self.algebra.column_lower)[
-            self.algebra.objective_columns[g]
-        ]
-        return self.objectives[g].rest is not None or not np.isfinite(widths).all()
+    @cached_property
+    def wants_prices(self) -> bool:
+        """Whether the model has a Suffix for duals or reduced costs."""
+        return bool(price_suffixes(self.model.model()))
 
-    def current_plan(self, variables: Sequence[Any] = (), x: Any = ()) -> Plan:
+    def may_be_unbounded(self, number: int) -> bool:
+        """Tell whether the bounds of its variables leave one of `objectives` without limit."""
+        columns = self.algebra.objective_columns[number]
+        widths = self.algebra.column_upper[columns] - self.algebra.column_lower[columns]
+        return self.objectives[number].rest is not None or not np.isfinite(widths).all()
+
+    def check_graded(self) -> None:
+        """Refuse a row without limit."""
+        unlimited = [self.components[i] for i in np.flatnonzero(self.is_unlimited)]
+        if unlimited:
+            raise FuzzyModelError(
+                f"{name_some(unlimited)} may give without limit (tolerance inf), and so can have "
+                "no grade. Declare a finite tolerance, or use repair or the method 'penalty'."
+            )
+
+    def check_one_objective(self, user: str) -> None:
+        """Refuse several objectives, on behalf of the method that `user` names."""
+        if len(self.objectives) > 1:
+            names = name_some([objective.component for objective in self.objectives])
+            raise FuzzyModelError(
+                f"{user} optimises one objective, and the model has {len(self.objectives)}: "
+                f"{names}. Deactivate all but one, or use method='grades'."
+            )
+
+    def unselected_rows(self) -> set[int]:
+        """Return the soft rows in a disjunct that the model's present values do not choose."""
+        return {
+            i
+            for i, disjuncts in self.disjuncts.items()
+            if any(disjunct.indicator_var.value is False for disjunct in disjuncts)
+        }
+
+    def current_plan(self, variables: Sequence[VarData] = (), x: Floats | None = None) -> Plan:
         """Return the plan that the model now holds, with the values of `variables`."""
-        unselected, bodies = self.unselected_rows(), np.zeros(len(self.rows))
+        unselected = self.unselected_rows()
+        bodies = np.zeros(len(self.rows))
         for i, row in enumerate(self.rows):
             if i in unselected:  # Its variables need have no values.
                 with suppress(FuzzyModelError, ArithmeticError, ValueError):
                     bodies[i] = current_value(row.body, row.component)
             else:
                 bodies[i] = current_value(row.body, row.component)
-        terms, values = (
-            [objective.current_terms() for objective in self.objectives],
-            [v.value for v in variables],
-        )
+        terms = [objective.current_terms() for objective in self.objectives]
         return Plan(
-            variables,
-            values,
-            x,
-            bodies,
-            terms,
-            self._signed_values(terms),
+            variables=variables,
+            values=[variable.value for variable in variables],
+            x=np.empty(0) if x is None else x,
+            bodies=bodies,
+            terms=terms,
+            signed_values=self._signed_values(terms),
             unselected=sorted(unselected),
         )
-
-    def unselected_rows(self) -> set[int]:
-        """Return the soft rows in a disjunct that the model's present values do not choose."""
-        around = self.disjuncts.items()
-        return {i for i, own in around if any(d.indicator_var.value is False for d in own)}
 
     def plan_at(self, x: Floats) -> Plan:
         """Return the plan `x` of a linear model."""
         algebra = self.algebra
-        bodies = (algebra.matrix @ x + algebra.constants)[self.row_numbers]
         terms = [np.append(x[columns], 0.0) for columns in algebra.objective_columns]
-        values = array("d", x.tobytes())  # A quarter of the size of a list.
-        return Plan(algebra.variables, values, x, bodies, terms, self._signed_values(terms))
+        return Plan(
+            variables=algebra.variables,
+            values=x.tolist(),
+            x=x,
+            bodies=(algebra.matrix @ x + algebra.constants)[self.row_numbers],
+            terms=terms,
+            signed_values=self._signed_values(terms),
+        )
 
     def _signed_values(self, terms: list[Floats]) -> Floats:
-        return np.array(
-            [
-                objective.coefficients @ t
-                for objective, t in zip(self.objectives, terms, strict=True)
-            ]
-        )
+        pairs = zip(self.objectives, terms, strict=True)
+        return np.array([objective.coefficients @ own for objective, own in pairs])
 
 
 def read_problem(
-    model: Any,
-    targets: Any,
+    model: BlockData,
+    targets: Targets,
     stated: Mapping[str, Any],
+    *,
     like: Problem | None = None,
     for_rewriting: bool = False,
-    to_repair: Any = None,
+    to_repair: Targets = None,
     penalty: float | None = None,
+    grouping: Grouping | None = None,
 ) -> Problem:
     """Read a model that has not been transformed.
 
-    `stated` holds the options that describe its one objective. `like` is an earlier reading,
-    since which only weights have changed. `for_rewriting` spares the work that only serves to
-    find z0 and z1, if they are given. `to_repair` chooses the rows of a repair, and `penalty`
-    serves the rows that declare none.
+    Parameters
+    ----------
+    targets
+        Where softness counts, or None for everywhere.
+    stated
+        The options that describe the model's one objective, such as z0.
+    like
+        An earlier problem of this model, since which only weights have changed.
+    for_rewriting
+        Whether to spare the work that only serves to find z0 and z1, if they are given.
+    to_repair
+        For a repair, the rows that may give.
+    penalty
+        The penalty of the rows that declare none.
     """
     check_is_model(model)
     record.check_not_transformed(model)
+    grouping = grouping or Grouping()
     with_units = has_units(model.model())
     thorough = not for_rewriting if like is None else bool(like.is_variable.any())
-    rows = find_soft_rows(model, targets, with_units, thorough)
+    rows = find_soft_rows(model, targets, grouping, with_units=with_units, thorough=thorough)
     if to_repair is not None:
-        rows = rows_to_repair(model, rows, to_repair, with_units)
+        rows = rows_to_repair(model, rows, to_repair, grouping, with_units=with_units)
     if penalty is not None:
-        prices = (tuple(penalty if own is None else own for own in row.penalties) for row in rows)
-        rows = [row._replace(penalties=own) for row, own in zip(rows, prices, strict=True)]
-    objectives = list(model.component_data_objects(Objective, active=True))
-    guards.check_scaling(model, rows, objectives)
-    for name, setting in stated.items() if len(objectives) != 1 else ():
+        rows = [_with_default_penalty(row, penalty) for row in rows]
+
+    components = list(model.component_data_objects(Objective, active=True))
+    guards.check_scaling(model, rows, components)
+    _check_stated_applies(stated, components)
+    objectives = []
+    for number, component in enumerate(components):
+        units = units_of(component.expr) if with_units else None
+        declaration = _declaration_with(stated, component)
+        z0, z1 = _ends(component, declaration, units)
+        weight = weight_of(component, declaration)
+        priority = priority_of(component, declaration)
+        if like is None:
+            needs_terms = not for_rewriting or z0 is None or z1 is None
+            objective = ObjectiveInfo(component, units, split=needs_terms)
+        else:
+            objective = like.objectives[number]
+        objectives.append(objective.stated(weight, z0, z1, priority))
+
+    problem = Problem(model, rows, objectives, grouping)
+    if like is not None and "algebra" in vars(like):  # Weights play no part in it.
+        problem.algebra = like.algebra
+    return problem
+
+
+def _with_default_penalty(row: Row, penalty: float) -> Row:
+    return row._replace(penalties=tuple(penalty if own is None else own for own in row.penalties))
+
+
+def _check_stated_applies(stated: Mapping[str, Any], objectives: list[ObjectiveData]) -> None:
+    if stated and len(objectives) != 1:
+        name, setting = next(iter(stated.items()))
         found = f"{len(objectives)}: {name_some(objectives)}" if objectives else "none"
         raise FuzzyOptionError(
             f"{name}={setting} needs exactly one active objective, and the model has {found}. "
             "Leave it out, or declare each objective as a FuzzyObjective."
         )
-    infos = []
-    for g, objective in enumerate(objectives):
-        units = units_of(objective.expr) if with_units else None
-        weight, z0, z1, priority = _said_of(objective, units, stated)
-        split = not for_rewriting or z0 is None or z1 is None
-        info = like.objectives[g] if like else ObjectiveInfo(objective, units, split)
-        infos.append(info.stated(weight, z0, z1, priority))
-    problem = Problem(model, rows, infos)
-    if like is not None and "algebra" in vars(like):
-        problem.algebra = like.algebra
-    return problem
 
 
-def _said_of(objective: Any, units: Any, stated: Mapping[str, Any]) -> tuple[Any, ...]:
-    """Return an objective's weight, z0, z1 and priority."""
-    values = dict(store.declaration_of(objective) or {})
-    if stated.keys() & {"objective_weight", "objective_importance"}:
-        values.update(weight=None, importance=None)
-    values.update({name.removeprefix("objective_"): setting for name, setting in stated.items()})
-    for name in ("z0", "z1"):
-        if (end := values.setdefault(name, None)) is not None:
-            checks.number(end, name, objective)
-            values[name] = float(
-                numeric_value(end if units is None else in_units(end, units, objective))
-            )
-    if values["z0"] is not None and values["z1"] is not None:
-        check_order(objective, values["z0"], values["z1"])
-    return weight_of(objective, values), values["z0"], values["z1"], priority_of(objective, values)
+def _declaration_with(stated: Mapping[str, Any], objective: ObjectiveData) -> store.Declaration:
+    """Return what is declared for `objective`, with the `stated` options on top."""
+    declaration = dict(store.declaration_of(objective) or {})
+    if "objective_weight" in stated or "objective_importance" in stated:
+        declaration.update(weight=None, importance=None)  # Either one overrides both.
+    for name, setting in stated.items():
+        declaration[name.removeprefix("objective_")] = setting
+    return declaration
+
+
+def _ends(
+    objective: ObjectiveData, declaration: store.Declaration, units: Expr | None
+) -> tuple[float | None, float | None]:
+    """Return z0 and z1 as numbers in the objective's `units`, or None where not given."""
+
+    def end(name: str) -> float | None:
+        given = declaration.get(name)
+        if given is None:
+            return None
+        checks.number(given, name, objective)
+        return float(numeric_value(given if units is None else in_units(given, units, objective)))
+
+    z0 = end("z0")
+    z1 = end("z1")
+    if z0 is not None and z1 is not None:
+        check_order(objective, z0, z1)
+    return z0, z1

@@ -4,8 +4,8 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.component import ComponentData
 
-from pyomo_fuzzy.defuzzify.invert_result import as_declared
 from pyomo_fuzzy.errors import name_some, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR, Floats
@@ -17,120 +17,154 @@ from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
 
-#: A grade that falls this far short of what the solver promised is not put down to rounding.
-_DOUBTFUL = 1e-3
+#: A plan that misses by this part of a grade or a tolerance is not put down to rounding.
+_BEYOND_ROUNDING = 1e-3
 
 
 def build_result(
     problem: Problem,
     answer: Answer,
+    *,
     method: str,
     kind: ReportKind,
     accuracy: float,
-    *,
     evaluated: bool = False,
 ) -> FuzzyResult:
-    """Grade the plan in `answer`, whose values have a relative error of `accuracy`."""
-    penalty_cost = (
-        _penalty_cost(problem, answer.solution.plan, accuracy)
-        if kind is ReportKind.AMOUNTS
-        else None
-    )
-    problem, answer = as_declared(problem, answer)
-    plan, notes = answer.solution.plan, list(answer.notes)
-    graded = [*range(len(problem.rows)), *(len(problem.rows) + g for g in answer.ranges)]
-    measures = Measures(*(x[graded] for x in measure(problem, plan, answer.ranges, accuracy)))
-    components, weights = [problem.components[i] for i in graded], problem.weights[graded]
+    """Grade the plan in `answer`.
 
-    has_grade, gave = np.ones(len(graded), dtype=bool), np.zeros(len(graded), dtype=bool)
-    has_grade[problem.row_numbers] = ~problem.is_unlimited
-    gave[problem.row_numbers] = is_violated(problem, plan, accuracy)
-    if kind.is_by_amount:
-        measures = measures._replace(
-            used=measures.used * gave, grade=np.where(gave, measures.grade, 1.0)
-        )
+    Parameters
+    ----------
+    accuracy
+        The relative error of the plan's values.
+    evaluated
+        Whether the plan is the user's own, of which nothing is promised.
+    """
+    plan = answer.solution.plan
+    # The result has a line for each soft row, and then for each objective that has a range.
+    numbers = [*range(len(problem.rows)), *(len(problem.rows) + k for k in answer.ranges)]
+    components = [problem.components[i] for i in numbers]
+    weights = problem.weights[numbers]
+    has_grade = np.append(~problem.is_unlimited, np.ones(len(answer.ranges), dtype=bool))
+    gave = np.append(is_violated(problem, plan, accuracy), np.zeros(len(answer.ranges), dtype=bool))
 
-    # A large weight would magnify rounding in x. So a grade that misses the solver's figure for
-    # nu by rounding alone is raised to it.
-    owed = np.minimum(answer.nu / weights, 1.0)
-    is_rounded = (measures.grade < owed) & (owed <= measures.grade + measures.noise)
-    grades = np.where(has_grade, np.where(is_rounded, owed, measures.grade), np.nan)
+    measures = measure(problem, plan, answer.ranges, accuracy)
+    measures = Measures(*(column[numbers] for column in measures))
+    if kind.is_by_amount:  # What is only rounding must not be listed as an amount.
+        used = np.where(gave, measures.used, 0.0)
+        measures = measures._replace(used=used, grade=np.where(gave, measures.grade, 1.0))
+    grades = np.where(has_grade, _without_rounding(measures, answer.nu / weights), np.nan)
     measures = measures._replace(grade=grades)
+    gave &= measures.used > 0
+
     nu = float(np.min((weights * grades)[has_grade])) if has_grade.any() else 1.0
     is_bottleneck = weights * (grades - measures.noise) <= nu * (1 + ROUNDING_TOL)
-
-    proof = answer.solution.proof
-    status = "evaluated" if evaluated else "optimal" if proof.is_optimal else "feasible"
-    notes += proof.notes
-    if unproven_reason := _doubt(components, measures, weights, 0.0 if evaluated else answer.nu):
-        notes.append(unproven_reason)
-        if not evaluated:
-            status = "feasible"
-            warn(unproven_reason)
-
-    if plan.unselected:
-        unselected = name_some([components[i] for i in plan.unselected])
-        notes.append(
-            f"Rows in a disjunct that is not chosen do not count, and have grade 1: {unselected}."
-        )
-
-    facts: dict[str, Any] = dict(answer.facts)
-    if "nu_star" in facts:
-        gap = facts["nu_star"] - nu
-        facts["gap"] = (
-            gap if gap > max(ROUNDING_TOL, SAFETY_FACTOR * accuracy) * weights.min() else 0.0
-        )
-    if answer.nu_bound is not None:
-        facts["nu_bracket"] = nu, float(max(nu, min(answer.nu_bound, facts.get("nu_star", np.inf))))
-    if len(problem.objectives) == 1:
-        objective = problem.objectives[0]
-        facts["objective"] = objective.value_of(plan.signed_values[0])
-        if answer.ranges:
-            ends = answer.ranges[0]
-            facts.update(z0=objective.value_of(ends.low), z1=objective.value_of(ends.high))
-            facts["objective_grade"] = float(grades[-1])
+    bottlenecks = compress(components, is_bottleneck) if (grades < 1).any() else ()
+    promised_nu = 0.0 if evaluated else answer.nu
+    discrepancy = _discrepancy(components, measures, weights, promised_nu)
+    if discrepancy and not evaluated:
+        warn(discrepancy)
+    if evaluated:
+        status = "evaluated"
+    else:
+        status = "optimal" if answer.solution.is_optimal and not discrepancy else "feasible"
+    table = Table(
+        components=components,
+        measures=measures,
+        weights=weights,
+        is_bottleneck=is_bottleneck,
+        priorities=problem.priorities[numbers],
+        gave=gave,
+        kind=kind,
+    )
     return FuzzyResult(
         status=status,
         method=method,
-        nu=nu if has_grade.any() or not len(graded) else None,
+        nu=nu if has_grade.any() or not numbers else None,
         grades=ByComponent(list(compress(components, has_grade)), grades[has_grade].tolist()),
-        bottlenecks=Components(
-            components[i] for i in np.flatnonzero(is_bottleneck & any(grades < 1)).tolist()
-        ),
-        notes=tuple(notes),
-        penalty_cost=penalty_cost,
+        bottlenecks=Components(bottlenecks),
+        notes=_notes(answer, discrepancy, components),
         values=ByComponent(plan.variables, list(plan.values)),
-        _table=Table(
-            components,
-            measures,
-            weights,
-            is_bottleneck,
-            problem.priorities[graded],
-            gave & (measures.used > 0),
-            kind=kind,
-        ),
-        _violations=worst_first(components, measures.used, grades, gave & (measures.used > 0)),
+        _table=table,
+        _violations=worst_first(components, measures.used, grades, gave),
         _prices=answer.prices,
-        **facts,
+        **answer.facts,
+        **_facts_on_nu(answer, nu, weights, accuracy),
+        **_facts_on_objective(problem, answer, grades),
     )
 
 
-def _penalty_cost(problem: Problem, plan: Plan, accuracy: float) -> float:
-    counts = is_violated(problem, plan, accuracy) & (np.array(problem.limits[2:]) > 0)
-    amounts = np.array(violations(problem, plan)) * counts
-    return float(numeric_values(problem.penalties[amounts > 0]) @ amounts[amounts > 0])
+def penalty_cost(problem: Problem, plan: Plan, accuracy: float) -> float:
+    """Return the total of the penalties that `plan` pays."""
+    may_give = np.array(problem.limits.tolerances) > 0
+    amounts = np.array(violations(problem, plan))
+    pays = is_violated(problem, plan, accuracy) & may_give & (amounts > 0)
+    return float(numeric_values(problem.penalties[pays]) @ amounts[pays])
 
 
-def _doubt(components: list[Any], measures: Measures, weights: Floats, promised: float) -> str:
-    """Say how the plan falls short of its tolerances, or of the `promised` nu, if it does."""
-    allowed = measures.tolerance * (1 + _DOUBTFUL) + FEASIBILITY_TOL * (1 + np.abs(measures.bound))
-    if beyond := [components[i] for i in np.flatnonzero(measures.used > allowed)]:
+def _without_rounding(measures: Measures, promised: Floats) -> Floats:
+    """Return the grades, with each that misses what nu `promised` by rounding alone raised to it.
+
+    A large weight would otherwise magnify the rounding in the plan into an error in nu.
+    """
+    promised = np.minimum(promised, 1.0)
+    is_rounded = (measures.grade < promised) & (promised <= measures.grade + measures.noise)
+    return np.where(is_rounded, promised, measures.grade)
+
+
+def _discrepancy(
+    components: list[ComponentData], measures: Measures, weights: Floats, promised_nu: float
+) -> str:
+    """Say how the plan falls short of its tolerances, or of the solver's nu, if it does."""
+    rounding = FEASIBILITY_TOL * (1 + np.abs(measures.bound))
+    allowed = measures.tolerance * (1 + _BEYOND_ROUNDING) + rounding
+    beyond = [components[i] for i in np.flatnonzero(measures.used > allowed)]
+    if beyond:
         return f"This plan goes beyond the tolerance of {name_some(beyond)}."
     weighted = weights * np.nan_to_num(measures.grade, nan=1.0)
-    if len(weights) and weighted.min() < promised - _DOUBTFUL * weights.min():
+    if len(weights) and weighted.min() < promised_nu - _BEYOND_ROUNDING * weights.min():
         return (
-            f"The solver reported nu = {promised:.6g}, but its plan reaches {weighted.min():.6g} "
-            f"on '{components[weighted.argmin()].name}'. Tighten its feasibility tolerances, or "
-            "bring the weights and the sizes of the rows closer together."
+            f"The solver reported nu = {promised_nu:.6g}, but its plan reaches "
+            f"{weighted.min():.6g} on '{components[weighted.argmin()].name}'. Tighten its "
+            "feasibility tolerances, or bring the weights and the sizes of the rows closer "
+            "together."
         )
     return ""
+
+
+def _notes(answer: Answer, discrepancy: str, components: list[ComponentData]) -> tuple[str, ...]:
+    notes = [*answer.notes, *answer.solution.proof.notes]
+    if discrepancy:
+        notes.append(discrepancy)
+    unselected = [components[i] for i in answer.solution.plan.unselected]
+    if unselected:
+        notes.append(
+            "Rows in a disjunct that is not chosen do not count, and have grade 1: "
+            f"{name_some(unselected)}."
+        )
+    return tuple(notes)
+
+
+def _facts_on_nu(answer: Answer, nu: float, weights: Floats, accuracy: float) -> dict[str, Any]:
+    """Return the result's `gap` and `nu_bracket`, where they apply."""
+    facts: dict[str, Any] = {}
+    nu_star = answer.facts.get("nu_star", np.inf)
+    if "nu_star" in answer.facts:
+        rounding = max(ROUNDING_TOL, SAFETY_FACTOR * accuracy) * weights.min()
+        facts["gap"] = nu_star - nu if nu_star - nu > rounding else 0.0
+    if answer.nu_bound is not None:
+        upper = min(answer.nu_bound, nu_star)
+        facts["nu_bracket"] = nu, float(max(nu, upper))
+    return facts
+
+
+def _facts_on_objective(problem: Problem, answer: Answer, grades: Floats) -> dict[str, Any]:
+    """Return the objective's value, and any z0, z1 and grade, if there is exactly one."""
+    if len(problem.objectives) != 1:
+        return {}
+    (objective,) = problem.objectives
+    facts = {"objective": objective.value_of(answer.solution.plan.signed_values[0])}
+    if answer.ranges:
+        facts["z0"] = objective.value_of(answer.ranges[0].low)
+        facts["z1"] = objective.value_of(answer.ranges[0].high)
+        facts["objective_grade"] = float(grades[-1])
+    return facts

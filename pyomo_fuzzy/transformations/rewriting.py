@@ -7,8 +7,13 @@ from typing import Any
 
 from pyomo.common.timing import TransformationTimer
 from pyomo.core.base import Constraint, TransformationFactory
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.transformation import ReverseTransformationToken
+from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.algebra.blocks import check_is_model, enclosing_blocks
 from pyomo_fuzzy.algebra.values import (
     all_variables,
@@ -16,181 +21,218 @@ from pyomo_fuzzy.algebra.values import (
     price_suffixes,
     remember_values,
 )
-from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.errors import FuzzyModelError, warn
-from pyomo_fuzzy.methods.options import SOLVING, Options
-from pyomo_fuzzy.methods.solving import METHODS, open_session, parse_for, warn_nothing_soft
+from pyomo_fuzzy.methods.options import Options
+from pyomo_fuzzy.methods.solving import METHODS, SOLVING, open_session, parse_for, warn_nothing_soft
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
+from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
+from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import Cause
 from pyomo_fuzzy.stages.stage import Stage
-from pyomo_fuzzy.transformations.defuzzify import check_not_reformulated, reverse_on_exit
-from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of, spent_token
+from pyomo_fuzzy.transformations.reversible import (
+    ReversibleTransformation,
+    check_not_reformulated,
+    config_of,
+    spent_token,
+)
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
 class FuzzyTransformation(ReversibleTransformation):
     """Base class of ``fuzzy.grades`` and the transformations of the other methods."""
 
-    def create_using(self, model: Any, **options: Any) -> Any:
+    def create_using(self, model: BlockData, **options: Any) -> BlockData:
         """Return a rewritten copy of `model`, which is left untouched."""
         timer = TransformationTimer(self, "out-of-place")
         checked = self._parse(options)
         check_is_model(model)
         targets = resolve_targets(model, checked["targets"]) if "targets" in checked else None
-        twins: dict[Any, Any] = {}
-        twin = model.clone(twins)
+        copies: dict[Any, Any] = {}  # `clone` fills it with each copy, by its original's identity.
+        copy = model.clone(copies)
         if targets is not None:
-            checked = {**checked, "targets": [twins.get(id(t), t) for t in targets]}
+            checked = {**checked, "targets": [copies.get(id(t), t) for t in targets]}
         with Journal() as journal, journal:
             remember_values(all_variables(model), journal)  # Any solve makes every variable stale.
-            self._rewrite(twin, checked, is_copy=True)
+            self._rewrite(copy, checked, is_copy=True)
         timer.report()
-        return twin
+        return copy
 
     def _check(self, options: Options) -> Options:
         return parse_for(self._METHOD, options, f"fuzzy.{self._METHOD}")
 
     def _write(
-        self, model: Any, options: Options, is_copy: bool, journal: Journal
+        self, crisp: defuzzify.CrispModel, journal: Journal, *, is_copy: bool
     ) -> dict[str, Any]:
         """Write the generated block, which is None if there is nothing to grade."""
-        session = open_session(model, self._METHOD, options, for_rewriting=True)
+        session = open_session(crisp, self._METHOD, for_rewriting=True)
         problem = session.problem
-        for row in problem.rows if is_copy else ():
-            if row.component is row.body and row.body.model() is not model:
-                raise FuzzyModelError(
-                    f"The soft bounds of '{row.body.name}' lie outside what was copied, and the "
-                    "original must not change. Copy a block that holds it, or use apply_to."
-                )
+        if is_copy:
+            _check_variables_are_copied(problem)
         if problem.is_crisp:
-            warn_nothing_soft(problem, "it is left as it is")
+            warn_nothing_soft(crisp, "it is left as it is")
             return {"block": None}
-        formulate = METHODS[self._METHOD].formulate
-        assert formulate is not None
-        stage, facts = formulate(session, options)
-        if METHODS[self._METHOD].grades_objectives:
-            stage = replace(stage, ranges=session.find_ranges().by_objective)
-        if stage.ranges and session.find_ranges().proof.is_cut_short:
+        stage, facts = self._formulate(session, crisp.options)
+        with collector_paused():
+            entry = self._record_of(session, stage, facts)  # Before writing widens the bounds.
+            layout = Layout(problem, stage, symbolic=True)
+            block, _, inner_blocks = write(layout, journal)
+            entry["block"] = block
+            entry["inner"] = inner_blocks
+            entry["scales"] = layout.row_scales.tolist()
+            record.attach(crisp.model, entry, journal)
+        return {"block": entry["block"]}
+
+    def _formulate(self, session: Session, options: Options) -> tuple[Stage, Mapping[str, float]]:
+        """Return the method's stage, with z0 and z1 if it needs them, and its facts."""
+        method = METHODS[self._METHOD]
+        assert method.formulate is not None
+        stage, facts = method.formulate(session, options)
+        if not method.grades_objectives:
+            return stage, facts
+        ranges = session.find_ranges()
+        if ranges.by_objective and ranges.proof.is_cut_short:
             warn(
                 "A solve for z0 or z1 stopped at a limit, so the objective is "
                 "graded on a range that may be too narrow. Raise the limit, or give z0 and z1."
             )
-        with collector_paused():
-            entry = self._describe(session, stage, facts)
-            layout = Layout(problem, stage, symbolic=True)
-            block, _, entry["inner"] = write(layout, journal)
-            entry["block"] = block
-            entry["scales"] = layout.row_scales.tolist()
-            record.attach(model, entry, journal)
-        return {"block": block}
+        return replace(stage, ranges=ranges.by_objective), facts
 
-    def _describe(
+    def _record_of(
         self, session: Session, stage: Stage, facts: Mapping[str, float]
     ) -> record.Record:
-        problem, objectives = session.problem, []
-        for g, objective in enumerate(problem.objectives):
-            ends = stage.ranges.get(g)
-            z = (
-                (objective.value_of(ends.low), objective.value_of(ends.high))
-                if ends
-                else (None, None)
-            )
-            objectives.append(
-                (objective.component, objective.weight, *z, ends.slack if ends else 0.0)
-            )
+        """Return the part of the model's record that does not depend on the generated rows."""
+        problem = session.problem
         variables = [row.component for row in problem.rows if row.component is row.body]
         return {
             "format": record.FORMAT,
             "method": self._METHOD,
             "fields": Row._fields,
             "rows": list(map(tuple, problem.rows)),
-            "goals": objectives,
+            "goals": [
+                _objective_entry(objective, stage.ranges.get(number))
+                for number, objective in enumerate(problem.objectives)
+            ],
             "bounds": [(variable, *declared_bounds(variable)) for variable in variables],
             "unit": session.unit,
             "facts": dict(facts),
-            "notes": _notes(session) if stage.ranges else (),
+            "notes": _notes_on_ranges(session) if stage.ranges else (),
         }
 
-    def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
+    def _reverse_on_exit(
+        self, model: BlockData, token: ReverseTransformationToken, journal: Journal
+    ) -> None:
         block = token.reverse_dict["block"]
-        entry = None if block is None else record.record_on(model)
-        if block is not None and (entry is None or entry["block"] is not block):
+        if block is None:
+            super()._reverse_on_exit(model, token, journal)
+            return
+        entry = record.record_on(model)
+        if entry is None or entry["block"] is not block:
             raise spent_token(model)
-        check_not_reformulated(model, entry.get("inner", ()) if entry else ())
-        # As undo steps, these all run to the end even under Ctrl-C.
-        with Journal() as journal, journal:
-            reverse_on_exit(model, token, journal)
-            if entry is not None:
-                journal.record(_restore, model, entry)
+        check_not_reformulated(model, entry.get("inner", ()))
+        super()._reverse_on_exit(model, token, journal)
+        journal.record(_restore, model, entry)
 
-    def get_grade_var(self, component: Any) -> Any:
+    def get_grade_var(self, component: ComponentData) -> VarData:
         """Return the variable alpha of a soft row, softened variable or graded objective."""
-        entry, number = _place(component)
+        entry, number = _locate_graded(component)
         return entry["block"].grade[number]
 
-    def get_transformed_constraints(self, component: Any) -> list[Any]:
+    def get_transformed_constraints(self, component: ComponentData) -> list[ConstraintData]:
         """Return the rows generated for a soft row, softened variable or graded objective.
 
         They are its lower side, its upper side and its row ``w * alpha >= nu``, in that order,
         as far as it has them. Where fuzzy data split a row, each side has its own.
         """
-        twins = fuzzy_record.twins_of(component.model(), [component])
-        soft = [side for side in (*twins, component) if record.locate(side) is not None]
-        return [
-            rows[number]
-            for entry, number in map(_place, soft or [component])
-            for block in record.blocks_of(entry)
-            for rows in block.component_objects(Constraint)
-            if number in rows
-        ]
+        grouping = defuzzify.CrispModel(component.model()).grouping
+        group = [*grouping.grouped_with(component), component]
+        soft = [member for member in group if record.locate(member) is not None]
+        generated = []
+        for member in soft or [component]:  # If none is soft, this raises the error.
+            entry, number = _locate_graded(member)
+            for block in record.blocks_of(entry):
+                components = block.component_objects(Constraint)
+                generated += [rows[number] for rows in components if number in rows]
+        return generated
 
-    def get_src_constraint(self, generated: Any) -> Any:
+    def get_src_constraint(self, generated: ConstraintData | VarData) -> ComponentData:
         """Return the row, variable or objective behind a generated row or grade variable."""
-        block = generated.parent_block()
-        entry = next(filter(None, map(record.record_on, enclosing_blocks(block))), None)
-        number: Any = None if generated.is_indexed() else generated.index()
-        is_ours = (
-            isinstance(number, int) and entry and any(b is block for b in record.blocks_of(entry))
-        )
-        if entry is None or not is_ours or any(generated is nu for nu in record.nu_of(entry)):
+        entry = _record_that_generated(generated)
+        if entry is None:
             raise FuzzyModelError(
                 f"'{generated.name}' was not generated for a soft row. Pass what get_grade_var or "
                 "get_transformed_constraints returned."
             )
+        number = generated.index()
         rows = entry["rows"]
-        source = (rows[number] if number < len(rows) else entry["goals"][number - len(rows)])[0]
-        return fuzzy_record.own_rows(block.model()).get(id(source), source)
+        source, *_ = rows[number] if number < len(rows) else entry["goals"][number - len(rows)]
+        return defuzzify.CrispModel(generated.model()).invert(source)
 
 
-def _notes(session: Session) -> tuple[str, ...]:
+def _check_variables_are_copied(problem: Problem) -> None:
+    """Refuse to widen the bounds of a variable that a copy still shares with its original."""
+    for row in problem.rows:
+        if row.component is row.body and row.body.model() is not problem.model:
+            raise FuzzyModelError(
+                f"The soft bounds of '{row.body.name}' lie outside what was copied, and the "
+                "original must not change. Copy a block that holds it, or use apply_to."
+            )
+
+
+def _objective_entry(objective: ObjectiveInfo, graded_on: Range | None) -> tuple[Any, ...]:
+    """Return ``(objective, weight, z0, z1, slack)``, as the record has it."""
+    if graded_on is None:
+        return objective.component, objective.weight, None, None, 0.0
+    z0 = objective.value_of(graded_on.low)
+    z1 = objective.value_of(graded_on.high)
+    return objective.component, objective.weight, z0, z1, graded_on.slack
+
+
+def _notes_on_ranges(session: Session) -> tuple[str, ...]:
     """Return what `evaluate` should repeat about z0 and z1."""
     ranges = session.find_ranges()
     on_gaps = [note for cause, note in ranges.proof.reasons if cause is Cause.MIP_GAP]
     return (*ranges.notes, *on_gaps)
 
 
-def _place(component: Any) -> tuple[Any, int]:
+def _locate_graded(component: ComponentData) -> tuple[record.Record, int]:
+    """Return the record in which `component` has a grade, and its number there."""
     place = record.locate(component)
-    if place is None or place[1] not in place[0]["block"].grade:
-        raise FuzzyModelError(
-            f"'{component.name}' has no grade in a transformed model. Pass one soft row, such as "
-            "model.capacity[1], from the model that was transformed."
-        )
-    return place
+    if place is not None:
+        entry, number = place
+        if number in entry["block"].grade:
+            return entry, number
+    raise FuzzyModelError(
+        f"'{component.name}' has no grade in a transformed model. Pass one soft row, such as "
+        "model.capacity[1], from the model that was transformed."
+    )
 
 
-def _restore(model: Any, entry: record.Record) -> None:
+def _record_that_generated(member: ConstraintData | VarData) -> record.Record | None:
+    """Return the record for one of whose soft rows or objectives `member` was generated, if any."""
+    parent = member.parent_block()
+    records = filter(None, map(record.record_on, enclosing_blocks(parent)))
+    entry = next(records, None)
+    if entry is None or member.is_indexed() or not isinstance(member.index(), int):
+        return None
+    is_generated = any(block is parent for block in record.blocks_of(entry))
+    is_nu = any(member is nu for nu in record.nu_of(entry))
+    return entry if is_generated and not is_nu else None
+
+
+def _restore(model: BlockData, entry: record.Record) -> None:
+    """Take the generated blocks out of `model`, and give it back its rows and bounds."""
     blocks = {id(block): block for block in record.blocks_of(entry)}
     drop_from_suffixes(model, blocks)
-    for suffix in price_suffixes(model.model()):  # What `evaluate` took from the generated rows.
-        for member, *_ in entry["rows"] if suffix.local_name == "dual" else ():
-            suffix.pop(member, None)
+    for suffix in price_suffixes(model.model()):
+        if suffix.local_name == "dual":  # `evaluate` has filled in those of the generated rows.
+            for member, *_ in entry["rows"]:
+                suffix.pop(member, None)
     for member, *_ in (*entry["rows"], *entry["goals"]):
         if not member.is_variable_type():
             member.activate()
@@ -202,15 +244,24 @@ def _restore(model: Any, entry: record.Record) -> None:
 
 
 def _register(name: str) -> None:
-    """Make the transformation of a method. Tokens name its class in the method's own module."""
-    method, title = METHODS[name], name.title().replace("_", "") + "Transformation"
-    config = config_of(f"fuzzy.{name}", (*method.options, *SOLVING))
-    module, doc = method.run.__module__, method.formulate.__doc__
-    members = {"_METHOD": name, "CONFIG": config, "__module__": module, "__doc__": doc}
-    setattr(sys.modules[module], title, kind := type(title, (FuzzyTransformation,), members))
-    for alias in (f"fuzzy.{name}", *["fuzzy_grades"] * (name == "grades")):
-        TransformationFactory.register(alias, doc=doc)(kind)
+    """Make and register the transformation of a method, such as `MaxMinTransformation`."""
+    method = METHODS[name]
+    class_name = name.title().replace("_", "") + "Transformation"
+    module = method.run.__module__
+    doc = method.formulate.__doc__
+    attributes = {
+        "_METHOD": name,
+        "CONFIG": config_of(f"fuzzy.{name}", (*method.options, *SOLVING)),
+        "__module__": module,
+        "__doc__": doc,
+    }
+    transformation = type(class_name, (FuzzyTransformation,), attributes)
+    setattr(sys.modules[module], class_name, transformation)  # Pickled tokens look for it there.
+    TransformationFactory.register(f"fuzzy.{name}", doc=doc)(transformation)
+    if name == "grades":
+        TransformationFactory.register("fuzzy_grades", doc=doc)(transformation)
 
 
-for _name in (name for name, method in METHODS.items() if method.formulate):
-    _register(_name)
+for _name, _method in METHODS.items():
+    if _method.formulate is not None:
+        _register(_name)

@@ -73,6 +73,31 @@ def test_an_equality_that_a_block_left_hard_stays_hard():
     assert (result.objective, list(by_name(result.grades))) == (approx(20), ["both[2]", "z"])
 
 
+def test_a_split_row_keeps_its_place_among_the_grades():
+    m = awkward()
+    pf.soften(m.c, tolerance=pf.Band(below=6))
+    m.later = pyo.Constraint(expr=m.x <= 50)
+    pf.soften(m.later, tolerance=1)
+    assert list(by_name(pf.solve(m, **WORST).grades)) == ["c", "later", "z"]
+
+
+def test_both_sides_of_a_defuzzified_row_follow_a_later_declaration():
+    m = DEFUZZIFY.create_using(awkward(), **WORST)
+    pf.soften(m.c, tolerance=12)  # The lower side, 3 * x >= -30, may now go to x = -14.
+    assert pf.solve(m).objective == approx(-12)
+    pf.harden(m.c)
+    assert pf.solve(m).objective == approx(-10)
+
+
+def test_a_soft_row_on_both_sides_is_one_line_of_a_conflict():
+    m = one_variable(lambda m: (6, m.p * m.x, 12), bounds=(None, None))  # x >= 6 and x <= 4
+    pf.soften(m.c, tolerance=pf.Band(below=1))
+    (line,) = pf.find_conflict(m, level=0, **WORST).to_dict()["parts"]
+    assert (line["name"], line["is_soft"]) == ("c", True)
+    assert "<= 12" in line["expression"]
+    assert ">= 5" in line["expression"]
+
+
 def test_integers_and_prices():
     m = one_variable(lambda m: (7, m.p * m.x, 32), pyo.minimize, (None, None))
     m.dual, m.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
@@ -305,7 +330,7 @@ def test_a_transformation_reads_first_and_its_token_undoes_both(is_soft):
         GRADES.apply_to(m, reverse=token)
 
 
-def test_a_size_that_a_solver_left_too_large_does_not_lower_a_grade():
+def test_an_absolute_value_that_a_solver_left_too_large_does_not_lower_a_grade():
     m = GRADES.create_using(awkward(), **WORST)
     for variable in m.component_data_objects(pyo.Var):
         variable.set_value(-8 if variable is m.x else 99, skip_validation=True)
@@ -390,7 +415,8 @@ def test_a_case_takes_a_frame():
 def test_ctrl_c_at_any_line_leaves_the_model_as_it_was():
     m = awkward()
     m.x.value = 1
-    before, files = snapshot.of_model(m), ("fuzzy_data.py", "fuzzy_record.py", "contextlib.py")
+    before = snapshot.of_model(m)
+    files = ("crisp_model.py", "fuzzy_record.py", "stand_ins.py", "contextlib.py")
     for moment in itertools.count(0, 3):
         lines = itertools.count()
 

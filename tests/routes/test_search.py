@@ -21,7 +21,6 @@ from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
 from tests.solvers.test_all_or_nothing import Scripted
 from tests.support import integer_plans, models, planning, snapshot
 from tests.support.cases import value_of_21
@@ -199,27 +198,6 @@ def test_a_limit_leaves_a_good_plan_and_a_bracket(monkeypatch):
     assert 0.5 * best < result.nu == result.nu_bracket[0] <= best + 1e-9 <= result.nu_bracket[1] < 1
     assert f"is at most {result.nu_bracket[1]:.4g}" in str(result)
     assert result.to_dict()["nu_bracket"] == list(result.nu_bracket)
-
-
-def test_time_that_is_left_goes_to_a_stage_that_was_cut_short(monkeypatch):
-    real, now = MatrixRoute.solve, [0.0]
-
-    def slow_z0(self, layout, deadline):
-        outcome = real(self, layout, None)
-        if layout.stage.label != "z0":
-            return outcome
-        if deadline - now[0] > 40:
-            return outcome
-        now[0] = deadline
-        return outcome._replace(
-            status=Status.LIMIT, solution=outcome.solution.resting_on(STOPPED_AT_LIMIT)
-        )
-
-    monkeypatch.setattr(MatrixRoute, "solve", slow_z0)
-    monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    m = models.example_48(domain=pyo.NonNegativeIntegers)
-    statuses = [pf.solve(m, time_limit=t, solver_options={"threads": 1}).status for t in (90, 45)]
-    assert statuses == ["optimal", "feasible"]
 
 
 def test_a_long_solve_shows_its_progress_only_to_somebody_who_watches(monkeypatch, capsys):

@@ -87,6 +87,7 @@ class Session:
                 for_rewriting=for_rewriting,
                 to_repair=options.get("rows"),
                 penalty=options.get("penalty"),
+                grouping=options.get("grouping"),
             )
         if needs_grades:
             problem.check_graded()

@@ -7,9 +7,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
-from pyomo_fuzzy.conflicts.search import search
-from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.conflicts.search import search_conflict
 from pyomo_fuzzy.errors import (
     FuzzyError,
     FuzzyInfeasibleError,
@@ -22,7 +20,6 @@ from pyomo_fuzzy.numerics import SAFETY_FACTOR
 from pyomo_fuzzy.problem.grading import measure
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.progress import Progress
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.constraints import bounded
@@ -103,10 +100,7 @@ def _hard_conflict(problem: Problem, runner: Runner, seconds: float) -> Conflict
         time.monotonic() + max(_BUDGET, _SOLVES * seconds), runner.clock.deadline or np.inf
     )
     try:
-        return search(
-            FeasibilityOracle(ConstraintSystem(problem, None), runner.driver, deadline, Progress()),
-            True,
-        )
+        return search_conflict(problem, None, runner.driver, deadline, is_known_infeasible=True)
     except FuzzyError:
         return None
 
