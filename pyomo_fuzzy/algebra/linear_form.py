@@ -13,7 +13,6 @@ from pyomo.core.base import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent, ComponentData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 
 from pyomo_fuzzy.algebra.terms import terms_of
@@ -28,6 +27,7 @@ from pyomo_fuzzy.numerics import (
     Floats,
     Mask,
 )
+from pyomo_fuzzy.walkers import identify_variables
 
 _REMEDY = "Give it a finite value"
 

@@ -11,9 +11,9 @@ from pyomo.core.expr.numeric_expr import (
     NegationExpression,
     SumExpression,
 )
-from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.walkers import generate_standard_repn
 
 _VARIABLES = frozenset((VarData, ScalarVar))
 _SUMS = frozenset((LinearExpression, SumExpression))

@@ -18,7 +18,7 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
+from pyomo.core.expr.visitor import replace_expressions
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.conflicts.subproblem import Subproblem, SubproblemOutcome
@@ -26,6 +26,7 @@ from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import collector_paused
+from pyomo_fuzzy.walkers import identify_variables
 
 
 def solve_on_scratch_model(

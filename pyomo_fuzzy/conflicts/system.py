@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from pyomo.common.dependencies import scipy
 from pyomo.core.base.component import ComponentData
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
@@ -17,6 +16,7 @@ from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Ma
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.walkers import identify_variables
 
 _NO_BOUNDS = np.array([[-np.inf], [np.inf]])
 

@@ -7,7 +7,6 @@ import numpy as np
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import SumExpression
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.conflicts.logic import disjunct_of
@@ -16,6 +15,7 @@ from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
 from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.walkers import identify_variables
 
 #: The most characters and terms that the left side of a row is given.
 _MAX_WIDTH = 64

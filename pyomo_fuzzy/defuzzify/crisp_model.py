@@ -12,7 +12,6 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.defuzzify import fuzzy_record
 from pyomo_fuzzy.defuzzify.fuzzy_record import Record
@@ -29,6 +28,7 @@ from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import identify_variables
 
 _Found = TypeVar("_Found")
 

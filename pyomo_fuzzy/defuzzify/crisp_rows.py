@@ -25,7 +25,6 @@ from pyomo.core.expr.relational_expr import (
     InequalityExpression,
     RangedExpression,
 )
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
@@ -38,6 +37,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, name_some
 from pyomo_fuzzy.modeling.fuzzy_params import described
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.modeling.units import has_units, units_of
+from pyomo_fuzzy.walkers import identify_variables
 
 #: The factor that brings each side of a row to the form ``direction * (body - bound) <= 0``.
 _LOWER = -1

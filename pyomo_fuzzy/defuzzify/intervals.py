@@ -9,14 +9,13 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem.rows import numeric_value, read_row
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import generate_standard_repn, identify_variables
 
 #: A lower and an upper bound, which may be infinite.
 Interval = tuple[float, float]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.defuzzify.stand_ins import StandIns
@@ -11,6 +10,7 @@ from pyomo_fuzzy.errors import FuzzyError, FuzzyInfeasibleError
 from pyomo_fuzzy.modeling.lookup import Components
 from pyomo_fuzzy.results.conflict import Conflict, Part
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.walkers import identify_variables
 
 
 def invert_conflict(conflict: Conflict, stand_ins: StandIns) -> Conflict:

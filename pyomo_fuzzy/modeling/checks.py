@@ -10,7 +10,6 @@ from typing import Any, TypeAlias, cast
 from pyomo.common.numeric_types import value as evaluate
 from pyomo.core.base import Constraint, Param
 from pyomo.core.base.component import Component, ComponentData
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
@@ -29,6 +28,7 @@ from pyomo_fuzzy.modeling.values import (
     tables_in,
     varies,
 )
+from pyomo_fuzzy.walkers import identify_mutable_parameters, identify_variables
 
 #: The keys that rank rows against each other.
 RANKING = ("weight", "importance", "priority")

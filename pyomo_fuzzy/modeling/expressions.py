@@ -18,13 +18,13 @@ from pyomo.core.expr.numeric_expr import (
 )
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.pyomoobject import PyomoObject
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling.units import units_of
 from pyomo_fuzzy.undo import collector_paused
+from pyomo_fuzzy.walkers import identify_variables
 
 #: Nodes that cannot nest, so that walking a shared one twice costs little.
 _SHALLOW = frozenset((LinearExpression, InequalityExpression, EqualityExpression))

@@ -6,7 +6,6 @@ from pyomo.core.base import Constraint, Objective, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.objective import ObjectiveData
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
@@ -15,6 +14,7 @@ from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.tolerances import Relative
 from pyomo_fuzzy.problem.rows import Row
+from pyomo_fuzzy.walkers import identify_variables
 
 
 def check_disjuncts(

@@ -8,8 +8,6 @@ from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.repn import generate_standard_repn
 
 from pyomo_fuzzy.aliases import Expr, ExprArray
 from pyomo_fuzzy.errors import FuzzyModelError
@@ -19,6 +17,7 @@ from pyomo_fuzzy.modeling.tolerances import Band, Curve
 from pyomo_fuzzy.modeling.units import in_units, units_of
 from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.problem.sides import Declared, is_unbounded, read_tolerance
+from pyomo_fuzzy.walkers import generate_standard_repn, identify_variables
 
 #: The lines ``(reach, slope)`` of a curved grade. A straight grade has none.
 Pieces: TypeAlias = tuple[tuple[float, float], ...]

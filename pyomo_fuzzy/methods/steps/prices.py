@@ -2,7 +2,6 @@
 
 import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.algebra.values import remember_values, set_values
 from pyomo_fuzzy.aliases import Expr
@@ -18,6 +17,7 @@ from pyomo_fuzzy.stages.quantities import ABOVE, BELOW
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage, objective_term
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import identify_variables
 
 
 class NoPrices(Exception):

@@ -7,7 +7,6 @@ from typing import Any
 from pyomo.core.base import Constraint, Objective, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.modeling.expressions import variables_of
@@ -16,6 +15,7 @@ from pyomo_fuzzy.solvers.interfaces.messages import results_message
 from pyomo_fuzzy.solvers.outcome import Outcome, outcome_of
 from pyomo_fuzzy.solvers.settings import Request
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import identify_variables
 
 
 def solve_algorithm(solver: SolverObject, model: BlockData, request: Request) -> Outcome:
