@@ -1,12 +1,13 @@
-"""A set of a model's rows and bounds."""
+"""A set of a model's rows and bounds, and what shows that they cannot hold together."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import Ints, Mask
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 
 #: The places of the two sides, in every array that has an entry for each.
 LOWER = 0
@@ -65,3 +66,42 @@ class Parts:
         flags[numbers] = True
         height = len(self.rows)
         return Parts(flags[:height], flags[height:].reshape(self.bounds.shape))
+
+
+class Certificate(NamedTuple):
+    """Multipliers with which linear rows and bounds add up to ``0 >= 1`` (Farkas's lemma).
+
+    A multiplier is positive where it takes a lower limit, and negative where it takes an upper.
+    With y those of the rows of `ConstraintSystem.matrix`, and z those of the bounds::
+
+        y @ matrix + z == 0,    y @ (the limits taken) + z @ (the bounds taken) == 1
+
+    Attributes
+    ----------
+    rows, columns
+        The rows and variables that have a multiplier, in rising order. Hard parts and the
+        definitions of auxiliary variables are among them.
+    row_multipliers, bound_multipliers
+        Their y and z. For a row in its own units, multiply y by `ConstraintSystem.factors`.
+    """
+
+    rows: Ints
+    row_multipliers: Floats
+    columns: Ints
+    bound_multipliers: Floats
+
+
+class InfeasibleSet(NamedTuple):
+    """Groups of parts that cannot hold with the hard parts.
+
+    Attributes
+    ----------
+    unproven_reason
+        Why fewer may do, or "" if none may.
+    certificate
+        None if the conflict needs more than linear rows and bounds, or no time was left.
+    """
+
+    parts: Parts
+    unproven_reason: str = ""
+    certificate: Certificate | None = None

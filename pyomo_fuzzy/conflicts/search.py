@@ -1,11 +1,12 @@
-"""The search for a conflict: decide, narrow down, and delete what is not needed."""
+"""The way in: a model's conflicts, each found and then put into words."""
+
+from collections.abc import Iterator
 
 from pyomo_fuzzy.algebra.values import all_variables, remember_values
-from pyomo_fuzzy.conflicts.checks import self_contradiction
-from pyomo_fuzzy.conflicts.deletion import InfeasibleSet, minimise
-from pyomo_fuzzy.conflicts.narrowing import narrow
+from pyomo_fuzzy.conflicts.finding.independent import independent_sets
+from pyomo_fuzzy.conflicts.finding.one import find_infeasible_set, uses_integrality
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
-from pyomo_fuzzy.conflicts.parts import Parts
+from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.conflicts.wording import build_conflict
 from pyomo_fuzzy.errors import FuzzySolverError, model_name
@@ -50,99 +51,91 @@ def search_conflict(
     FuzzySolverError
         If it is not known whether there is a plan, and the solver cannot decide.
     """
-    with collector_paused():
-        system = ConstraintSystem(problem, level)
-    oracle = FeasibilityOracle(system, driver, deadline, progress or Progress(), by_model=by_model)
-    hard = Parts(system.all_parts.rows & system.is_logic_row, system.no_parts().bounds)
-    soft = system.all_parts - hard
     with Journal() as journal, journal:
+        search = ConflictSearch(
+            problem, level, driver, deadline, journal=journal, progress=progress, by_model=by_model
+        )
+        found = search.first(is_known_infeasible=is_known_infeasible)
+        return None if found is None else search.report(found)
+
+
+class ConflictSearch:
+    """The searches over one model. The parameters are those of `search_conflict`.
+
+    Use it only while `journal` is open, which then puts back what the solves did to the variables.
+
+    Attributes
+    ----------
+    soft, hard
+        The parts that a conflict may name, and those that hold in every test.
+    is_complete
+        Whether `independent` has ended by finding a plan for all that it had not set aside.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        level: float | None,
+        driver: Driver,
+        deadline: float | None,
+        *,
+        journal: Journal,
+        progress: Progress | None = None,
+        by_model: bool = False,
+    ) -> None:
+        with collector_paused():
+            system = ConstraintSystem(problem, level)
+        self.system = system
+        self.oracle = FeasibilityOracle(
+            system, driver, deadline, progress or Progress(), by_model=by_model
+        )
+        self.hard = Parts(system.all_parts.rows & system.is_logic_row, system.no_parts().bounds)
+        self.soft = system.all_parts - self.hard
+        self.is_complete = False
         # Any solve marks the variables of every model stale.
         remember_values([*all_variables(problem.model), *system.algebra.variables], journal)
-        return _search(oracle, soft, hard, is_known_infeasible=is_known_infeasible)
 
-
-def _search(
-    oracle: FeasibilityOracle, soft: Parts, hard: Parts, *, is_known_infeasible: bool
-) -> Conflict | None:
-    """Find groups of `soft` that cannot hold with `hard`, looking first where that is cheapest."""
-    contradiction = _self_contradiction(oracle, soft | hard)
-    if contradiction:
-        return _report(oracle, InfeasibleSet(contradiction & soft), contradiction & hard)
-
-    soft = oracle.system.without_idle_bounds(soft, hard)
-    found = _search_linear_relaxation(oracle, soft, hard)
-    if found is not None:
-        return _report(oracle, found, hard)
-
-    verdict = oracle.test(soft | hard, insist=True)
-    if verdict.x is not None:
+    def first(self, *, is_known_infeasible: bool = False) -> InfeasibleSet | None:
+        """Return one conflict, or None if there is a plan. Raise if the solver cannot tell."""
+        found = find_infeasible_set(
+            self.oracle, self.soft, self.hard, is_known_infeasible=is_known_infeasible
+        )
+        if isinstance(found, InfeasibleSet):
+            return found
+        if found.x is None:
+            raise _undecided_error(self.oracle, found.unproven_reason)
         return None
-    if not (verdict.is_infeasible or is_known_infeasible):
-        raise _undecided_error(oracle, verdict.unproven_reason)
-    return _report(oracle, _shrink(oracle, soft, hard), hard)
 
+    def independent(self) -> Iterator[InfeasibleSet]:
+        """Yield a conflict for each trouble, and for each place where one recurs.
 
-def _self_contradiction(oracle: FeasibilityOracle, parts: Parts) -> Parts:
-    """Return a conflict that needs no solver, if possible one that needs no integrality either."""
-    system = oracle.system
-    found = self_contradiction(system, parts, oracle.relaxed().integer_columns(parts))
-    if not found:
-        found = self_contradiction(system, parts, oracle.integer_columns(parts))
-    return system.whole_groups(found)
+        Nothing is yielded if there is a plan. If the solver cannot tell even that, it is an error.
+        """
+        first = self.first()
+        if first is None:
+            self.is_complete = True
+        else:
+            self.is_complete = yield from independent_sets(self.oracle, self.soft, self.hard, first)
 
+    def report(self, found: InfeasibleSet) -> Conflict:
+        """Put a conflict into words."""
+        return build_conflict(
+            self.system,
+            found.parts,
+            unproven_reason=found.unproven_reason,
+            needs_integrality=self._needs_integrality(found),
+            solver_name=self.oracle.solver.driver.name,
+        )
 
-def _search_linear_relaxation(
-    oracle: FeasibilityOracle, soft: Parts, hard: Parts
-) -> InfeasibleSet | None:
-    """Search the linear rows without integrality, unless they are the whole model.
-
-    Most conflicts lie there, and those of an LP are far quicker to find.
-    """
-    system = oracle.system
-    linear = system.linear_parts()
-    if not system.algebra.is_discrete and not (soft | hard) - linear:
-        return None
-    relaxed = oracle.relaxed()
-    linear_hard = hard & linear
-    linear_soft = system.without_idle_bounds(soft & linear, linear_hard)
-    if not relaxed.test(linear_soft | linear_hard).is_infeasible:
-        return None
-    found = _shrink(relaxed, linear_soft, linear_hard)
-    if hard - linear or _uses_integrality(system, found.parts | hard):
-        # With all that the relaxation left out, fewer parts may do.
-        return minimise(oracle, found.parts, hard)
-    return found
-
-
-def _shrink(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> InfeasibleSet:
-    """Return a minimal set of the groups of `soft`, which cannot all hold with `hard`."""
-    return minimise(oracle, narrow(oracle, soft, hard), hard)
-
-
-def _uses_integrality(system: ConstraintSystem, parts: Parts) -> bool:
-    """Tell whether relaxing the domains of the variables may matter to `parts`."""
-    is_used = system.columns_in(system.rows_of(parts)) | parts.bounds.any(axis=0)
-    return bool(system.algebra.has_domain_gaps or (system.algebra.integer & is_used).any())
-
-
-def _needs_integrality(oracle: FeasibilityOracle, parts: Parts) -> bool | None:
-    """Tell whether the infeasible `parts` could hold with fractions. None is undecided."""
-    if not _uses_integrality(oracle.system, parts):
-        return False
-    verdict = oracle.relaxed().test(parts)
-    if verdict.unproven_reason:
-        return None
-    return not verdict.is_infeasible
-
-
-def _report(oracle: FeasibilityOracle, found: InfeasibleSet, hard: Parts) -> Conflict:
-    return build_conflict(
-        oracle.system,
-        found.parts,
-        unproven_reason=found.unproven_reason,
-        needs_integrality=_needs_integrality(oracle, found.parts | hard),
-        solver_name=oracle.solver.driver.name,
-    )
+    def _needs_integrality(self, found: InfeasibleSet) -> bool | None:
+        """Tell whether the conflict's parts could hold with fractions. None is undecided."""
+        parts = found.parts | self.hard
+        if found.certificate is not None or not uses_integrality(self.system, parts):
+            return False
+        verdict = self.oracle.relaxed().test(parts)
+        if verdict.unproven_reason:
+            return None
+        return not verdict.is_infeasible
 
 
 def _undecided_error(oracle: FeasibilityOracle, reason: str) -> FuzzySolverError:

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
-from pyomo_fuzzy.conflicts.deletion import minimise
-from pyomo_fuzzy.conflicts.narrowing import narrow
+from pyomo_fuzzy.conflicts.finding.deletion import minimise
+from pyomo_fuzzy.conflicts.finding.narrowing import narrow
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import Parts
 from pyomo_fuzzy.conflicts.search import search_conflict

@@ -5,17 +5,26 @@ says what giving way costs on each, and a measure makes those costs least in its
 objectives have no grades, and never cause a row to give.
 """
 
+from collections.abc import Callable
+
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusable
-from pyomo_fuzzy.methods.repair.measures import MEASURES
+from pyomo_fuzzy.methods.repair.counting import fewest_rows
+from pyomo_fuzzy.methods.repair.measures import least_sum, most_even
 from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
-from pyomo_fuzzy.methods.steps.fairness import DEPTH
+from pyomo_fuzzy.methods.steps.fairness import DEPTH, Reached
 from pyomo_fuzzy.methods.steps.method import Method
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.table import ReportKind
 from pyomo_fuzzy.stages.utilities import Utilities
+
+MEASURES: dict[str, Callable[[Session, Utilities, Options], Reached]] = {
+    "sum": least_sum,
+    "even": most_even,
+    "count": fewest_rows,
+}
 
 OPTIONS = (
     Option("rows", "The rows that may give", reusable, default=ANY_ROW),

@@ -1,20 +1,11 @@
 """The deletion filter, which makes an infeasible set minimal."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from pyomo_fuzzy.conflicts.finding.rotation import necessary_by_rotation
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
-from pyomo_fuzzy.conflicts.parts import Parts
-from pyomo_fuzzy.conflicts.rotation import necessary_by_rotation
+from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
 from pyomo_fuzzy.numerics import Floats, Ints
-
-
-class InfeasibleSet(NamedTuple):
-    """Groups that cannot hold with the hard parts, and why fewer may do, or "" if none may."""
-
-    parts: Parts
-    unproven_reason: str = ""
 
 
 def minimise(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> InfeasibleSet:
