@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.core.base.block import BlockData
@@ -14,6 +14,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.modeling.lookup import abridged
 from pyomo_fuzzy.results.extras import require
+from pyomo_fuzzy.results.suspect import Suspect
 from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST
 from pyomo_fuzzy.results.text import rendering
 from pyomo_fuzzy.results.text.report import Grid, Report, printable
@@ -82,6 +83,13 @@ class Conflict:
         Whether they could hold if integer variables took fractions. None if that is undecided.
     notes : tuple of str
         What the reader should know, such as that infeasibility is a local solver's claim.
+    suspects : tuple
+        Its inputs, the likeliest to be wrong first. That order is a guess. Each has `component`,
+        `kind`, `variable`, `value`, `usual`, `needed` and `params`.
+    logic : tuple
+        The logical constraints and disjunctions that it needs.
+    recurrences : tuple of str
+        In a `Diagnosis`, the name of one row or variable for each other place with this trouble.
     """
 
     rows: Sequence[ComponentData]
@@ -92,6 +100,14 @@ class Conflict:
     _parts: tuple[Part, ...]
     # Components refer to their model only weakly, and lose their names without it.
     _model: BlockData
+    # Pickles hold the fields by position, so new ones go last and have defaults.
+    suspects: Sequence[Suspect] = ()
+    logic: Sequence[ComponentData] = ()
+    recurrences: tuple[str, ...] = ()
+
+    def _amended(self, **changes: Any) -> Conflict:
+        """Return it with other fields. The model must still be as it was for the search."""
+        return replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the conflict in values that strict JSON can hold.
@@ -108,6 +124,9 @@ class Conflict:
             "needs_integrality": self.needs_integrality,
             "notes": list(self.notes),
             "parts": [{**part._asdict(), "fixed": dict(part.fixed)} for part in self._parts],
+            "suspects": [suspect.to_dict() for suspect in self.suspects],
+            "logic": [component.name for component in self.logic],
+            "recurrences": list(self.recurrences),
         }
 
     def to_frame(self) -> DataFrame:
