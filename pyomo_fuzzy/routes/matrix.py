@@ -161,7 +161,6 @@ class MatrixRoute:
             start=None if start is None else start[self._offset :],
             is_start_good=hints.is_near,
             gap=hints.gap,
-            cutoff=hints.cutoff,
             is_flat=hints.is_flat,
         )
 

@@ -217,12 +217,8 @@ class _Search:
 
     def _try(self, t: float) -> bool:
         """Make a trial at `t`, and tell whether it gave a new incumbent."""
-        form = self._form
-        needed_grade = form.objective_importance * t - ROUNDING_TOL
-        cutoff = (form.ends.low + needed_grade * form.ends.width) * self._objective.cost_scale
-        stage = form.at_fixed_grades(t)
-        outcome = self._solve(stage.with_hints(start=None, cutoff=cutoff), self._mip_deadline)
-        return self._learn(t, outcome)
+        stage = self._form.at_fixed_grades(t).with_hints(start=None)
+        return self._learn(t, self._solve(stage, self._mip_deadline))
 
     def _learn(self, t: float, trial: StageOutcome) -> bool:
         """Lower the bound on t by a trial at `t`, and tell whether it gave a new incumbent."""

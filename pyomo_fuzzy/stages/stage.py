@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -45,8 +44,6 @@ class StageHints(NamedTuple):
         A plan from which branching may begin.
     gap
         A relative MIP gap at which a route may stop, if it then reports its best bound.
-    cutoff
-        If the optimum is below this, a route may return any plan, or call the stage infeasible.
     is_flat
         Whether most variables have no cost, so that simplex may be done at once.
     """
@@ -56,7 +53,6 @@ class StageHints(NamedTuple):
     wants_duals: bool = False
     start: Plan | None = None
     gap: float = 0.0
-    cutoff: float = -math.inf
     is_flat: bool = False
 
 

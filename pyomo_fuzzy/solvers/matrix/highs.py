@@ -67,7 +67,7 @@ class _Attempt(NamedTuple):
 class HighsMatrixSolver:
     """A `MatrixSolver` that also `ExplainsInfeasibility`.
 
-    HiGHS minimises the negated costs, since its cutoff is for a minimum.
+    HiGHS minimises the negated costs.
     """
 
     def __init__(self, rows: MatrixRows, options: _Options, tee: bool) -> None:
@@ -260,7 +260,7 @@ class HighsMatrixSolver:
 
 def _mip_attempts(hints: Hints) -> list[_Attempt]:
     """Return the ways to solve a MIP: as the hints say, and then with the second tries."""
-    usual: dict[str, Any] = {"solver": "choose", "objective_bound": -hints.cutoff}
+    usual: dict[str, Any] = {"solver": "choose"}
     if hints.start is not None and hints.is_start_good:
         usual.update(_ONLY_PROVE)
     if hints.gap:

@@ -29,8 +29,6 @@ class Hints(NamedTuple):
         Whether `start` is so near the optimum of a MIP that the time is best spent on the proof.
     gap
         A relative MIP gap at which the solution already serves.
-    cutoff
-        A MIP whose optimum is below this may be called infeasible, or return any solution.
     is_flat
         Whether simplex deserves a brief try even if `is_far`.
     """
@@ -39,7 +37,6 @@ class Hints(NamedTuple):
     start: Floats | None = None
     is_start_good: bool = False
     gap: float = 0.0
-    cutoff: float = -math.inf
     is_flat: bool = False
 
 

@@ -52,11 +52,10 @@ class ByDuals:
             has_reached_ideal = self._freeze_at(worst)
             if distinct_values == depth:
                 return not self._is_free.any()
-            if depth is None and self._is_free.sum() > _MANY:
-                if has_reached_ideal:
-                    self._freeze_as_they_are(self._at_ideal())
-                elif rounds.bit_count() == 1:  # In rounds 1, 2, 4, ..., since it costs solves.
-                    self._freeze_as_they_are(self._constant())
+            # Looking for constant rows costs solves, so it is done in rounds 1, 2, 4 and so on.
+            is_due = rounds.bit_count() == 1 and not has_reached_ideal
+            if is_due and depth is None and self._is_free.sum() > _MANY:
+                self._freeze_constant()
         return True
 
     def _raise_worst(self) -> float:
@@ -84,7 +83,8 @@ class ByDuals:
             self._freeze(self._with_dual(is_free & (current <= worst + 10 * margin)))
         return bool(is_ideal.any())
 
-    def _freeze_as_they_are(self, members: Mask) -> None:
+    def _freeze_constant(self) -> None:
+        members = self._constant()
         self._floors[members] = self._search.current()[members]
         self._freeze(members)
 
@@ -104,23 +104,6 @@ class ByDuals:
                 sizes[members] = np.abs(own / utilities.factors[members])
         has_dual: Mask = is_tight & (sizes > self._search.noise * sizes.sum())
         return has_dual if has_dual.any() else is_tight
-
-    def _at_ideal(self) -> Mask:
-        """Return the free utilities at their ideal that can stay there at no cost to a worse one.
-
-        That is so for each whose ideal all the other free ones can pass meanwhile. One solve
-        then spares a round for each distinct ideal.
-        """
-        search = self._search
-        current = search.current()
-        ideal = self._utilities.ideal
-        is_ideal: Mask = self._is_free & (current >= ideal - search.margin(0.0) / SAFETY_FACTOR)
-        others = self._is_free & ~is_ideal
-        if is_ideal.any() and others.any():
-            staying = self._utilities[is_ideal].each_kept(current[is_ideal])
-            _, worst_of_others = search.raise_worst(others, *staying)
-            is_ideal &= ideal <= worst_of_others
-        return is_ideal
 
     def _constant(self) -> Mask:
         """Return the free utilities whose rows have one value in every plan that is still allowed.
