@@ -70,7 +70,9 @@ class Check:
         self.oracle, self.case, self.result, self.region = oracle, case, result, region
         self.soft = [own for row, own in zip(case.rows, components, strict=True) if row.tolerance]
         names = sorted({name for names in SELECTIONS[case.nesting] for name in names})
-        self.selected = tuple(n for n in names if disjunct_named(m, n).indicator_var.value)
+        is_on = {name: disjunct_named(m, name).indicator_var.value for name in names}
+        # A nested disjunct counts only with its parent, whose name its own begins with.
+        self.selected = tuple(name for name in names if is_on[name] and is_on[name[0]])
         self.point = oracle.point([x.value for x in m.x.values()], self.selected)
 
     def run(self):
