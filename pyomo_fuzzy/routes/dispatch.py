@@ -138,7 +138,7 @@ class Dispatcher:
             layout = Layout(self.problem, stage)
             if self._is_plainly_infeasible(layout):
                 return StageOutcome(Status.INFEASIBLE)
-            return self._timed(self._new_matrix_route(), layout, end)
+            return self._new_matrix_route().solve(layout, end)
 
         with parallel.in_background(*[partial(solve, stage) for stage in stages]) as pending:
             yield pending
@@ -240,7 +240,7 @@ class Dispatcher:
         if self.clock.is_over:
             return StageOutcome(Status.LIMIT, detail="no time was left")
         end = self._end_of(layout.stage.hints.time_share)
-        outcome = self._timed(route, layout, end)
+        outcome = route.solve(layout, end)
         if end == self.clock.deadline:
             return outcome
         return self._with_rest_of_time(route, layout, outcome)
@@ -249,18 +249,11 @@ class Dispatcher:
         """Solve again up to the deadline, if the `first` try stopped without a plan."""
         is_empty = first.status is Status.LIMIT and first.solution is None
         if is_empty and self.clock.deadline is not None and not self.clock.is_over:
-            return self._timed(route, layout, self.clock.deadline)
+            return route.solve(layout, self.clock.deadline)
         return first
 
     def _end_of(self, share: float) -> float | None:
         return self.clock.end_of(share if self.problem.is_discrete else 1.0)
-
-    def _timed(self, route: Route, layout: Layout, end: float | None) -> StageOutcome:
-        began = time.monotonic()
-        outcome = route.solve(layout, end)
-        if outcome.status is Status.LIMIT and outcome.solution is not None:
-            self.clock.note_stop(began, end)
-        return outcome
 
 
 def _is_as_good(mended: Solution, broken: Solution, layout: Layout) -> bool:
