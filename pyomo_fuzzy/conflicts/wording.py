@@ -1,6 +1,7 @@
 """Putting a set of parts into words, which later changes to the model cannot alter."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,14 +49,19 @@ def build_conflict(
     unproven_reason: str,
     needs_integrality: bool | None,
     solver_name: str,
+    logic: Sequence[ComponentData] = (),
+    notes: Sequence[str] = (),
 ) -> Conflict:
-    """Return the report of `parts`. An `unproven_reason` says why they may not be minimal."""
+    """Return the report of `parts`, and of the logical constraints and disjunctions in `logic`.
+
+    An `unproven_reason` says why they may not be minimal.
+    """
     entries = _entries(system, parts)
     rows = [entry for entry in entries if entry.line.kind not in _SIDE_NAMES]
     bounds = [entry for entry in entries if entry.line.kind in _SIDE_NAMES]
     lines = tuple(entry.line for entry in rows + bounds)
 
-    notes = []
+    notes = list(notes)
     if system.level is not None and any(line.is_soft for line in lines):
         notes.append(f"Soft limits are shown at level {system.level:g}.")
     if unproven_reason:
@@ -65,9 +71,9 @@ def build_conflict(
         notes.append(
             "The conflict needs integrality: with fractions allowed, these parts can hold."
         )
-    if not lines:
+    if not lines and not logic:
         notes.append("Its disjunctions and logical constraints allow no choice at all.")
-    elif (system.columns_in(system.rows_of(parts)) & system.is_logic_column).any():
+    elif not logic and (system.columns_in(system.rows_of(parts)) & system.is_logic_column).any():
         notes.append("The disjunctions and logical constraints are kept as they are.")
     if not _is_proven(system, parts, solver_name):
         notes.append(
@@ -82,6 +88,7 @@ def build_conflict(
         notes=tuple(notes),
         _parts=lines,
         _model=system.problem.model.model(),
+        logic=Components(logic),
     )
 
 
