@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 from pyomo.common.collections import ComponentMap
-from pyomo.core.base import Block, LogicalConstraint, SOSConstraint, Var
+from pyomo.core.base import Block, LogicalConstraint, SOSConstraint
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import Component, ComponentData
 from pyomo.gdp import Disjunct, Disjunction
-from pyomo.gdp.disjunct import DisjunctData
 
 from pyomo_fuzzy.algebra.linear_form import non_algebraic_components
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
@@ -51,22 +49,6 @@ def enclosing_blocks(block: BlockData | None) -> Iterator[BlockData]:
     while block is not None:
         yield block
         block = block.parent_block()
-
-
-def disjuncts_around(row: Component | ComponentData, model: BlockData) -> list[DisjunctData]:
-    """Return the disjuncts of `model` that must be selected for a constraint to count.
-
-    The bounds of a variable always count, wherever it is declared.
-    """
-    if row.ctype is Var:
-        return []
-    disjuncts = []
-    for block in enclosing_blocks(row.parent_block()):
-        if block is model:
-            break
-        if block.ctype is Disjunct:
-            disjuncts.append(block)
-    return disjuncts
 
 
 def scaling_maps(model: BlockData) -> list[ComponentMap]:

@@ -11,9 +11,10 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.expr.numeric_expr import SumExpression
-from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp import Disjunction
 from pyomo.gdp.disjunct import DisjunctionData
 
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.algebra.linear_form import LinearForm
 from pyomo_fuzzy.algebra.scaling import SMALL_ROW
 from pyomo_fuzzy.aliases import Expr
@@ -112,18 +113,18 @@ def broken_logic(block: BlockData, skip: Collection[int] = ()) -> Iterator[Infea
 
     They are judged at the model's present values. `skip` has the ids of rows to leave out.
     """
-    for statement in block.component_data_objects(LogicalConstraint, active=True):
-        if value(statement.expr, exception=False) is False:
-            yield Infeasibility(statement, 1.0)
-    for disjunction in block.component_data_objects(Disjunction, active=True):
-        yield from _broken_disjunction(disjunction)
-    for disjunct in block.component_data_objects(Disjunct, active=True):
-        if not disjunct.indicator_var.value:
-            continue
+    tree = DisjunctTree(block)
+    selected = [disjunct for disjunct in tree.disjuncts if tree.is_selected(disjunct)]
+    for holder in (block, *selected):
+        for statement in holder.component_data_objects(LogicalConstraint, active=True):
+            if value(statement.expr, exception=False) is False:
+                yield Infeasibility(statement, 1.0)
+        for disjunction in holder.component_data_objects(Disjunction, active=True):
+            yield from _broken_disjunction(disjunction)
+    for disjunct in selected:
         for row in disjunct.component_data_objects(Constraint, active=True):
             if id(row) not in skip:
                 yield from _broken_constraint(row)
-        yield from broken_logic(disjunct, skip)
 
 
 def _broken_disjunction(disjunction: DisjunctionData) -> Iterator[Infeasibility]:

@@ -1,33 +1,17 @@
 """Disjunctions and logical constraints, as rows over their binary variables."""
 
-from pyomo.core.base import Constraint, Var
+from pyomo.core.base import Binary, Block, ConstraintList, VarList
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.visitor import replace_expressions
-from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
-from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, check_is_algebraic, enclosing_blocks
+from pyomo_fuzzy.algebra.blocks import check_is_algebraic
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
-
-
-def disjunct_of(row: ComponentData) -> DisjunctData | None:
-    """Return the innermost active disjunct around a row. A variable's bounds lie in none."""
-    if row.ctype is Var:
-        return None
-    for block in enclosing_blocks(row.parent_block()):
-        if block.ctype is Disjunct and block.active:
-            return block
-    return None
-
-
-def all_constraints(model: BlockData) -> list[ConstraintData]:
-    """Return the active constraints, with those in disjuncts."""
-    found = model.component_data_objects(Constraint, active=True, descend_into=BLOCKS_AND_DISJUNCTS)
-    return list(found)
 
 
 def hard_row(constraint: ConstraintData) -> Row:
@@ -47,13 +31,51 @@ def logic_rows(model: BlockData) -> tuple[list[Row], Reformulated]:
     reformulated = Reformulated(model, _deactivate_constraints)
     check_is_algebraic(reformulated.copy)
     rows = []
-    for constraint in all_constraints(reformulated.copy):
+    for constraint in DisjunctTree(reformulated.copy).constraints():
         row = hard_row(constraint)
         body = replace_expressions(row.body, reformulated.originals)
         rows.append(row._replace(body=body))
     return rows, reformulated
 
 
+class Indicators:
+    """For each disjunct of `tree`, one binary variable that is 1 whenever its rows count.
+
+    That is Pyomo's own indicator, unless the disjunct is nested. With y_1 to y_n the free
+    indicators of it and the disjuncts that it is nested in, a new variable w then has the row::
+
+        w >= y_1 + ... + y_n - (n - 1)
+
+    Attributes
+    ----------
+    rows
+        The rows of the new variables. They never keep a set of parts from holding.
+    """
+
+    def __init__(self, tree: DisjunctTree) -> None:
+        self._block = Block(concrete=True)
+        self._block.counts = VarList(domain=Binary)
+        self._block.nesting = ConstraintList()
+        self._variables = {
+            disjunct: self._conjunction(tree.nesting(disjunct)) for disjunct in tree.disjuncts
+        }
+        self.rows = [hard_row(row) for row in self._block.nesting.values()]
+
+    def of(self, disjunct: DisjunctData) -> VarData:
+        """Return the variable of `disjunct`. It is fixed if fixed indicators decide the matter."""
+        return self._variables[disjunct]
+
+    def _conjunction(self, disjuncts: list[DisjunctData]) -> VarData:
+        indicators = [disjunct.binary_indicator_var for disjunct in disjuncts]
+        ruled_out = [y for y in indicators if y.fixed and not y.value]
+        free = [y for y in indicators if not y.fixed]
+        if ruled_out or len(free) <= 1:
+            return (ruled_out or free or indicators)[0]
+        counts = self._block.counts.add()
+        self._block.nesting.add(sum(free) - counts <= len(free) - 1)
+        return counts
+
+
 def _deactivate_constraints(model: BlockData) -> None:
-    for constraint in all_constraints(model):
+    for constraint in DisjunctTree(model).constraints():
         constraint.deactivate()

@@ -10,7 +10,7 @@ from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
 from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
 from pyomo_fuzzy.aliases import SparseMatrix
-from pyomo_fuzzy.conflicts.logic import all_constraints, disjunct_of, hard_row, logic_rows
+from pyomo_fuzzy.conflicts.logic import Indicators, hard_row, logic_rows
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
@@ -47,7 +47,7 @@ class ConstraintSystem:
     bounds
         The lower and upper bound of each variable at this level, not rounded for integers.
     indicator
-        For a row in a disjunct, the column of that disjunct's binary variable. Otherwise -1.
+        For a row in a disjunct, the column of the binary that is 1 if the row counts. Else -1.
     is_logic_row, is_logic_column
         The rows that state the disjunctions and logical constraints, and their binary variables.
     pattern
@@ -186,8 +186,10 @@ class ConstraintSystem:
             return problem.algebra, 0
         # The copy is kept, since the rows of the logic refer to it only weakly.
         logic, self._reformulated = logic_rows(problem.model)
+        self._indicators = Indicators(problem.disjunct_tree)
+        logic += self._indicators.rows
         soft = {id(row.component) for row in problem.rows}
-        hard = [hard_row(c) for c in all_constraints(problem.model) if id(c) not in soft]
+        hard = [hard_row(c) for c in problem.disjunct_tree.constraints() if id(c) not in soft]
         algebra = Algebra(problem.model, [*problem.rows, *hard, *logic], ())
         with as_model_errors():
             algebra.check(0.0, INFINITE_BOUND)
@@ -245,10 +247,10 @@ class ConstraintSystem:
             return columns, is_switched_off
         column_of = {id(variable): j for j, variable in enumerate(self.algebra.variables)}
         for row in np.flatnonzero(~self.is_logic_row):
-            disjunct = disjunct_of(self.components[row])
+            disjunct = self.problem.disjunct_tree.holder(self.components[row])
             if disjunct is None:
                 continue
-            indicator = disjunct.binary_indicator_var
+            indicator = self._indicators.of(disjunct)
             if id(indicator) in column_of:
                 columns[row] = column_of[id(indicator)]
             elif indicator.fixed and not indicator.value:

@@ -10,7 +10,6 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.conflicts.logic import disjunct_of
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
@@ -141,16 +140,15 @@ def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
         variables = list(identify_variables(component.expr))
         text = _relation_text(lower, _body_text(component.body), upper)
 
-    disjunct = disjunct_of(component) if system.problem.has_logic else None
-    if disjunct is not None:
-        variables.append(disjunct.indicator_var)
+    disjuncts = system.problem.disjunct_tree.conditions(component)
+    variables += [disjunct.indicator_var for disjunct in disjuncts]
     line = Part(
         name=component.name,
         component=family(component.parent_component()),
         kind=kind,
         expression=text,
         is_soft=row < len(system.problem.rows),  # The soft rows are numbered first.
-        disjunct=None if disjunct is None else disjunct.name,
+        disjunct=disjuncts[0].name if disjuncts else None,
         fixed={v.name: float(v.value or 0) for v in variables if v.fixed},
     )
     return _Entry(component, line)

@@ -11,6 +11,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import TrivialRelationalExpression
 
 from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, warn
 from pyomo_fuzzy.modeling import checks, store
@@ -66,10 +67,7 @@ def rows_to_repair(
         return soft
     else:
         members = list(members_in(select(model, equalities=True)))
-    constraints = model.component_data_objects(
-        Constraint, active=True, descend_into=BLOCKS_AND_DISJUNCTS
-    )
-    active = set(map(id, constraints))
+    active = set(map(id, DisjunctTree(model).constraints()))
     soft_by_identity = {id(row.component): row for row in soft}
     declaration_of = store.reader_of_members()
     rows = {}
@@ -147,6 +145,7 @@ def _declared(model: BlockData, thorough: bool) -> Iterator[_Declared]:
     """Yield each member that is in force, of the components on which anything was declared."""
     seen: set[int] = set()  # The identities of whole components, and of single members.
     references = []
+    tree = DisjunctTree(model)
     for component in model.component_objects(
         (Constraint, Var), active=True, descend_into=BLOCKS_AND_DISJUNCTS
     ):
@@ -154,6 +153,8 @@ def _declared(model: BlockData, thorough: bool) -> Iterator[_Declared]:
             references.append(component)
         elif store.has_softness(component) and id(component) not in seen:
             seen.add(id(component))
+            if tree.is_unused(tree.holder(component)):
+                continue
             store.watch(component)
             checks.check_keys(component, store.default_of(component) or {})
             look_up = store.reader(component)

@@ -10,11 +10,12 @@ from pyomo.core.base import LogicalConstraint, Objective
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.base.var import VarData
-from pyomo.gdp import Disjunct
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.disjunct import DisjunctData
 from pyomo.mpec import Complementarity
 
-from pyomo_fuzzy.algebra.blocks import check_is_model, disjuncts_around
+from pyomo_fuzzy.algebra.blocks import check_is_model
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.algebra.scaling import Scaling
 from pyomo_fuzzy.algebra.values import price_suffixes
 from pyomo_fuzzy.aliases import Expr, ExprArray, Targets
@@ -179,22 +180,27 @@ class Problem:
         return scales
 
     @cached_property
-    def disjuncts(self) -> dict[int, list[DisjunctData]]:
-        """The disjuncts around each soft row that lies in some, by its number."""
-        by_parent: dict[int, list[DisjunctData]] = {}
+    def disjunct_tree(self) -> DisjunctTree:
+        """When the rows in the model's disjuncts count."""
+        return DisjunctTree(self.model)
+
+    @cached_property
+    def disjuncts(self) -> dict[int, DisjunctData]:
+        """The innermost disjunct of each soft row that lies in one, by the row's number."""
+        by_parent: dict[int, DisjunctData | None] = {}
         found = {}
         for i, row in enumerate(self.rows):
             parent = row.component.parent_component()
             if id(parent) not in by_parent:
-                by_parent[id(parent)] = disjuncts_around(parent, self.model)
-            if by_parent[id(parent)]:
+                by_parent[id(parent)] = self.disjunct_tree.holder(parent)
+            if by_parent[id(parent)] is not None:
                 found[i] = by_parent[id(parent)]
         return found
 
     @cached_property
     def has_disjunctions(self) -> bool:
         """Whether the model has disjunctions or logical constraints that are still active."""
-        return self._has_active(Disjunct, LogicalConstraint)
+        return self._has_active(Disjunct, Disjunction, LogicalConstraint)
 
     @cached_property
     def has_logic(self) -> bool:
@@ -254,9 +260,7 @@ class Problem:
     def unselected_rows(self) -> set[int]:
         """Return the soft rows in a disjunct that the model's present values do not choose."""
         return {
-            i
-            for i, disjuncts in self.disjuncts.items()
-            if any(disjunct.indicator_var.value is False for disjunct in disjuncts)
+            i for i, disjunct in self.disjuncts.items() if self.disjunct_tree.is_rejected(disjunct)
         }
 
     def current_plan(self, variables: Sequence[VarData] = (), x: Floats | None = None) -> Plan:

@@ -18,7 +18,7 @@ from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.routes.writer import deactivate, write
 from pyomo_fuzzy.solvers.driver import Driver
-from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
+from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated, solve_as_declared
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
@@ -89,9 +89,11 @@ class ModelRoute:
                 model, seconds, discrete=is_discrete, wants_duals=wants_duals, has_start=has_start
             )
 
-        if problem.has_disjunctions and not self._driver.family.takes_disjunctions:
-            return Reformulated(problem.model).solve(solve)
-        return solve(problem.model)
+        if not problem.has_disjunctions:
+            return solve(problem.model)
+        if self._driver.family.takes_disjunctions:
+            return solve_as_declared(problem.model, solve)
+        return Reformulated(problem.model).solve(solve)
 
 
 def _refer_to_outside_variables(problem: Problem, block: BlockData) -> None:

@@ -222,6 +222,6 @@ def _grade(row: ConstraintData | VarData, declaration: store.Declaration) -> flo
         model = row.model()
         with_units = model is not None and has_units(model)
         soft = read_row(row, declaration, with_units, [])
-    problem = Problem(None, [soft], [])
+    problem = Problem(row.model(), [soft], [])
     problem.check_graded()
     return float(exact_grades(problem, problem.current_plan(), {})[0])

@@ -11,7 +11,8 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.transformation import ReverseTransformationToken
 
 from pyomo_fuzzy import defuzzify
-from pyomo_fuzzy.algebra.blocks import disjuncts_around, enclosing_blocks
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
 from pyomo_fuzzy.methods.options import Option, Options, overridden
 from pyomo_fuzzy.methods.solving import all_options
@@ -134,8 +135,9 @@ def _check_lie_within(copy: BlockData, rewritten: Iterable[ComponentData]) -> No
 
 def check_not_reformulated(model: BlockData, parts: Iterable[ComponentData]) -> None:
     """Refuse to take back `parts` of a disjunct that a GDP transformation has copied."""
+    tree = DisjunctTree(model)
     for part in parts:
-        for disjunct in disjuncts_around(part, model):
+        for disjunct in tree.conditions(part):
             if disjunct.transformation_block and disjunct.transformation_block.active:
                 raise FuzzyModelError(
                     f"A GDP transformation has since copied the rows of '{disjunct.name}', so "

@@ -1,19 +1,35 @@
-"""Disjunctions and logical constraints for a solver that takes only algebra, by a big M."""
+"""Handing disjunctions and logical constraints to a solver: as they stand, or by a big M."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core.base import BooleanVar, TransformationFactory
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base import Block, BooleanVar, Suffix, TransformationFactory
 from pyomo.core.base.block import BlockData
-from pyomo.gdp import GDP_Error
+from pyomo.core.base.component import ActiveComponentData
+from pyomo.gdp import Disjunct, GDP_Error
 
+from pyomo_fuzzy.algebra.blocks import enclosing_blocks
+from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status, Values
 from pyomo_fuzzy.undo import Journal
+
+
+def solve_as_declared(model: BlockData, solve: Callable[[BlockData], Outcome]) -> Outcome:
+    """Solve `model` with a solver that takes disjunctions, which sees no unused disjunct."""
+    tree = DisjunctTree(model)
+    tree.check()
+    tree.check_declared_where_nested()
+    with Journal() as journal, journal:
+        for disjunct in tree.left_out:
+            journal.record(ActiveComponentData.activate, disjunct)
+            ActiveComponentData.deactivate(disjunct)  # Its own method would fix the indicator.
+        return solve(model)
 
 
 class Reformulated:
@@ -30,6 +46,7 @@ class Reformulated:
     def __init__(
         self, model: BlockData, prepare: Callable[[BlockData], None] = lambda copy: None
     ) -> None:
+        DisjunctTree(model).check()
         root = model.model()
         copies: dict[int, Any] = {}
         with Journal() as journal, journal:
@@ -37,6 +54,7 @@ class Reformulated:
             self._root_copy = root.clone(copies)
             self.copy = copies[id(model)]
             prepare(self.copy)
+            _arrange_disjuncts(self.copy)
             self._transform(model)
         copied = [v for v in variables_of(root) if id(v) in copies]
         self.originals = {id(copies[id(v)]): v for v in copied}
@@ -83,3 +101,31 @@ class Reformulated:
             if id(binary) in rounded:
                 original_values.append((boolean, bool(rounded[id(binary)])))
         return original_values
+
+
+def _arrange_disjuncts(copy: BlockData) -> None:
+    """Take out the unused disjuncts, and move the misplaced ones to the top of `copy`.
+
+    ``gdp.bigm`` leaves the former active. With the latter it fails or makes rows depend on the
+    wrong disjunct, by the order of declaration.
+    """
+    tree = DisjunctTree(copy)
+    left_out = tree.left_out
+    for component in dict.fromkeys(disjunct.parent_component() for disjunct in tree.misplaced):
+        _move_to_top(component, copy)
+    for disjunct in left_out:
+        ActiveComponentData.deactivate(disjunct)  # Its own method would fix the indicator.
+
+
+def _move_to_top(component: Disjunct, copy: BlockData) -> None:
+    """Move `component` to a new block of `copy`, with the big Ms that applied to it."""
+    parent = component.parent_block()
+    home = Block(concrete=True)
+    copy.add_component(unique_component_name(copy, parent.local_name), home)
+    home.BigM = Suffix(direction=Suffix.LOCAL)
+    for block in reversed(list(enclosing_blocks(parent))):
+        if isinstance(block.component("BigM"), Suffix):
+            home.BigM.update(block.BigM)
+    name = unique_component_name(home, component.local_name)
+    parent.del_component(component)
+    home.add_component(name, component)
