@@ -6,8 +6,14 @@ import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
+
+# The signals for which programs have handlers that raise. Not every system has them all.
+_SIGNAL_NAMES = ("INT", "TERM", "ALRM", "HUP", "QUIT", "USR1", "USR2", "XCPU", "VTALRM", "BREAK")
+_SIGNALS = [
+    getattr(signal, f"SIG{name}") for name in _SIGNAL_NAMES if hasattr(signal, f"SIG{name}")
+]
 
 
 class Journal:
@@ -56,48 +62,63 @@ def _is_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
-@contextmanager
-def interrupts_deferred() -> Iterator[list[Any]]:
-    """Hold Ctrl-C back until exit, and yield a list that is empty until it comes."""
-    received: list[Any] = []
-    handler = signal.getsignal(signal.SIGINT)
-    if not _is_main_thread() or not callable(handler):
-        yield received
-        return
-    try:
-        signal.signal(signal.SIGINT, lambda *arguments: received.append(arguments))
-        yield received
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if received:
-        handler(*received[0])
+def interrupts_deferred() -> AbstractContextManager[list[BaseException]]:
+    """Hold interrupts back until exit, and yield a list that is empty until one comes.
+
+    An interrupt is what a signal's handler raises: Ctrl-C, or such as `SystemExit` on SIGTERM and
+    `TimeoutError` on SIGALRM. The handler itself runs at once, so one that returns stops nothing.
+    """
+    return _interrupts_raised_on_exit(also_at_once=False)
+
+
+def interrupts_reraised() -> AbstractContextManager[list[BaseException]]:
+    """Raise an interrupt again on exit, in case the code inside swallowed it or made an error."""
+    return _interrupts_raised_on_exit(also_at_once=True)
 
 
 @contextmanager
-def interrupts_reraised() -> Iterator[None]:
-    """Raise Ctrl-C again on exit, in case the code inside swallowed it or made an error of it."""
+def _interrupts_raised_on_exit(*, also_at_once: bool) -> Iterator[list[BaseException]]:
     raised: list[BaseException] = []
-    handler = signal.getsignal(signal.SIGINT)
-    if not _is_main_thread() or not callable(handler):
-        yield
-        return
+    handlers = _python_handlers()
+    is_open = True
 
-    def remember_interrupt(*arguments: Any) -> None:
-        signal.signal(signal.SIGINT, handler)  # Also if this strikes in the `finally` below.
+    def stand_in(number: int, frame: object) -> None:
+        if not is_open:  # Another signal has struck in the `finally` below.
+            _put_back(handlers, stand_in)
         try:
-            handler(*arguments)
+            handlers[number](number, frame)
         except BaseException as interrupt:
             raised.append(interrupt)
-            raise
+            if also_at_once or not is_open:
+                _put_back(handlers, stand_in)
+                raise
 
     try:
-        signal.signal(signal.SIGINT, remember_interrupt)
-        yield
+        for number in handlers:
+            signal.signal(number, stand_in)
+        yield raised
     finally:
-        if signal.getsignal(signal.SIGINT) is remember_interrupt:
-            signal.signal(signal.SIGINT, handler)
+        try:
+            _put_back(handlers, stand_in)
+        finally:
+            is_open = False
         if raised:
             raise raised[0]
+
+
+def _python_handlers() -> dict[int, Callable[..., object]]:
+    """Return the handlers that are written in Python, if this thread runs them."""
+    if not _is_main_thread():
+        return {}
+    handlers = zip(_SIGNALS, map(signal.getsignal, _SIGNALS), strict=True)
+    return {number: handler for number, handler in handlers if callable(handler)}
+
+
+def _put_back(handlers: dict[int, Callable[..., object]], stand_in: object) -> None:
+    """Install `handlers` wherever `stand_in` has not been replaced meanwhile, Ctrl-C's last."""
+    for number, handler in reversed(handlers.items()):
+        if signal.getsignal(number) is stand_in:
+            signal.signal(number, handler)
 
 
 @contextmanager

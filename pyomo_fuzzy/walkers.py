@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import visitor
 from pyomo.repn import StandardRepn, standard_repn
 
 from pyomo_fuzzy.aliases import Expr
@@ -27,7 +28,12 @@ if hasattr(os, "register_at_fork"):  # A child must not begin with the walker in
 def generate_standard_repn(expression: Expr, quadratic: bool = True) -> StandardRepn:
     """Call Pyomo's function, which walks any nonlinear terms, in one thread at a time."""
     with _WALKER_LOCK:
-        return standard_repn.generate_standard_repn(expression, quadratic=quadratic)
+        try:
+            return standard_repn.generate_standard_repn(expression, quadratic=quadratic)
+        except BaseException:
+            # Stopped in mid-walk, as by Ctrl-C, the walker would fail in every later call.
+            visitor.identify_variables.visitor = visitor.IdentifyVariableVisitor()  # noqa: TID251
+            raise
 
 
 def identify_variables(expression: Expr, include_fixed: bool = True) -> Iterator[VarData]:

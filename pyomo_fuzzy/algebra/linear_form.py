@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-from pyomo.common.dependencies import scipy
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
@@ -17,6 +16,7 @@ from pyomo.dae import DerivativeVar
 
 from pyomo_fuzzy.algebra.terms import terms_of
 from pyomo_fuzzy.aliases import Expr, SparseMatrix
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import (
     FEASIBILITY_TOL,

@@ -1,5 +1,6 @@
 """Moving values and prices into and out of a model."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 from pyomo.core.base import Suffix
@@ -12,8 +13,11 @@ from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.undo import Journal
 
-#: Under the name of each Suffix, ``"dual"`` or ``"rc"``, the values for it.
+#: Under the name of each Suffix, ``"dual"`` or ``"rc"``, the values for it. NaN is none.
 Prices = Mapping[str, Mapping[ComponentData, float]]
+
+#: The Suffixes that only a modeller fills, even if they are declared for import too.
+_INPUT_SUFFIXES = ("scaling_factor", "priority", "direction", "sosno", "ref")
 
 
 def all_variables(model: BlockData) -> list[VarData]:
@@ -66,12 +70,13 @@ def load_values(
 ) -> None:
     """Load a plan as Pyomo loads a solution: all of it or, if interrupted, none.
 
-    The Suffixes for duals and reduced costs are emptied, and then given `prices`.
+    The importing Suffixes are emptied, and those for duals and reduced costs are given `prices`.
     """
     models = _models_of(variables)
     with Journal() as journal:
         for model in models:
-            _load_prices(model, prices or {}, journal)
+            _empty_imported_suffixes(model, journal)
+            _load_prices(model, prices or {})
         remember_values(variables, journal)
         StaleFlagManager.mark_all_as_stale()
         set_values(variables, values)
@@ -86,16 +91,22 @@ def _models_of(variables: Sequence[VarData]) -> set[BlockData]:
     return {parent.model() for parent in distinct.values() if parent is not None} - {None}
 
 
-def _load_prices(model: BlockData, prices: Prices, journal: Journal) -> None:
+def _empty_imported_suffixes(model: BlockData, journal: Journal) -> None:
+    """Take out what a solver said of an earlier plan, such as slacks or bound multipliers."""
+    for suffix in model.component_objects(Suffix):
+        if suffix.import_enabled() and suffix.local_name not in _INPUT_SUFFIXES:
+            journal.record(suffix.update, list(suffix.items()))
+            journal.record(suffix.clear)
+            suffix.clear()
+
+
+def _load_prices(model: BlockData, prices: Prices) -> None:
     """Fill each price Suffix of `model` with the prices of the components in its block."""
     for suffix in price_suffixes(model):
-        journal.record(suffix.update, list(suffix.items()))
-        journal.record(suffix.clear)
-        suffix.clear()
         block = suffix.parent_block()
         by_component = prices.get(suffix.local_name, {})
         for component, price in zip(by_component, by_component.values(), strict=True):
-            if block is model or _lies_in(component, block):
+            if not math.isnan(price) and (block is model or _lies_in(component, block)):
                 suffix[component] = price
 
 

@@ -22,7 +22,7 @@ from pyomo_fuzzy.modeling.softening import restate
 from pyomo_fuzzy.modeling.tables import is_table, plain, read_table, with_default
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
-from pyomo_fuzzy.undo import Journal, collector_paused
+from pyomo_fuzzy.undo import Journal, collector_paused, interrupts_reraised
 
 #: For each key of a case that changes the model, the types that its names may have.
 _CHANGES = {
@@ -162,6 +162,10 @@ class CaseSolver:
 
     def solve(self, case: Case) -> FuzzyResult | FailedCase:
         """Return the result of `case`, or its error. The model is left as it was."""
+        with interrupts_reraised():  # What a signal's handler raises is no fault of the case.
+            return self._solve(case)
+
+    def _solve(self, case: Case) -> FuzzyResult | FailedCase:
         options = dict(case.options)
         method = options.pop("method", "grades")
         try:

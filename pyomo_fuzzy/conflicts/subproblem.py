@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.common.dependencies import scipy
 
 from pyomo_fuzzy.aliases import SparseMatrix
 from pyomo_fuzzy.conflicts.checks import tightened_limits
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Ints, Mask
 from pyomo_fuzzy.solvers.outcome import Status
 

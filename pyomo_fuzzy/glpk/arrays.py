@@ -14,6 +14,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.linear_form import LinearForm, non_algebraic_components
 from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.modeling.internals import expand_template
 from pyomo_fuzzy.numerics import Floats, Mask
 
 # GLPK aborts when a scale factor overflows, and it multiplies coefficients to find them.
@@ -64,6 +65,8 @@ def build_arrays(model: BlockData) -> Arrays:
     constraints = list(model.component_data_objects(Constraint, active=True))
     # The form's rows are the objective, if there is one, and then the constraints.
     bounded_expressions = [(None, objective.expr, None) for objective in objectives]
+    for constraint in constraints:
+        expand_template(constraint)
     bounded_expressions += [constraint.to_bounded_expression() for constraint in constraints]
     form = LinearForm(objectives + constraints, bounded_expressions)
     first_constraint = len(objectives)

@@ -106,7 +106,7 @@ def _search(
     if ending.condition in (INFEASIBLE, FAILED):
         return ending
 
-    values = _checked_solution(workspace)
+    values = _checked_solution(workspace, must_be_as_good=ending.condition is OPTIMAL)
     if values is None and ending.condition is OPTIMAL:
         return GlpkResult(
             FAILED,
@@ -141,15 +141,41 @@ def _read_return_code(workspace: Workspace, code: int, search: TreeSearch) -> Gl
     return GlpkResult(FAILED, f"GLPK's branch and cut failed with code {code}. Rescale the model.")
 
 
-def _checked_solution(workspace: Workspace) -> list[float] | None:
-    """Return GLPK's integer solution, if it has one that is feasible in the unscaled model."""
+def _checked_solution(workspace: Workspace, *, must_be_as_good: bool) -> list[float] | None:
+    """Return GLPK's integer solution, if it has one that is feasible in the unscaled model.
+
+    No option reaches the tolerances of the search, which scales and drops rows on its own. So if
+    its solution misses a row, the continuous columns are solved for again.
+    """
     if glpk.glp_mip_status(workspace.handle) not in (glpk.GLP_OPT, glpk.GLP_FEAS):
         return None
+    problem = workspace.problem
     values: list[float] = glpk.get_col_primals(workspace.handle)
     tolerance = ACCEPTABLE_FACTOR * workspace.settings.simplex.get("tol_bnd", TOLERANCE)
-    if primal_error(workspace.problem, values) > tolerance:
+    if primal_error(problem, values) <= tolerance:
+        return values
+
+    claimed = glpk.glp_mip_obj_val(workspace.handle)
+    mended = _with_integers_fixed(workspace, values)
+    if mended.objective is None:
         return None
-    return values
+    loss = claimed - mended.objective if problem.maximise else mended.objective - claimed
+    costs = np.abs(problem.cost)
+    rounding = tolerance * (costs @ np.abs(values) + costs[~problem.integer].max(initial=0.0))
+    return None if must_be_as_good and loss > rounding else mended.values
+
+
+def _with_integers_fixed(workspace: Workspace, values: list[float]) -> GlpkResult:
+    """Solve the LP that is left when the integer columns keep their `values`."""
+    problem = workspace.problem
+    lower = np.where(problem.integer, values, problem.lower)
+    upper = np.where(problem.integer, values, problem.upper)
+    workspace.write("Solving again with the integer columns fixed\n")
+    _mark_integers(workspace, glpk.GLP_CV)
+    workspace.set_bounds(replace(problem, lower=lower, upper=upper))
+    result = solve_lp(workspace)
+    workspace.set_bounds(problem)
+    return result
 
 
 def _parameters(workspace: Workspace, tol_int: float) -> glpk.glp_iocp:

@@ -101,6 +101,11 @@ class Workspace:
         for j, cost in enumerate([problem.offset, *problem.cost.tolist()]):
             glpk.glp_set_obj_coef(self.handle, j, cost)
 
+    def set_bounds(self, problem: Arrays) -> None:
+        """Take the columns' bounds from `problem`, which is otherwise the same."""
+        self.problem = problem
+        _load_bounds(self.handle, glpk.glp_set_col_bnds, problem.lower, problem.upper)
+
     def _load(self) -> None:
         problem = self.problem
         handle = self.handle
@@ -109,7 +114,7 @@ class Workspace:
         if len(problem.lower):
             glpk.glp_add_cols(handle, len(problem.lower))
         _load_bounds(handle, glpk.glp_set_row_bnds, problem.row_lower, problem.row_upper)
-        _load_bounds(handle, glpk.glp_set_col_bnds, problem.lower, problem.upper)
+        self.set_bounds(problem)
         self.set_objective(problem)
         entries = problem.matrix.tocoo()
         glpk.glp_load_matrix(

@@ -33,10 +33,15 @@ def set_declared_bounds(variable: VarData, lower: Expr, upper: Expr) -> None:
     variable._ub = upper
 
 
+def expand_template(constraint: ConstraintData) -> None:
+    """Make an ordinary constraint of a templated one, whose body and bounds have open indices."""
+    if isinstance(constraint, TemplateDataMixin):
+        _ = constraint.expr  # Reading it builds the expression, and changes the class.
+
+
 def bounded_expression(constraint: ConstraintData) -> tuple[Expr, Expr, Expr]:
     """Return a constraint's lower bound, body and upper bound, templated or not."""
-    if isinstance(constraint, TemplateDataMixin):
-        constraint.set_value(constraint.expr)
+    expand_template(constraint)
     try:
         parts: tuple[Expr, Expr, Expr] = constraint.to_bounded_expression()
     except ValueError as error:

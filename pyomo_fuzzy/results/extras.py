@@ -1,8 +1,8 @@
 """Libraries that only some reports need."""
 
-import importlib
 from types import ModuleType
 
+from pyomo_fuzzy.dependencies import import_whole
 from pyomo_fuzzy.errors import FuzzyError
 
 
@@ -13,7 +13,7 @@ class MissingExtraError(FuzzyError, ImportError):
 def require(module: str, extra: str, caller: str) -> ModuleType:
     """Import `module` for the method `caller`, or say how to install its `extra`."""
     try:
-        return importlib.import_module(module)
+        return import_whole(module)
     except ImportError as error:
         library = module.partition(".")[0]
         raise MissingExtraError(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyomo.common.dependencies import scipy
 
 from pyomo_fuzzy.algebra.scaling import DROP_TOL
 from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Ints
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome

@@ -6,12 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pyomo.common.dependencies import attempt_import
-
+from pyomo_fuzzy.dependencies import highspy
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.solvers.parallel import max_parallel_solves
-
-highspy, _ = attempt_import("highspy")
 
 
 def _end_threads() -> None:
@@ -28,15 +25,15 @@ if hasattr(os, "register_at_fork"):  # A child would wait for ever for workers t
 def own_threads(options: Mapping[str, Any]) -> Iterator[None]:
     """Let HiGHS run with the `threads` in `options`, and later runs with theirs.
 
-    It refuses to run while its workers are not as many as that option says.
+    It keeps its workers after a run, and refuses to run while they are not as many as that option
+    says. So none are left behind, or the user's own next solve could not choose their number.
     """
     try:
         if options.get("threads"):
             _end_threads()
         yield
     finally:
-        if options.get("threads"):
-            _end_threads()
+        _end_threads()
 
 
 def share_threads(settings: dict[str, Any], tee: bool) -> int:

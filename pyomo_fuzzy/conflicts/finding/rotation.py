@@ -8,11 +8,11 @@ the new point is a start for further moves. Along a chain of n rows, this saves 
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.common.dependencies import scipy
 
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
 
 

@@ -1,11 +1,13 @@
 """The prices of a plan: the duals and reduced costs of the user's own objective."""
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_fuzzy.algebra.values import remember_values, set_values
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError
+from pyomo_fuzzy.errors import FuzzyError
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.grading import violations
@@ -16,7 +18,7 @@ from pyomo_fuzzy.stages.constraints import bounded, integers_fixed
 from pyomo_fuzzy.stages.quantities import ABOVE, BELOW
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage, objective_term
-from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.undo import Journal, interrupts_reraised
 from pyomo_fuzzy.walkers import identify_variables
 
 
@@ -30,7 +32,8 @@ def find_prices(
     """Return the contents of the Suffixes ``dual`` and ``rc``, or raise `NoPrices`.
 
     The integers are fixed. The prices are those of `stage`, or without one those of the
-    objective with each soft row's bound moved to where the plan put it.
+    objective with each soft row's bound moved to where the plan put it. A price is NaN if the
+    solver gave none, or if it rests on one that is NaN or on a derivative that Pyomo lacks.
     """
     algebra = problem.algebra
     if len(problem.objectives) != 1 and stage is None:
@@ -53,11 +56,26 @@ def find_prices(
     is_row = np.ones(len(duals), dtype=bool)
     is_row[problem.row_numbers] = ~problem.is_variable  # A soft bound has a reduced cost.
     rows = [algebra.components[i] for i in np.flatnonzero(is_row).tolist()]
-    reduced_costs = _reduced_costs(problem, solution.plan, duals * is_row)
+    reduced_costs = _reduced_costs(problem, solution.plan, np.where(is_row, duals, 0.0))
     return {
         "dual": ByComponent(rows, duals[is_row].tolist()),
         "rc": ByComponent(algebra.variables, reduced_costs.tolist()),
     }
+
+
+def notes_on_missing(prices: dict[str, ByComponent]) -> list[str]:
+    """Return a note if some of `prices` are unknown."""
+    if np.isnan(list(prices["dual"].values())).any():
+        return [
+            "The solver gave no dual for some rows. They are left out of the Suffix dual, and "
+            "their variables out of rc."
+        ]
+    if np.isnan(list(prices["rc"].values())).any():
+        return [
+            "Some variables have no reduced cost, because Pyomo cannot differentiate a term in "
+            "which they stand."
+        ]
+    return []
 
 
 def _with_bounds_moved(problem: Problem, plan: Plan) -> Stage:
@@ -76,7 +94,7 @@ def _solve_for_duals(runner: Runner, stage: Stage, solution: Solution) -> Soluti
     stage = stage.with_constraints(fixed, label="the prices").with_hints(wants_duals=True)
     try:
         return runner.improve(stage, solution.without_sensitivity())
-    except (FuzzySolverError, FuzzyUnboundedError) as error:
+    except FuzzyError as error:
         first_sentence = str(error).partition(". ")[0]
         raise NoPrices(f"their solve failed ({first_sentence})") from error
 
@@ -91,7 +109,7 @@ def _reduced_costs(problem: Problem, plan: Plan, duals: Floats) -> Floats:
         if objective.rest is not None:
             nonlinear.append((1.0, objective.rest))
     if nonlinear:
-        with Journal() as journal, journal:
+        with Journal() as journal, journal, interrupts_reraised():
             remember_values(plan.variables, journal)
             set_values(plan.variables, plan.values)
             _add_gradients(problem, nonlinear, reduced)
@@ -101,6 +119,18 @@ def _reduced_costs(problem: Problem, plan: Plan, duals: Floats) -> Floats:
 def _add_gradients(problem: Problem, weighted: list[tuple[float, Expr]], total: Floats) -> None:
     """Add to `total` each expression's gradient at the present values, times its factor."""
     for factor, expression in weighted:
-        variables = list(identify_variables(expression, include_fixed=False))
-        gradient = differentiate(expression, wrt_list=variables, mode=Modes.reverse_numeric)
-        total[problem.algebra.columns_of(variables)] += factor * np.array(gradient, dtype=float)
+        terms = expression.args if isinstance(expression, SumExpression) else [expression]
+        for term in terms:
+            variables = list(identify_variables(term, include_fixed=False))
+            if variables:
+                total[problem.algebra.columns_of(variables)] += factor * _gradient(term, variables)
+
+
+def _gradient(term: Expr, variables: list[VarData]) -> Floats:
+    """Return the derivatives of `term`, with NaN for those that Pyomo cannot give."""
+    try:
+        derivatives = differentiate(term, wrt_list=variables, mode=Modes.reverse_numeric)
+        gradient = np.array(derivatives, dtype=float)
+    except Exception:  # It lacks some functions, and an external one may raise anything.
+        return np.full(len(variables), np.nan)
+    return np.where(np.isfinite(gradient), gradient, np.nan)

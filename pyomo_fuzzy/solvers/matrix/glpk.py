@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import swiglpk as glpk
-from pyomo.common.dependencies import scipy
 
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.glpk import direct
 from pyomo_fuzzy.glpk.arrays import Arrays
 from pyomo_fuzzy.glpk.branching import solve_milp

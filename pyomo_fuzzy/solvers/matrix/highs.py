@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_fuzzy.dependencies import highspy
 from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
-from pyomo_fuzzy.solvers.highs import highspy, own_threads
+from pyomo_fuzzy.solvers.highs import own_threads
 from pyomo_fuzzy.solvers.matrix.protocol import IIS, Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import CANCELLED
@@ -76,7 +77,8 @@ class HighsMatrixSolver:
         self._is_warm = False
         self._is_mip = False
         self._highs = highspy.Highs()
-        self._set({"output_flag": tee, "log_to_console": False})
+        has_log = tee or bool(options.get("log_file"))
+        self._set({"output_flag": has_log, "log_to_console": False})
         # Exact steepest edge spends a solve with the basis on each row before it starts.
         self._set({"simplex_dual_edge_weight_strategy": _DEVEX_PRICING})
         self._set({**HIGHS.no_gap, **options})
@@ -189,6 +191,8 @@ class HighsMatrixSolver:
         seconds = min(_seconds_until(deadline), float(options.get("time_limit", math.inf)))
         if not self._is_mip:  # For an LP, HiGHS counts the time of all its runs together.
             seconds += highs.getRunTime()
+        if _is_serial(options):  # Starting a worker for each core can take longer than the run.
+            options = {**options, "threads": 1}
         previous = {name: self._option(name) for name in options}
         self._set({**options, "time_limit": seconds})
         with interrupts_deferred() as interrupts, own_threads(options):
@@ -203,8 +207,8 @@ class HighsMatrixSolver:
                 return Status.UNKNOWN, "the solution misses the conditions of optimality"
         return status, f"HiGHS reported {reported.removeprefix('k')}"
 
-    def _run_until_interrupted(self, interrupts: list[Any]) -> None:
-        """Run until done, Ctrl-C or cancellation. No exception may cross HiGHS, so it is asked."""
+    def _run_until_interrupted(self, interrupts: list[BaseException]) -> None:
+        """Run until done, interrupted or cancelled. HiGHS would swallow an exception."""
         highs = self._highs
         cancelled = CANCELLED.get()
 
@@ -271,6 +275,12 @@ def _mip_attempts(hints: Hints) -> list[_Attempt]:
         if "solver" not in options:
             attempts.append(_Attempt({**usual, **options}))
     return attempts
+
+
+def _is_serial(options: _Options) -> bool:
+    """Tell whether a run with `options` is by the simplex method, and would use one thread."""
+    may_be_parallel = options.keys() & {"parallel", "simplex_strategy", "threads"}
+    return options.get("solver") == "simplex" and not may_be_parallel
 
 
 def _indices(first: int, end: int) -> NDArray[np.int32]:
