@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from pyomo.core.base import Block, Constraint, Reference, Var
+from pyomo.core.base import Block, Constraint, ConstraintList, Reference, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.core.base.set import SetData
-from pyomo.dae import ContinuousSet
+from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp.disjunct import DisjunctData
 
 from pyomo_fuzzy.aliases import Targets
@@ -25,6 +25,9 @@ _GENERATED = re.compile(
     r"_pyomo_gdp_.*|_pyomo_contrib_(?!nonlinear_to_pwl).*"
     r"|(logic_to_linear|_logical_to_disjunctive|_fuzzy_data)(_\d+)?"
 )
+
+#: The name of the rows that ``reduce_collocation_points`` of `pyomo.dae` writes.
+_INTERPOLATION = re.compile(r".+_interpolation_constraints(_\d+)?")
 
 
 class Whole(NamedTuple):
@@ -77,11 +80,13 @@ def own_place(member: ComponentData) -> Member:
 
 
 def is_generated(component: Component, within: BlockData | None = None) -> bool:
-    """Tell whether a constraint is part of a piecewise function, or of transformed GDP or logic.
+    """Tell whether a constraint is part of a piecewise function, a discretisation, GDP or logic.
 
     Such rows define a structure, which giving way would break. Only the blocks below `within`
     are looked at, so that a generated block which is named as a target stands for its rows.
     """
+    if _is_discretisation(component):
+        return True
     block = component.parent_block()
     while block is not None and block is not within:
         if (
@@ -92,6 +97,18 @@ def is_generated(component: Component, within: BlockData | None = None) -> bool:
             return True
         block = block.parent_block()
     return False
+
+
+def _is_discretisation(component: Component) -> bool:
+    """Tell whether `pyomo.dae` wrote a constraint. It marks them by nothing but their names."""
+    name = component.local_name
+    block = component.parent_block()
+    if block is not None and name.endswith("_disc_eq"):
+        return isinstance(block.component(name.removesuffix("_disc_eq")), DerivativeVar)
+    if name.endswith("_cont_eq") and component.is_indexed():
+        sets = [s for s in component.index_set().subsets() if isinstance(s, ContinuousSet)]
+        return any(name.endswith(f"_{continuous.local_name}_cont_eq") for continuous in sets)
+    return isinstance(component, ConstraintList) and bool(_INTERPOLATION.fullmatch(name))
 
 
 def select(

@@ -26,6 +26,7 @@ from pyomo_fuzzy.numerics import Ints
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.rows import Row, may_be_nonzero, numeric_value
 from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows, add_generated_block
+from pyomo_fuzzy.routes.suffixes import pass_on_suffixes
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
 from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, SIGNED_VALUE, VARIABLE, Quantity
 from pyomo_fuzzy.undo import Journal, collector_paused
@@ -73,6 +74,7 @@ def write(layout: Layout, journal: Journal) -> Written:
         disjunct_rows.bound_variables(block)
         constraints = _write_constraints(block, layout, columns, disjunct_rows)
         _write_objective(block, layout, columns, journal)
+        pass_on_suffixes(block, layout, constraints)
     return Written(block, constraints, list(disjunct_rows.blocks.values()))
 
 

@@ -17,17 +17,18 @@ from pyomo.core.base.block import BlockData
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.errors import FuzzySolverError
 from pyomo_fuzzy.solvers.availability import find_solver
-from pyomo_fuzzy.solvers.families import HIGHS, XPRESS, family_of
+from pyomo_fuzzy.solvers.families import HIGHS, IPOPT, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
 from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_model, borrow_solver, owner_of
 from pyomo_fuzzy.solvers.interfaces.generations import interface_of
-from pyomo_fuzzy.solvers.interfaces.internals import ctrl_c_kept_from_xpress, exit_code
+from pyomo_fuzzy.solvers.interfaces.internals import ctrl_c_kept_from_xpress, exit_code, program_log
+from pyomo_fuzzy.solvers.interfaces.ipopt import ipopt_message, keep_log
 from pyomo_fuzzy.solvers.interfaces.mpec import MPEC_SOLVERS, solve_mpec, split_mpec_options
 from pyomo_fuzzy.solvers.interfaces.versions import allow_slow_start, check_version_timeout
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.matrix.loading import matrix_loader
 from pyomo_fuzzy.solvers.outcome import Cause, Outcome, Status
-from pyomo_fuzzy.solvers.settings import Request, gap_allowed, users_settings
+from pyomo_fuzzy.solvers.settings import Request, gap_allowed, nlp_solver_of, users_settings
 from pyomo_fuzzy.undo import Journal, interrupts_reraised
 
 DEFAULT = "highs"
@@ -89,6 +90,13 @@ class Driver:
         It is 0 if the user set none.
         """
         return gap_allowed(self._settings(), size)
+
+    def nlp_subsolver(self) -> "Driver":
+        """Return the solver to which GDPopt or MindtPy hands its NLPs. Any other is its own."""
+        if not self.family.has_subsolvers:
+            return self
+        name, options = nlp_solver_of(self._solver, self.options)
+        return Driver(name, options, self.tee)
 
     def solve(
         self,
@@ -163,8 +171,18 @@ class Driver:
             allow_slow_start(self._solver, journal)
             borrow_model(model, journal)
             solve = partial(interface_of(self._solver), self._solver, model, request)
+            if self.family is IPOPT:
+                keep_log(self._solver)
             with interrupts_reraised(), self._precautions(request.settings):
-                return self._catch_status(solve)
+                return self._in_own_words(self._catch_status(solve))
+
+    def _own_words(self) -> str:
+        """Return why Ipopt stopped in the solve that has just ended, or "" for another solver."""
+        return ipopt_message(program_log(self._solver)) if self.family is IPOPT else ""
+
+    def _in_own_words(self, outcome: Outcome) -> Outcome:
+        words = self._own_words()
+        return replace(outcome, detail=words) if words else outcome
 
     def _precautions(self, settings: Mapping[str, Any]) -> AbstractContextManager[None]:
         """Return what keeps the solver's library from harming the rest of the process."""
@@ -203,6 +221,8 @@ class Driver:
             return Outcome(Status.FAILED, detail=detail, cause=Cause.SEGMENTATION_FAULT)
         if code == -signal.SIGINT:
             raise KeyboardInterrupt from None
+        if self._own_words():  # It gave up, and the interface looked for a solution all the same.
+            return Outcome(Status.FAILED)
         raise FuzzySolverError(
             f"The solver '{self.name}' raised {type(error).__name__}: {error}\nCheck that it "
             "handles this kind of model and these solver_options, or pass another as solver=."

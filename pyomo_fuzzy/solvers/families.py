@@ -29,6 +29,13 @@ class Family:
         Whether an integer variable makes its library end the process.
     needs_start
         Whether it fails on a variable without a value.
+    is_global
+        Whether its "optimal" and "infeasible" are proofs on the nonlinear models that it takes.
+    is_local
+        Whether it only searches from a start, so that its "infeasible" is never a proof. A solver
+        that is neither is trusted on linear models.
+    has_subsolvers
+        Whether it hands its NLPs to the solver that its option ``nlp_solver`` names.
     second_tries
         Options to try in turn when it cannot decide a model.
     """
@@ -41,6 +48,9 @@ class Family:
     takes_disjunctions: bool = False
     aborts_on_integers: bool = False
     needs_start: bool = False
+    is_global: bool = False
+    is_local: bool = False
+    has_subsolvers: bool = False
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
 
@@ -48,6 +58,7 @@ HIGHS = Family(
     no_gap={"mip_rel_gap": 0.0},
     accuracy=FULL_ACCURACY,
     sees_small_costs=True,
+    is_global=True,
     second_tries=(
         {"simplex_strategy": 4},  # the primal method
         {"simplex_scale_strategy": 0, "presolve": "off"},
@@ -56,31 +67,53 @@ HIGHS = Family(
 )
 # Xpress also cuts off nodes that are within a relative 1e-4 of its best plan.
 XPRESS = Family(
-    no_gap={"miprelstop": 0.0, "miprelcutoff": 0.0}, time_option="timelimit", accuracy=FULL_ACCURACY
+    no_gap={"miprelstop": 0.0, "miprelcutoff": 0.0},
+    time_option="timelimit",
+    accuracy=FULL_ACCURACY,
+    is_global=True,
 )
+IPOPT = Family(time_option="max_cpu_time", is_local=True)
 
 # By a part of the solver's name. The first that matches counts, so cyipopt precedes ipopt.
 _FAMILIES = {
     "highs": HIGHS,
-    "gurobi": Family(no_gap={"MIPGap": 0.0}, time_option="TimeLimit", accuracy=FULL_ACCURACY),
+    "gurobi": Family(
+        no_gap={"MIPGap": 0.0}, time_option="TimeLimit", accuracy=FULL_ACCURACY, is_global=True
+    ),
     "cplex": Family(
-        no_gap={"mip_tolerances_mipgap": 0.0}, time_option="timelimit", accuracy=FULL_ACCURACY
+        no_gap={"mip_tolerances_mipgap": 0.0},
+        time_option="timelimit",
+        accuracy=FULL_ACCURACY,
+        is_global=True,
     ),
     "xpress": XPRESS,
     "glpk": Family(accuracy=FULL_ACCURACY),
     "cbc": Family(second_tries=({"preprocess": "off"},)),
-    "scip": Family(accuracy=FULL_ACCURACY),
+    "scip": Family(accuracy=FULL_ACCURACY, is_global=True),
     "mosek": Family(
-        no_gap={"dparam.mio_tol_rel_gap": 0.0}, time_option="dparam.optimizer_max_time"
+        no_gap={"dparam.mio_tol_rel_gap": 0.0},
+        time_option="dparam.optimizer_max_time",
+        is_global=True,
     ),
-    "baron": Family(no_gap={"EpsR": 0.0}),
-    "cyipopt": Family(time_option="max_cpu_time", takes_logic=True, aborts_on_integers=True),
-    "ipopt": Family(time_option="max_cpu_time"),
-    "pounce": Family(time_option="max_cpu_time"),
-    "gdpopt": Family(takes_logic=True, takes_disjunctions=True),
-    "mindtpy": Family(no_gap={"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True),
+    "baron": Family(no_gap={"EpsR": 0.0}, is_global=True),
+    "couenne": Family(is_global=True),
+    "antigone": Family(is_global=True),
+    "maingo": Family(is_global=True),
+    "cyipopt": Family(
+        time_option="max_cpu_time", takes_logic=True, aborts_on_integers=True, is_local=True
+    ),
+    "ipopt": IPOPT,
+    "pounce": Family(time_option="max_cpu_time", is_local=True),
+    "conopt": Family(is_local=True),
+    "knitro": Family(is_local=True),
+    "snopt": Family(is_local=True),
+    "minos": Family(is_local=True),
+    "gdpopt": Family(takes_logic=True, takes_disjunctions=True, has_subsolvers=True),
+    "mindtpy": Family(
+        no_gap={"relative_bound_tolerance": FULL_ACCURACY}, needs_start=True, has_subsolvers=True
+    ),
     "mpec": Family(takes_logic=True),
-    "cpoptimizer": Family(takes_logic=True, takes_disjunctions=True),
+    "cpoptimizer": Family(takes_logic=True, takes_disjunctions=True, is_global=True),
 }
 
 

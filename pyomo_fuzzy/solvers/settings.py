@@ -65,6 +65,16 @@ def users_settings(solver: SolverObject, options: Mapping[str, Any]) -> dict[str
     return settings
 
 
+def nlp_solver_of(solver: SolverObject, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Return the name and the options of the solver that GDPopt or MindtPy calls for an NLP."""
+    config = getattr(solver, "config", solver.CONFIG)
+    settings = {**config.value(), **options}
+    # GDPopt's branch and bound calls only its MINLP solver.
+    kind = "minlp" if "minlp_solver" in options and "nlp_solver" not in options else "nlp"
+    keywords = settings.get(f"{kind}_solver_args") or {}
+    return settings.get(f"{kind}_solver") or "ipopt", dict(keywords.get("options", {}))
+
+
 def _changed_config_fields(solver: SolverObject) -> dict[str, Any]:
     """Return the fields of the object's configuration that differ from its class's defaults."""
     config = getattr(solver, "config", None)

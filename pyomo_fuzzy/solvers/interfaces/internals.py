@@ -35,6 +35,21 @@ def program_log(solver: SolverObject) -> str:
     return getattr(owner_of(solver), "_log", None) or ""
 
 
+def append_to_log(solver: SolverObject, text: str) -> None:
+    """Add to what `program_log` returns, until the solver's borrowing ends."""
+    owner_of(solver)._log = program_log(solver) + text
+
+
+def keep_log_of_ipopt_v2(solver: SolverObject) -> None:
+    """Keep for `program_log` what the newest interface to Ipopt leaves only in its results."""
+
+    def keep(arguments: tuple[Any, ...], _: object) -> None:
+        results, *_others = arguments
+        append_to_log(solver, results.solver_log or "")
+
+    _call_after(solver, ("_run_ipopt",), keep)
+
+
 def exit_code(solver: SolverObject) -> int:
     """Return a program's last exit code, which is minus the signal if one ended it."""
     return getattr(owner_of(solver), "_rc", None) or 0
