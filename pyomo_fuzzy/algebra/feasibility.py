@@ -15,29 +15,34 @@ from pyomo.gdp import Disjunction
 from pyomo.gdp.disjunct import DisjunctionData
 
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
+from pyomo_fuzzy.algebra.domains import distances_to_domains
 from pyomo_fuzzy.algebra.linear_form import LinearForm
 from pyomo_fuzzy.algebra.scaling import SMALL_ROW
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.modeling.internals import expand_template
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, RELATIVE_FEASIBILITY_TOL, Floats
 
 #: With its variables clipped to their bounds, a row may miss by this many times its allowance.
 _CLIPPED_ALLOWANCE = 1e3
+
+_ON_GAPS = " (most solvers ignore the gaps in a domain, so model them with binary variables)"
 
 
 class Infeasibility(NamedTuple):
     """A component that a point breaks by `amount`, which is NaN if it cannot be evaluated.
 
     `what` goes before its name in a message, such as ``"the bounds of "``. `value` is that of the
-    row or variable at the point.
+    row or variable at the point. `advice` ends the message.
     """
 
     component: ComponentData
     amount: float
     what: str = ""
     value: float | None = None
+    advice: str = ""
 
     def __str__(self) -> str:
-        return f"{self.what}'{self.component.name}' by {self.amount:.6g}"
+        return f"{self.what}'{self.component.name}' by {self.amount:.6g}{self.advice}"
 
 
 def activities(form: LinearForm, x: Floats) -> tuple[Floats, Floats]:
@@ -81,14 +86,20 @@ def broken_rows(
 
 
 def broken_variables(form: LinearForm, x: Floats) -> Iterator[Infeasibility]:
-    """Yield the variables that are outside their bounds, then those that fail to be integral."""
+    """Yield the variables that are outside their bounds, not integral, or in a domain's gap."""
     excess = np.maximum(form.column_lower - x, x - form.column_upper)
-    holds = excess <= FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * np.abs(x)  # False for NaN.
+    allowance = FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * np.abs(x)
+    holds = excess <= allowance  # False for NaN.
     for j in np.flatnonzero(~holds):
         yield Infeasibility(form.variables[j], excess[j], "the bounds of ", x[j])
     fraction = np.abs(x - np.round(x))
     for j in np.flatnonzero(form.integer & (fraction > FEASIBILITY_TOL)):
         yield Infeasibility(form.variables[j], fraction[j], "the integrality of ", x[j])
+    distances = distances_to_domains(form, x)
+    for j in np.flatnonzero(holds & (distances > allowance)):
+        yield Infeasibility(
+            form.variables[j], distances[j], what="the domain of ", value=x[j], advice=_ON_GAPS
+        )
 
 
 def broken_sos(sets: Collection[SOSConstraintData]) -> Iterator[Infeasibility]:
@@ -139,6 +150,7 @@ def _broken_disjunction(disjunction: DisjunctionData) -> Iterator[Infeasibility]
 
 def _broken_constraint(row: ConstraintData) -> Iterator[Infeasibility]:
     """Yield `row` if the model's present values break it."""
+    expand_template(row)
     body, size = _evaluate(row.body)
     under = -np.inf if row.lb is None else row.lb - body
     over = -np.inf if row.ub is None else body - row.ub

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pyomo.common.dependencies import scipy
 from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
@@ -12,6 +11,7 @@ from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
 from pyomo_fuzzy.aliases import SparseMatrix
 from pyomo_fuzzy.conflicts.logic import Indicators, hard_row, logic_rows
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.data import check_data

@@ -15,7 +15,7 @@ from pyomo_fuzzy.defuzzify.readings import Reading
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, model_name
 from pyomo_fuzzy.modeling.expressions import used_variables
 from pyomo_fuzzy.modeling.fuzzy_params import described, first_fuzzy, refuse_fuzzy
-from pyomo_fuzzy.modeling.internals import declared_bounds
+from pyomo_fuzzy.modeling.internals import complementary_parts, declared_bounds
 from pyomo_fuzzy.modeling.tables import PLAIN
 from pyomo_fuzzy.problem import record as transformed
 
@@ -79,7 +79,7 @@ def check_other_places(model: BlockData) -> None:
         refuse_fuzzy([weight for _, weight in sos.get_items()], "A weight of", sos)
     for pair in active_members(model, Complementarity):
         remedy = "Give it an ordinary Param, or a variable that a Constraint ties to the data."
-        refuse_fuzzy(vars(pair).get("_args"), "The complementarity condition", pair, remedy)
+        refuse_fuzzy(complementary_parts(pair), "The complementarity condition", pair, remedy)
     for disjunct in model.component_data_objects(Disjunct, descend_into=BLOCKS_AND_DISJUNCTS):
         if disjunct.transformation_block is not None and disjunct.transformation_block.active:
             _check_transformed_disjunct(disjunct)

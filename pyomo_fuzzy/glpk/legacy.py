@@ -14,6 +14,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolverResults, SolverStatus
 
 from .direct import GlpkDirect
+from .internals import set_symbols, to_legacy
 from .loader import GlpkSolutionLoader
 
 logger = logging.getLogger(__name__)
@@ -98,15 +99,14 @@ class LegacyGlpkDirect(LegacySolverWrapper, GlpkDirect):
         self, model: BlockData, results: Results, suffixes: Sequence[str]
     ) -> SolverResults:
         """Translate `results`, with the solution in them and not yet loaded."""
-        legacy, solution = self._map_results(model, results)
+        legacy, solution = to_legacy(self, model, results)
         legacy.solver.name = self.name
         legacy.solver.wallclock_time = results.timing_info.wall_time
         if results.extra_info.message:
             legacy.solver.termination_message = results.extra_info.message
-        legacy._smap_id = None
         loader = results.solution_loader
         if loader.get_number_of_solutions():
-            legacy._smap = _fill_solution(solution, model, loader, suffixes)
+            set_symbols(legacy, _fill_solution(solution, model, loader, suffixes))
             legacy.solution.insert(solution)
             if legacy.solver.status == SolverStatus.unknown:  # Pyomo would refuse to load it.
                 legacy.solver.status = SolverStatus.warning
@@ -162,5 +162,5 @@ def _load(model: BlockData, legacy: SolverResults, loader: GlpkSolutionLoader) -
     if history is not None:
         history.load_from(legacy, select=None)
     legacy.solution.clear()
-    legacy._smap = None
+    set_symbols(legacy, None)
     loader.load_solution()

@@ -9,6 +9,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
+from .internals import set_model
 from .result import GlpkResult
 
 
@@ -26,7 +27,7 @@ class GlpkSolutionLoader(SolutionLoader):
         constraints: list[ConstraintData],
         result: GlpkResult,
     ) -> None:
-        self._pyomo_model = model
+        set_model(self, model)
         self._variables = variables
         self._constraints = constraints
         self._result = result

@@ -31,7 +31,7 @@ from pyomo_fuzzy.methods.options import (
 )
 from pyomo_fuzzy.methods.steps.crisp import crisp_stage, nearest_to_crisp
 from pyomo_fuzzy.methods.steps.method import Method
-from pyomo_fuzzy.methods.steps.prices import NoPrices, find_prices
+from pyomo_fuzzy.methods.steps.prices import NoPrices, find_prices, notes_on_missing
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.problem import Problem
@@ -282,7 +282,8 @@ def _with_prices(session: Session, answer: Answer) -> Answer:
         prices = find_prices(session.problem, session.runner, answer.solution, answer.priced_by)
     except NoPrices as reason:
         return replace(answer, notes=[*answer.notes, f"There are no prices, because {reason}."])
-    return replace(answer, prices=prices)
+    notes = notes_on_missing(session.problem, prices)
+    return replace(answer, prices=prices, notes=[*answer.notes, *notes])
 
 
 def _by_priority(session: Session, method: Method, options: Options) -> Answer:

@@ -13,13 +13,13 @@ from pyomo.core.base.disable_methods import disable_methods
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling import checks, store
-from pyomo_fuzzy.modeling.internals import declares_scalar
+from pyomo_fuzzy.modeling.internals import Cells, MoreColumns, declares_scalar
 from pyomo_fuzzy.modeling.tables import Index
 from pyomo_fuzzy.modeling.values import Declared, pick, stored_forms
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 
-class _Soft:
+class _Soft(MoreColumns):
     """What the soft components add to the Pyomo classes that follow this one in their bases."""
 
     #: The keys that `pprint` always has a column for.
@@ -34,7 +34,7 @@ class _Soft:
 
     def construct(self: Any, data: Any = None) -> None:
         """Build the members and check their softness. On failure, leave the block."""
-        if self._constructed:
+        if self.is_constructed():
             return
         with collector_paused(), Journal() as journal:
             block = self.parent_block()
@@ -58,9 +58,7 @@ class _Soft:
         if values.keys() & checks.RANKING:
             checks.warn_if_idle(self, store.declarations_of(self))
 
-    def _pprint(self: Any) -> tuple[Any, ...]:
-        """Add columns for the softness to Pyomo's table."""
-        header, items, columns, row = super()._pprint()  # type: ignore[misc]
+    def _more_columns(self: Any) -> tuple[list[str], Cells]:
         look_up = store.reader(self)
         declarations = list(filter(None, store.declarations_on(self)))
         names = list(self._SHOWN)
@@ -68,12 +66,12 @@ class _Soft:
             if any(name in values for values in declarations):
                 names.append(name)
 
-        def soft_row(index: Index, member: ComponentData) -> list[Any]:
+        def cells(index: Index, member: ComponentData) -> list[Any]:
             values = look_up(index, member) or {}
-            return [*row(index, member), *map(values.get, names), _weight(values)]
+            return [*map(values.get, names), _weight(values)]
 
         titles = [name if name in ("z0", "z1") else name.capitalize() for name in names]
-        return header, items, (*columns, *titles, "Weight"), soft_row
+        return [*titles, "Weight"], cells
 
 
 def _weight(values: store.Declaration) -> Declared:

@@ -16,7 +16,14 @@ from pyomo.core.pyomoobject import PyomoObject
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid, Triangle
-from pyomo_fuzzy.modeling.internals import declares_scalar
+from pyomo_fuzzy.modeling.internals import (
+    Cells,
+    MoreColumns,
+    OwnMembers,
+    check_param_value,
+    declared_units,
+    declares_scalar,
+)
 from pyomo_fuzzy.modeling.tables import Index, plain
 from pyomo_fuzzy.undo import Journal, collector_paused
 
@@ -69,7 +76,7 @@ class FuzzyParamData(ParamData):
         component = self.parent_component()
         if component._is_restricted:  # Pyomo checks only the plain value against the domain.
             for end in (value.a1, value.a4):
-                component._validate_value(idx, end, data=self)
+                check_param_value(self, idx, end)
         super().set_value((value.a2 + value.a3) / 2, idx)
         self._number = value
 
@@ -103,7 +110,7 @@ class FuzzyParamData(ParamData):
 
 
 @ModelComponentFactory.register("Parameter data that is known only roughly.")
-class FuzzyParam(Param):
+class FuzzyParam(MoreColumns, OwnMembers, Param):
     """A mutable `Param` whose members may be fuzzy numbers.
 
     A member's plain value is the middle of its core, so an ordinary solver sees the nominal
@@ -152,43 +159,19 @@ class FuzzyParam(Param):
         """Set many members, from anything that `initialize` takes but a rule. All are checked."""
         super().store_values(_from_frame(new_values))
 
-    # Pyomo's Param makes its members as ParamData. The next methods make them as FuzzyParamData.
+    def _new_member(self) -> FuzzyParamData:
+        return FuzzyParamData(self) if self.is_indexed() else self
 
-    def _new_member(self, index: Index) -> FuzzyParamData:
-        member = FuzzyParamData(self) if self.is_indexed() else self
-        self._data[index] = member
-        member._index = index
-        return member
-
-    def _getitem_when_not_present(self, index: Index) -> FuzzyParamData:
-        member = super()._getitem_when_not_present(index)
-        return member if isinstance(member, FuzzyParamData) else self._new_member(index)
-
-    def _setitem_when_not_present(
-        self, index: Index, value: Any, _check_domain: bool = True
-    ) -> FuzzyParamData:
-        try:
-            return self._setitem_impl(index, self._new_member(index), value)
-        except BaseException:
-            self._data.pop(index, None)
-            raise
-
-    def _setitem_impl(self, index: Index, obj: FuzzyParamData, value: Any) -> FuzzyParamData:
+    def _assign(self, index: Index, member: FuzzyParamData, value: Any) -> None:
         is_expression = isinstance(value, PyomoObject) and not isinstance(value, FuzzyParamData)
-        if is_expression and self._units is None:
+        if is_expression and declared_units(self) is None:
             # As in a Param, an expression counts by its value now. With units, set_value converts.
-            expression = obj._checked(value)
+            expression = member._checked(value)
             value = expression()
-        obj.set_value(value, index)
-        return obj
+        member.set_value(value, index)
 
-    def _pprint(self) -> tuple[Any, ...]:
-        header, items, columns, row = super()._pprint()
-
-        def fuzzy_row(index: Index, member: FuzzyParamData) -> list[Any]:
-            return [*row(index, member), member.number]
-
-        return header, items, (*columns, "Number"), fuzzy_row
+    def _more_columns(self) -> tuple[list[str], Cells]:
+        return ["Number"], lambda index, member: [member.number]
 
 
 class ScalarFuzzyParam(FuzzyParam, ScalarParam, FuzzyParamData):

@@ -1,10 +1,10 @@
 """The private names of Pyomo's modelling layer that the package relies on."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from pyomo.core.base import Constraint, Param, Var
-from pyomo.core.base.component import Component
+from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.constraint import ConstraintData, TemplateDataMixin
 from pyomo.core.base.global_set import UnindexedComponent_set
 from pyomo.core.base.param import ParamData
@@ -98,3 +98,74 @@ def _restore_param(param: Param, members: dict[Index, ParamData], values: list[A
     param._data.update(members)
     for member, value in zip(members.values(), values, strict=True):
         member._value = value
+
+
+def check_param_value(member: ParamData, index: Index, value: float) -> None:
+    """Raise as Pyomo does if `value` is outside the Param's domain, or fails its ``validate``."""
+    member.parent_component()._validate_value(index, value, data=member)
+
+
+def complementary_parts(pair: ComponentData) -> Any:
+    """Return the two expressions of a complementarity condition, or None if it has none yet."""
+    return getattr(pair, "_args", None)
+
+
+#: Gives the further cells of a member's line, from its index and the member.
+Cells = Callable[[Index, Any], Sequence[Any]]
+
+
+class MoreColumns:
+    """Lets a component add columns to its ``pprint``. It precedes Pyomo's class in the bases."""
+
+    def _more_columns(self) -> tuple[Sequence[str], Cells]:
+        """Return the titles of the columns, and what fills them."""
+        raise NotImplementedError
+
+    def _pprint(self) -> tuple[Any, ...]:
+        header, items, titles, cells = super()._pprint()  # type: ignore[misc]
+        more_titles, more_cells = self._more_columns()
+
+        def all_cells(index: Index, member: ComponentData) -> list[Any]:
+            return [*cells(index, member), *more_cells(index, member)]
+
+        return header, items, (*titles, *more_titles), all_cells
+
+
+class OwnMembers:
+    """Lets a mutable Param have members of its own class, where Pyomo would make `ParamData`.
+
+    It precedes `Param` in the bases.
+    """
+
+    _data: dict[Index, ParamData]
+
+    def _new_member(self) -> ParamData:
+        """Return a member without a value."""
+        raise NotImplementedError
+
+    def _assign(self, index: Index, member: Any, value: Any) -> None:
+        """Carry out ``self[index] = value`` on its `member`."""
+        raise NotImplementedError
+
+    def _add_member(self, index: Index) -> ParamData:
+        member = self._new_member()
+        self._data[index] = member
+        member._index = index
+        return member
+
+    def _getitem_when_not_present(self, index: Index) -> ParamData:
+        member = super()._getitem_when_not_present(index)  # type: ignore[misc]
+        return self._add_member(index) if type(member) is ParamData else member
+
+    def _setitem_when_not_present(
+        self, index: Index, value: Any, _check_domain: bool = True
+    ) -> ParamData:
+        try:
+            return self._setitem_impl(index, self._add_member(index), value)
+        except BaseException:
+            self._data.pop(index, None)
+            raise
+
+    def _setitem_impl(self, index: Index, obj: ParamData, value: Any) -> ParamData:
+        self._assign(index, obj, value)
+        return obj

@@ -140,8 +140,10 @@ def _restate_variables(layout: Layout, journal: Journal) -> None:
         _tighten_bounds(algebra.variables[j], lower[j], upper[j], journal)
     # A solver gives no duals for a model with integers, even if all of them are fixed.
     if layout.stage.hints.wants_duals and not layout.is_discrete:
-        for j in np.flatnonzero(algebra.integer).tolist():
-            journal.assign(algebra.variables[j], "domain", Reals)
+        in_stage = set(map(id, algebra.variables))
+        for variable in (*algebra.variables, *all_variables(layout.problem.model)):
+            if variable.is_integer() and (variable.fixed or id(variable) in in_stage):
+                journal.assign(variable, "domain", Reals)
 
 
 def _tighten_bounds(variable: VarData, lower: float, upper: float, journal: Journal) -> None:
@@ -252,16 +254,25 @@ def _sensitivity(
     layout_rows: Sequence[ConstraintData],
     hard_rows: Sequence[ConstraintData],
 ) -> Sensitivity:
-    """Translate the solver's `duals`, which are those of a minimum with scaled rows."""
+    """Translate the solver's `duals`, which are those of a minimum with scaled rows.
 
-    def of_maximum(rows: Sequence[ConstraintData]) -> Floats:
-        return -np.array([duals.get(row, 0.0) for row in rows])
+    One that it left out is NaN, and nothing is worked out from that.
+    """
+
+    def of_maximum(rows: Sequence[ConstraintData | None]) -> Floats:
+        return -np.array([0.0 if row is None else duals.get(row, np.nan) for row in rows])
 
     problem = layout.problem
+    algebra = problem.algebra
+    count = len(problem.rows)
     of_layout = of_maximum(layout_rows)
-    of_hard_rows = of_maximum(hard_rows) * problem.scaling.factors[len(problem.rows) :]
+    can_bind = (algebra.has_limit & ~algebra.is_constant)[count:]
+    of_hard_rows = np.where(can_bind, of_maximum(hard_rows), 0.0) * problem.scaling.factors[count:]
+    row_duals = layout.row_duals(of_layout, of_hard_rows)
+    if np.isnan(of_layout).any():
+        return Sensitivity(row_duals=row_duals)
     return Sensitivity(
         grade_slopes=layout.grade_slopes(of_layout),
-        row_duals=layout.row_duals(of_layout, of_hard_rows),
+        row_duals=row_duals,
         nu_duals=layout.nu_duals(of_layout),
     )

@@ -179,8 +179,8 @@ def _fill_duals(duals: Suffix, problem: Problem, entry: record.Record) -> None:
         if rows.local_name.partition("_")[0] in SIDES
     ]
     for i, row in enumerate(problem.rows):
-        found = [duals[rows[i]] for rows in generated if i in rows and rows[i] in duals]
-        if found and not problem.is_variable[i]:
+        found = [duals.get(rows[i]) for rows in generated if i in rows]
+        if found and None not in found and not problem.is_variable[i]:
             duals[row.component] = scales[i] * sum(found)
 
 

@@ -5,7 +5,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numeric_expr import SumExpression
 
-from pyomo_fuzzy.algebra.values import remember_values, set_values
+from pyomo_fuzzy.algebra.values import price_suffixes, remember_values, set_values
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyError
 from pyomo_fuzzy.modeling.lookup import ByComponent
@@ -63,14 +63,15 @@ def find_prices(
     }
 
 
-def notes_on_missing(prices: dict[str, ByComponent]) -> list[str]:
-    """Return a note if some of `prices` are unknown."""
+def notes_on_missing(problem: Problem, prices: dict[str, ByComponent]) -> list[str]:
+    """Return a note if some of the `prices` that the model asks for are unknown."""
     if np.isnan(list(prices["dual"].values())).any():
         return [
             "The solver gave no dual for some rows. They are left out of the Suffix dual, and "
             "their variables out of rc."
         ]
-    if np.isnan(list(prices["rc"].values())).any():
+    wants_rc = any(suffix.local_name == "rc" for suffix in price_suffixes(problem.model.model()))
+    if wants_rc and np.isnan(list(prices["rc"].values())).any():
         return [
             "Some variables have no reduced cost, because Pyomo cannot differentiate a term in "
             "which they stand."
