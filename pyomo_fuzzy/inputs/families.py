@@ -1,0 +1,171 @@
+"""The inputs of one kind in one component, and how each compares with its siblings."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cached_property
+from statistics import median
+from typing import NamedTuple
+
+from pyomo_fuzzy.inputs.indices import FullIndex
+from pyomo_fuzzy.inputs.input import Input
+
+#: So many evenly spaced quantiles stand for any greater number of siblings.
+_QUANTILES = 15
+
+#: How many decades a 0 counts as from any other number, and a number from one of the other sign.
+_ZERO_DECADES = 1.0
+_SIGN_DECADES = 2.0
+_MOST_DECADES = 3.0
+
+#: An input that is so many decades beyond some siblings is not like them.
+_ODD_DECADES = 0.5
+
+
+class Siblings(NamedTuple):
+    """The inputs of a family whose index differs from that of one input in the place `axis`.
+
+    Attributes
+    ----------
+    members
+        Their positions in the family, with that of the input itself.
+    values
+        Their values without the input's own, in rising order, or quantiles if they are many.
+    """
+
+    axis: int
+    members: list[int]
+    values: list[float]
+
+    @property
+    def middle(self) -> float:
+        """Their median."""
+        return median(self.values)
+
+    @property
+    def spread(self) -> float:
+        """How many decades they lie from their median on average. A few count as far apart."""
+        middle = self.middle
+        distances = [decades(value, middle) for value in self.values]
+        return (sum(distances) + _ODD_DECADES / len(distances)) / len(distances)
+
+    def beyond(self, value: float, direction: int = 0) -> float:
+        """Return by how many decades `value` lies outside them.
+
+        With a `direction` of 1 only lying below them counts, and with -1 only lying above.
+        """
+        if value < self.values[0] and direction >= 0:
+            return decades(value, self.values[0])
+        if value > self.values[-1] and direction <= 0:
+            return decades(value, self.values[-1])
+        return 0.0
+
+
+def decades(one: float, other: float) -> float:
+    """Return how many powers of ten lie between two numbers."""
+    if one == other:
+        return 0.0
+    if one == 0 or other == 0:
+        return _ZERO_DECADES
+    if (one < 0) != (other < 0):
+        return _SIGN_DECADES
+    return min(abs(math.log10(abs(one)) - math.log10(abs(other))), _MOST_DECADES)
+
+
+class Family:
+    """The `members` of one kind in one component, across indexed blocks, and their `indices`."""
+
+    def __init__(self, members: Sequence[Input], indices: Sequence[FullIndex]) -> None:
+        self.members = members
+        self.indices = indices
+        self.values = [member.value for member in members]
+        self._position = {member.key: position for position, member in enumerate(members)}
+        self._lines: dict[int, dict[FullIndex, list[int]]] = {}
+        self._sorted: dict[int, list[float]] = {}
+
+    @cached_property
+    def size(self) -> float:
+        """The median size of the values that are not 0, or 1 if there are none."""
+        sizes = [abs(value) for value in self.values if value]
+        return median(sizes) if sizes else 1.0
+
+    @cached_property
+    def signs(self) -> tuple[float, float]:
+        """The interval of the signs that its values have. If all are 0, that is every number."""
+        if not any(self.values):
+            return -math.inf, math.inf
+        lowest = -math.inf if min(self.values) < 0 else 0.0
+        highest = math.inf if max(self.values) > 0 else 0.0
+        return lowest, highest
+
+    def index_of(self, member: Input) -> FullIndex:
+        """Return the index of `member`."""
+        return self.indices[self._position[member.key]]
+
+    def siblings(self, member: Input) -> list[Siblings]:
+        """Return the siblings of `member` along each place of its index that has some."""
+        index = self.index_of(member)
+        found = []
+        for axis in range(len(index)):
+            line = self._lines_along(axis)[index[:axis] + index[axis + 1 :]]
+            if len(line) > 1:
+                found.append(Siblings(axis, line, self._others(line, member.value)))
+        return found
+
+    def nearest_siblings(self, member: Input) -> Siblings | None:
+        """Return the siblings that say most of what `member` should be.
+
+        They are those that agree best among themselves. But if these only repeat its value, as a
+        capacity does in every hour, and it is unlike some others, then they are those others.
+        """
+        by_spread = sorted(self.siblings(member), key=lambda siblings: siblings.spread)
+        if not by_spread:
+            return None
+        closest = by_spread[0]
+        if closest.values[0] == closest.values[-1] == member.value:
+            unlike = (other for other in by_spread if other.beyond(member.value) >= _ODD_DECADES)
+            return next(unlike, closest)
+        return closest
+
+    def usual(self, member: Input) -> float | None:
+        """Return the value of `member` as its siblings have it, or None if it has none."""
+        siblings = self.nearest_siblings(member)
+        return None if siblings is None else siblings.middle
+
+    def oddness(self, member: Input, direction: int = 0) -> float:
+        """Return the decades, up to 3, by which `member` lies outside its siblings.
+
+        It is a mean over the places of the index, in which siblings count for more the better
+        they agree. Those that only repeat its value count little, as they may be the same datum.
+        With a `direction` of 1 only being too low counts, and with -1 only being too high.
+        """
+        total = 0.0
+        weights = 0.0
+        for siblings in self.siblings(member):
+            is_repeated = siblings.values[0] == siblings.values[-1] == member.value
+            weight = 1.0 if is_repeated else 1 / (siblings.spread + 0.1)
+            total += weight * siblings.beyond(member.value, direction)
+            weights += weight
+        return total / weights if weights else 0.0
+
+    def _lines_along(self, axis: int) -> dict[FullIndex, list[int]]:
+        """Return the positions of the members, by their index without the place `axis`."""
+        if axis not in self._lines:
+            lines: dict[FullIndex, list[int]] = {}
+            for position, index in enumerate(self.indices):
+                if axis < len(index):
+                    lines.setdefault(index[:axis] + index[axis + 1 :], []).append(position)
+            self._lines[axis] = lines
+        return self._lines[axis]
+
+    def _others(self, line: list[int], own: float) -> list[float]:
+        """Return the values of `line` without `own`. Of many, the outermost are left out."""
+        if id(line) not in self._sorted:
+            self._sorted[id(line)] = sorted(self.values[position] for position in line)
+        values = self._sorted[id(line)]
+        skipped = bisect_left(values, own)
+        count = len(values) - 1
+        if count <= _QUANTILES:
+            return values[:skipped] + values[skipped + 1 :]
+        ranks = ((2 * step + 1) * count // (2 * _QUANTILES) for step in range(_QUANTILES))
+        return [values[rank + (rank >= skipped)] for rank in ranks]
