@@ -100,8 +100,11 @@ class InfeasibleSet(NamedTuple):
         Why fewer may do, or "" if none may.
     certificate
         None if the conflict needs more than linear rows and bounds, or no time was left.
+    logic
+        If the logic is infeasible by itself, the rows of it that are. `parts` is then empty.
     """
 
     parts: Parts
     unproven_reason: str = ""
     certificate: Certificate | None = None
+    logic: Parts | None = None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyomo_fuzzy.algebra.values import all_variables, remember_values
 from pyomo_fuzzy.conflicts.finding.independent import independent_sets
 from pyomo_fuzzy.conflicts.finding.one import find_infeasible_set, uses_integrality
-from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.conflicts.wording import build_conflict
@@ -97,11 +97,14 @@ class ConflictSearch:
 
     def first(self, *, is_known_infeasible: bool = False) -> InfeasibleSet | None:
         """Return one conflict, or None if there is a plan. Raise if the solver cannot tell."""
+        in_hard = self._search_hard_parts()
+        if isinstance(in_hard, InfeasibleSet):
+            return in_hard
         found = find_infeasible_set(
-            self.oracle, self.soft, self.hard, is_known_infeasible=is_known_infeasible
+            self.oracle, self.soft, self.hard, insist=True, is_known_infeasible=is_known_infeasible
         )
         if isinstance(found, InfeasibleSet):
-            return found
+            return found._replace(unproven_reason=found.unproven_reason or in_hard.unproven_reason)
         if found.x is None:
             raise _undecided_error(self.oracle, found.unproven_reason)
         return None
@@ -116,6 +119,19 @@ class ConflictSearch:
             self.is_complete = True
         else:
             self.is_complete = yield from independent_sets(self.oracle, self.soft, self.hard, first)
+
+    def _search_hard_parts(self) -> InfeasibleSet | Verdict:
+        """Look for a conflict within the logic, and then within the other hard parts."""
+        nothing = self.system.no_parts()
+        logic = Parts(self.hard.rows & self.system.is_logic_row, nothing.bounds)
+        found: InfeasibleSet | Verdict = Verdict()
+        if logic:
+            found = find_infeasible_set(self.oracle, logic, nothing)
+            if isinstance(found, InfeasibleSet):
+                return InfeasibleSet(nothing, found.unproven_reason, logic=found.parts)
+        if self.hard - logic:
+            found = find_infeasible_set(self.oracle, self.hard - logic, logic)
+        return found
 
     def report(self, found: InfeasibleSet) -> Conflict:
         """Put a conflict into words."""

@@ -10,6 +10,7 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_fuzzy as pf
+from pyomo_fuzzy.conflicts.finding import one
 from pyomo_fuzzy.conflicts.solving import SubproblemSolver
 from pyomo_fuzzy.modeling.tolerances import Curve
 from pyomo_fuzzy.solvers.driver import Driver
@@ -143,14 +144,14 @@ def record_calls(monkeypatch, owner, names):
 def test_a_highs_object_does_the_same_work_as_the_default_name(label, monkeypatch):
     m, _ = short_plan.build(20)
     through_pyomo = record_calls(monkeypatch, Driver, ["solve"])
-    on_matrices = record_calls(monkeypatch, HighsMatrixSolver, ["maximise", "farkas_ray", "iis"])
+    on_matrices = record_calls(monkeypatch, HighsMatrixSolver, ["maximise", "farkas_ray"])
     expected = named(pf.find_conflict(m))
     calls_of_default = on_matrices.copy()
     on_matrices.clear()
 
     assert named(pf.find_conflict(m, solver=solvers.named(label))) == expected
     assert on_matrices == calls_of_default
-    assert {"farkas_ray", "iis"} <= set(on_matrices)
+    assert "farkas_ray" in on_matrices
     assert not through_pyomo
 
 
@@ -339,6 +340,7 @@ def test_random_disjunctions_against_enumeration():
 def test_a_limit_leaves_a_set_that_is_still_infeasible(allowed, solves, monkeypatch):
     is_out_of_time = property(lambda _: len(solves) > allowed)
     monkeypatch.setattr(SubproblemSolver, "is_out_of_time", is_out_of_time)
+    monkeypatch.setattr(one, "find_vertex", lambda *_: None)  # It would be done in time.
     data = mps.read("infeasible/forest6")
     conflict = pf.find_conflict(mps.to_pyomo(data))
     assert not conflict.is_minimal
