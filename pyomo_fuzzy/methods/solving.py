@@ -145,6 +145,14 @@ def solve(model: BlockData, method: str = "grades", **options: Any) -> FuzzyResu
     FuzzyModelError, FuzzyOptionError
         If the model or an option is not valid.
     """
+    result = find_result(model, method, options)
+    result.load()
+    return result
+
+
+def find_result(model: BlockData, method: str, options: Options) -> FuzzyResult:
+    """Do as `solve` does, but leave the plan unloaded."""
+    options = dict(options)
     progress = parse({"progress": options.pop("progress", None)}, [PROGRESS], "solve")
     checked = parse_for(method, options)
     # A bar would garble the solver's log.
@@ -152,9 +160,7 @@ def solve(model: BlockData, method: str = "grades", **options: Any) -> FuzzyResu
         "Solving", "stages", False if checked.get("tee") else progress.get("progress")
     )
     with bar, Journal() as journal, defuzzify.apply(model, checked, journal) as crisp:
-        result = run_method(crisp, open_session(crisp, method), method)
-    result.load()
-    return result
+        return run_method(crisp, open_session(crisp, method), method)
 
 
 def repair(

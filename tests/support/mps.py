@@ -34,11 +34,17 @@ class Matrices:
     integer: np.ndarray
 
 
-def load(name):
-    """A HiGHS instance that holds a model such as "netlib/afiro". Skips without the file."""
+def path_of(name):
+    """The file of a model such as "netlib/afiro". Skips without it."""
     folder = os.environ.get("PYOMO_FUZZY_MPS")
     if not folder or not (path := Path(folder, f"{name}.mps.gz")).exists():
         pytest.skip(f"set PYOMO_FUZZY_MPS to a folder that holds {name}.mps.gz")
+    return path
+
+
+def load(name):
+    """A HiGHS instance that holds such a model."""
+    path = path_of(name)
     highs = highspy.Highs()
     highs.silent()
     assert highs.readModel(str(path)) != highspy.HighsStatus.kError
