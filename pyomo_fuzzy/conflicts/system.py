@@ -261,7 +261,7 @@ class ConstraintSystem:
         """Add nonlinear terms, members of SOS sets and indicators to the matrix's own pattern."""
         algebra = self.algebra
         variables_by_row = {
-            row: identify_variables(terms, include_fixed=False)
+            row: list(identify_variables(terms, include_fixed=False))
             for row, terms in algebra.nonlinear.items()
         }
         for row, sos in enumerate(algebra.sos, start=len(algebra.components)):

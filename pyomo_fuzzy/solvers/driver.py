@@ -6,7 +6,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,16 +19,28 @@ from pyomo_fuzzy.errors import FuzzySolverError
 from pyomo_fuzzy.solvers.availability import find_solver
 from pyomo_fuzzy.solvers.families import HIGHS, IPOPT, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
-from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_model, borrow_solver, owner_of
+from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_model, borrow_solver
 from pyomo_fuzzy.solvers.interfaces.generations import interface_of
-from pyomo_fuzzy.solvers.interfaces.internals import ctrl_c_kept_from_xpress, exit_code, program_log
+from pyomo_fuzzy.solvers.interfaces.instances import callback_watched, warn_of_attributes
+from pyomo_fuzzy.solvers.interfaces.internals import (
+    ctrl_c_kept_from_xpress,
+    exit_code,
+    owner_of,
+    program_log,
+)
 from pyomo_fuzzy.solvers.interfaces.ipopt import ipopt_message, keep_log
 from pyomo_fuzzy.solvers.interfaces.mpec import MPEC_SOLVERS, solve_mpec, split_mpec_options
 from pyomo_fuzzy.solvers.interfaces.versions import allow_slow_start, check_version_timeout
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.matrix.loading import matrix_loader
 from pyomo_fuzzy.solvers.outcome import Cause, Outcome, Status
-from pyomo_fuzzy.solvers.settings import Request, gap_allowed, nlp_solver_of, users_settings
+from pyomo_fuzzy.solvers.settings import (
+    Request,
+    gap_allowed,
+    nlp_solver_of,
+    options_of_instance,
+    users_settings,
+)
 from pyomo_fuzzy.undo import Journal, interrupts_reraised
 
 DEFAULT = "highs"
@@ -68,6 +80,7 @@ class Driver:
         self.family = family_of(owner_of(self._solver))
         if self.is_default:
             check_highs_options(self.options)
+        self._take_over_from_instance()
         settings = self._settings()
         #: How many solves on matrices may run at once. Only HiGHS releases the GIL meanwhile.
         self.max_parallel = share_threads(settings, tee) if self.family is HIGHS else 1
@@ -77,6 +90,13 @@ class Driver:
         if self.name in MPEC_SOLVERS:
             subsolver, suboptions = split_mpec_options(self.name, self._settings())
             self._mpec_subsolver = Driver(subsolver, suboptions, tee)
+
+    def _take_over_from_instance(self) -> None:
+        """Make options of the parameters on a persistent solver's instance, which is not used."""
+        with Journal() as journal, journal:
+            lock_pyomo(journal)
+            self.options.update(options_of_instance(self._solver, self.options))
+            warn_of_attributes(self._solver)
 
     def _settings(self) -> dict[str, Any]:
         """Return all that the user set, on the solver object and in the options."""
@@ -127,7 +147,8 @@ class Driver:
             wants_duals=wants_duals,
             has_start=has_start,
         )
-        outcome = self._solve_once(model, request)
+        first_try = self._solve_for_duals if wants_duals else self._solve_once
+        outcome = first_try(model, request)
         for options in self.family.second_tries:
             if outcome.status is not Status.UNKNOWN or seconds_left() == 0:
                 break
@@ -135,6 +156,16 @@ class Driver:
                 retry = request.for_retry(options, seconds_left())
                 outcome = _combine(outcome, self._solve_quietly(model, retry))
         return outcome
+
+    def _solve_for_duals(self, model: BlockData, request: Request) -> Outcome:
+        """Solve again without asking for duals if that fails, as it can where there are none."""
+        seconds_left = _countdown(request.time_limit)
+        with suppress(FuzzySolverError):
+            outcome = self._solve_once(model, request)
+            if outcome.status is not Status.FAILED:
+                return outcome
+        without_duals = replace(request, wants_duals=False, time_limit=seconds_left())
+        return self._solve_once(model, without_duals)
 
     def _solve_mpec(
         self,
@@ -185,12 +216,12 @@ class Driver:
         return replace(outcome, detail=words) if words else outcome
 
     def _precautions(self, settings: Mapping[str, Any]) -> AbstractContextManager[None]:
-        """Return what keeps the solver's library from harming the rest of the process."""
+        """Return what keeps the solver's library from harming the process or hiding an error."""
         if self.family is XPRESS:
             return ctrl_c_kept_from_xpress(self._solver)
         if self.family is HIGHS:
             return own_threads(settings)
-        return nullcontext()
+        return callback_watched(self._solver)
 
     def _catch_status(self, solve: Callable[[], Outcome]) -> Outcome:
         """Return the outcome of `solve`, also where the interface reports it by raising.

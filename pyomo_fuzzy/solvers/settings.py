@@ -8,7 +8,8 @@ from typing import Any
 
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.solvers.families import Family
-from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
+from pyomo_fuzzy.solvers.interfaces.instances import instance_options
+from pyomo_fuzzy.solvers.interfaces.internals import owner_of
 
 # What solvers call these three options, in lower case and without punctuation. They are full
 # names, since that of CPLEX's absolute gap ends as that of its relative one does.
@@ -63,6 +64,18 @@ def users_settings(solver: SolverObject, options: Mapping[str, Any]) -> dict[str
     for statement in settings.get("add_options") or ():  # GAMS takes "option optcr=0.1;".
         settings.update(re.findall(r"(\w+)\s*=\s*([^\s,;]+)", statement))
     return settings
+
+
+def options_of_instance(
+    solver: SolverObject, options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Return the parameters on a persistent solver's instance that no other setting overrides."""
+    overridden = set(map(_normalized, users_settings(solver, options or {})))
+    for spellings in (RELATIVE_GAP, ABSOLUTE_GAP, TIME_LIMIT):
+        if overridden & spellings:
+            overridden |= spellings
+    of_instance = instance_options(solver).items()
+    return {name: setting for name, setting in of_instance if _normalized(name) not in overridden}
 
 
 def nlp_solver_of(solver: SolverObject, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -10,7 +10,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.modeling.expressions import variables_of
-from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
+from pyomo_fuzzy.solvers.interfaces.internals import owner_of
 from pyomo_fuzzy.solvers.interfaces.messages import results_message
 from pyomo_fuzzy.solvers.outcome import Outcome, outcome_of
 from pyomo_fuzzy.solvers.settings import Request

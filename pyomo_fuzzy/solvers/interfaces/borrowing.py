@@ -1,8 +1,7 @@
 """Using a solver object and a model without leaving a trace on either.
 
 To borrow one is to swap the state that a solve would change for scratch copies, which a `Journal`
-swaps back. Only this file, `internals` and `versions` touch the private state of Pyomo's solver
-interfaces.
+swaps back.
 """
 
 from typing import Any
@@ -15,23 +14,19 @@ from pyomo.core.base.block import BlockData
 from pyomo.solvers.plugins.solvers.direct_or_persistent_solver import DirectOrPersistentSolver
 
 from pyomo_fuzzy.aliases import SolverObject
+from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.solvers.interfaces.internals import (
+    ACTIVE_CONFIG,
+    INSTANCE_ATTRIBUTES,
+    MANAGES_ENVIRONMENT,
+    gurobi_callback,
+    owner_of,
+    temporary_file_contexts,
+)
+from pyomo_fuzzy.solvers.settings import option_tables, options_of_instance
 from pyomo_fuzzy.undo import Journal
 
-# With these unset, an interface builds a new instance and leaves the user's own alone.
-_INSTANCE_ATTRIBUTES = (
-    "_solver_model",
-    "_model",
-    "_pyomo_model",
-    "_last_results_object",
-    "_rc",
-    "_log",
-)
 _CONTAINERS = (dict, list, set, ComponentMap, ComponentSet)
-
-
-def owner_of(solver: SolverObject) -> SolverObject:
-    """Return the object that holds the state: `solver`, or the one that it delegates to."""
-    return getattr(getattr(solver, "available", None), "__self__", solver)
 
 
 def borrow_solver(solver: SolverObject, journal: Journal) -> None:
@@ -40,7 +35,7 @@ def borrow_solver(solver: SolverObject, journal: Journal) -> None:
     saved = {name: attribute for name, attribute in state.items() if _is_pyomo_state(name)}
     journal.record(_restore, state, saved)
     for name, attribute in saved.items():
-        if name in _INSTANCE_ATTRIBUTES:
+        if name in INSTANCE_ATTRIBUTES:
             state[name] = None
         elif isinstance(attribute, ConfigDict):
             state[name] = attribute(preserve_implicit=True)
@@ -50,8 +45,8 @@ def borrow_solver(solver: SolverObject, journal: Journal) -> None:
     config = saved.get("config")
     if isinstance(config, ConfigDict) and saved.get("options") is config.get("solver_options"):
         state["options"] = state["config"].get("solver_options")
-    if "_active_config" in saved and "config" in saved:
-        state["_active_config"] = state["config"]
+    if ACTIVE_CONFIG in saved and "config" in saved:
+        state[ACTIVE_CONFIG] = state["config"]
 
 
 def _is_pyomo_state(name: str) -> bool:
@@ -79,7 +74,7 @@ def borrow_model(model: BlockData, journal: Journal) -> None:
     if "solutions" in state:
         journal.record(state.__setitem__, "solutions", state["solutions"])
         state["solutions"] = type(state["solutions"])(model)
-    journal.record(_drop_temporary_files, len(TempfileManager._context_stack))
+    journal.record(_drop_temporary_files, temporary_file_contexts())
 
 
 def hide_false_suffixes(model: BlockData, journal: Journal, components: bool) -> None:
@@ -104,7 +99,7 @@ def _drop_new_attributes(model: BlockData, known: set[str]) -> None:
 
 def _drop_temporary_files(depth: int) -> None:
     """Close the contexts that a legacy solver opened and, having raised, never closed."""
-    while len(TempfileManager._context_stack) > depth:
+    while temporary_file_contexts() > depth:
         TempfileManager.pop()
 
 
@@ -112,6 +107,11 @@ def portable(solver: SolverObject) -> SolverObject:
     """Return what pickles as `solver` with its settings, but without any instance that it holds."""
     if not callable(getattr(solver, "solve", None)) or not hasattr(solver, "__dict__"):
         return solver
+    if gurobi_callback(solver) is not None:
+        raise FuzzyOptionError(
+            "The solver has a callback, which cannot go to other processes. Solve in this one, or "
+            "remove it with set_callback(None)."
+        )
     # A configuration cannot be pickled, and neither can the handles of Gurobi and Xpress.
     has_config = any(isinstance(attribute, ConfigDict) for attribute in vars(solver).values())
     is_direct = isinstance(solver, DirectOrPersistentSolver)
@@ -124,19 +124,21 @@ class _Recipe:
     def __init__(self, solver: SolverObject) -> None:
         state = vars(solver)
         self._class = type(solver)
+        self._of_instance = options_of_instance(solver)
         self._configs = {
             name: _picklable_settings(attribute)
             for name, attribute in state.items()
-            if isinstance(attribute, ConfigDict) and name not in ("options", "_active_config")
+            if isinstance(attribute, ConfigDict) and name not in ("options", ACTIVE_CONFIG)
         }
         self._attributes = {
             name: attribute
             for name, attribute in state.items()
-            if not isinstance(attribute, ConfigDict) and name.endswith(("options", "_manage_env"))
+            if not isinstance(attribute, ConfigDict)
+            and name.endswith(("options", MANAGES_ENVIRONMENT))
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._class, self._configs, self._attributes)
+        return _rebuild, (self._class, self._configs, self._attributes, self._of_instance)
 
 
 def _picklable_settings(config: ConfigDict) -> dict[str, Any]:
@@ -145,7 +147,10 @@ def _picklable_settings(config: ConfigDict) -> dict[str, Any]:
 
 
 def _rebuild(
-    solver_class: type, configs: dict[str, Any], attributes: dict[str, Any]
+    solver_class: type,
+    configs: dict[str, Any],
+    attributes: dict[str, Any],
+    of_instance: dict[str, Any],
 ) -> SolverObject:
     solver = solver_class()
     vars(solver).update(attributes)
@@ -156,4 +161,7 @@ def _rebuild(
         for key, default in config.value().items():
             if key in settings and settings[key] != default:
                 config[key] = settings[key]
+    for table in option_tables(solver):
+        for name, setting in of_instance.items():
+            table[name] = setting
     return solver

@@ -16,20 +16,23 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.core.base.block import BlockData
 from pyomo.opt import OptSolver, SolverResults, TerminationCondition
 from pyomo.opt.solver import SystemCallSolver
+from pyomo.solvers.plugins.solvers.CBCplugin import CBCSHELL
 from pyomo.solvers.plugins.solvers.GAMS import GAMSDirect, GAMSShell
 from pyomo.solvers.plugins.solvers.GLPK import GLPKSHELL
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.solvers.interfaces.algorithms import solve_algorithm
-from pyomo_fuzzy.solvers.interfaces.borrowing import hide_false_suffixes, owner_of
+from pyomo_fuzzy.solvers.interfaces.borrowing import hide_false_suffixes
 from pyomo_fuzzy.solvers.interfaces.internals import (
     capture_gams_statistics,
     capture_wrapped_results,
     legacy_duals,
     legacy_values,
     native_model,
+    owner_of,
     program_log,
+    unmark_cbc_solution,
 )
 from pyomo_fuzzy.solvers.interfaces.messages import (
     gams_message,
@@ -142,6 +145,8 @@ def _solve_legacy(solver: SolverObject, model: BlockData, request: Request) -> O
         keywords["warmstart"] = True
     if isinstance(owner, PersistentSolver):
         solver.set_instance(model)
+    if isinstance(owner, CBCSHELL):
+        unmark_cbc_solution(solver)
 
     began = time.perf_counter()
     results = _call_legacy(solver, model, options, keywords)

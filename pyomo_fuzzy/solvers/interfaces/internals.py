@@ -1,23 +1,79 @@
-"""What a borrowed solver object knows about its solve, and has no public way to tell."""
+"""The private names of Pyomo's solver interfaces that the package relies on.
+
+Most give what a borrowed solver object knows about its solve, and has no public way to tell.
+"""
 
 import math
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolverResults
+from pyomo.opt.base.solvers import _extract_version
+from pyomo.solvers.plugins.solvers.CBCplugin import CBCSHELL
 
 from pyomo_fuzzy.aliases import SolverObject
-from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
 from pyomo_fuzzy.solvers.outcome import Duals, Values
-from pyomo_fuzzy.undo import interrupts_deferred
+from pyomo_fuzzy.undo import Journal, interrupts_deferred
+
+#: With these unset, an interface builds a new instance and leaves the user's own alone.
+INSTANCE_ATTRIBUTES = (
+    "_solver_model",
+    "_xp_prob",
+    "_model",
+    "_pyomo_model",
+    "_last_results_object",
+    "_rc",
+    "_log",
+)
+#: Refers to the configuration, or during a solve to that of the call.
+ACTIVE_CONFIG = "_active_config"
+#: Whether ``gurobi_direct`` has an environment of its own.
+MANAGES_ENVIRONMENT = "_manage_env"
 
 _XPRESS_CTRL_C = 2  # xpress.StopType.CTRLC
+
+
+def owner_of(solver: SolverObject) -> SolverObject:
+    """Return the object that holds the state: `solver`, or the one that it delegates to."""
+    return getattr(getattr(solver, "available", None), "__self__", solver)
+
+
+def temporary_file_contexts() -> int:
+    """Count the open contexts of Pyomo's manager of temporary files."""
+    return len(TempfileManager._context_stack)
+
+
+def wait_for_version(
+    solver: SolverObject, seconds: float, ask_cbc: Callable[[], str], journal: Journal
+) -> None:
+    """Give a program these `seconds` to print its version, until `journal` closes.
+
+    CBC's interface has a fixed limit, so it gets what the program prints from `ask_cbc`.
+    """
+    owner = owner_of(solver)
+    if getattr(owner, "_version_timeout", seconds) < seconds:
+        _override(owner, "_version_timeout", seconds, journal)
+    if getattr(type(owner), "_get_version", None) is CBCSHELL._get_version:
+        _override(owner, "_get_version", lambda: _extract_version(ask_cbc()), journal)
+
+
+def _override(owner: SolverObject, name: str, value: object, journal: Journal) -> None:
+    """Set an attribute until `journal` closes, and leave none on the object if it had none."""
+    state = owner.__dict__
+    if name in state:
+        journal.record(state.__setitem__, name, state[name])
+    else:
+        journal.record(state.pop, name, None)
+    state[name] = value
 
 
 def native_model(solver: SolverObject, results: object = None) -> Any:
@@ -53,6 +109,32 @@ def keep_log_of_ipopt_v2(solver: SolverObject) -> None:
 def exit_code(solver: SolverObject) -> int:
     """Return a program's last exit code, which is minus the signal if one ended it."""
     return getattr(owner_of(solver), "_rc", None) or 0
+
+
+def gurobi_callback(solver: SolverObject) -> Any:
+    """Return the function that was given to a Gurobi solver's ``set_callback``, or None."""
+    return getattr(owner_of(solver), "_callback_func", None)
+
+
+def keep_callback(solver: SolverObject, callback: Callable[..., None]) -> None:
+    """Set a borrowed Gurobi solver's callback, which APPSI would drop with the old instance."""
+    solver.set_callback(callback)
+    _call_after(solver, ("_reinit",), lambda *_: solver.set_callback(callback))
+
+
+def unmark_cbc_solution(solver: SolverObject) -> None:
+    """Take CBC's stars out of its solution file before Pyomo reads that.
+
+    They mark a row or a variable that misses its bounds, if only by rounding. Where the first of
+    either has them, Pyomo finds no values at all.
+    """
+
+    def unmark(*_: object) -> None:
+        path = Path(owner_of(solver)._soln_file or "")
+        if path.is_file():
+            path.write_bytes(re.sub(rb"(?m)^\*\*", b"  ", path.read_bytes()))
+
+    _call_after(solver, ("_apply_solver",), unmark)
 
 
 def capture_wrapped_results(solver: SolverObject) -> list[Any]:

@@ -12,7 +12,7 @@ from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.glpk import GlpkDirect
 from pyomo_fuzzy.glpk.options import read_settings
 from pyomo_fuzzy.solvers.highs import check_highs_options
-from pyomo_fuzzy.solvers.interfaces.borrowing import owner_of
+from pyomo_fuzzy.solvers.interfaces.internals import owner_of
 from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import MatrixRows, MatrixSolver
 
