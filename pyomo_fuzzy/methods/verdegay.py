@@ -44,7 +44,9 @@ def run(session: Session, options: Options) -> Answer:
     if solution is not None:
         return Answer(solution, priced_by=stage if stage.objective else None)
     highest = highest_level(session.priority_level, "the highest level")
-    found = "is" if highest.is_optimal else "found before a limit is"
+    found = "is"
+    if highest.proof.is_cut_short:
+        found = f"that was found before {highest.proof.why} is"
     raise FuzzyInfeasibleError(
         f"At level={options['level']:g}, {model_name(session.problem.model)} is infeasible. The "
         f"highest level with a plan {found} {highest.nu:.6g}: ask for no more than that, or widen "

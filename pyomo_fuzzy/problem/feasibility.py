@@ -28,7 +28,8 @@ def infeasibilities(
     """
     algebra = problem.algebra
     soft_count = len(problem.rows)
-    grades = np.asarray(least) * (1 - FEASIBILITY_TOL)  # A grade has the solver's error too.
+    # A grade has the solver's error too, unless it is fixed at 1.
+    grades = np.where(np.less(least, 1), least * (1 - FEASIBILITY_TOL), 1.0)
     allowed = np.zeros((2, len(algebra.components)))
     allowed[:, :soft_count] = amounts_at(problem, grades)
     below, above = allowed

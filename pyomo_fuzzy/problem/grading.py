@@ -80,17 +80,23 @@ def amounts_at(problem: Problem, grades: Floats | float) -> list[Floats]:
     return amounts
 
 
+def row_sizes(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+    """Return each soft row's unit and size, to which its absolute and relative errors refer.
+
+    Rounding shrinks with a row's coefficients, and grows with its terms even if they cancel.
+    """
+    sizes = np.abs(plan.bodies)
+    if not len(plan.x):
+        return np.ones(len(sizes)), sizes
+    soft = slice(len(problem.rows))
+    largest = problem.algebra.largest[soft]
+    term_sizes = problem.algebra.magnitudes @ np.abs(plan.x)
+    return np.where(largest == 0, 1.0, np.minimum(largest, 1.0)), np.fmax(sizes, term_sizes[soft])
+
+
 def is_violated(problem: Problem, plan: Plan, accuracy: float) -> Mask:
     """Tell which soft rows are violated on a soft side by more than rounding can explain."""
-    soft = slice(len(problem.rows))
-    sizes = np.abs(plan.bodies)
-    units = np.ones(len(problem.rows))
-    if len(plan.x):
-        # Rounding grows with a row's terms, even if they cancel, and shrinks with its coefficients.
-        term_sizes = problem.algebra.magnitudes @ np.abs(plan.x)
-        sizes = np.maximum(sizes, term_sizes[soft])
-        largest = problem.algebra.largest[soft]
-        units = np.where(largest == 0, 1.0, np.minimum(largest, 1.0))
+    units, sizes = row_sizes(problem, plan)
     rounding = max(ROUNDING_TOL, accuracy) * units + accuracy * sizes
 
     violated = np.zeros(len(problem.rows), dtype=bool)

@@ -63,6 +63,8 @@ def build_result(
     discrepancy = _discrepancy(components, measures, weights, promised_nu)
     if discrepancy and not evaluated:
         warn(discrepancy)
+    for warning in answer.solution.proof.warnings:
+        warn(warning)
     if evaluated:
         status = "evaluated"
     else:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -28,8 +30,9 @@ from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.constraints import integers_fixed
+from pyomo_fuzzy.stages.holds import broken_hold
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING
+from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
@@ -138,7 +141,7 @@ class Dispatcher:
             layout = Layout(self.problem, stage)
             if self._is_plainly_infeasible(layout):
                 return StageOutcome(Status.INFEASIBLE)
-            return self._new_matrix_route().solve(layout, end)
+            return self._timed(self._new_matrix_route(), layout, end)
 
         with parallel.in_background(*[partial(solve, stage) for stage in stages]) as pending:
             yield pending
@@ -204,29 +207,36 @@ class Dispatcher:
         return outcome.status is not Status.UNKNOWN
 
     def _checked(self, route: Route, layout: Layout, outcome: StageOutcome) -> StageOutcome:
-        """Return `outcome`, unless its plan breaks the user's model.
+        """Return `outcome`, unless its plan breaks the user's model or what the stage holds.
 
         Rounding its integers can break a plan, through a big M. The other variables are then
         solved for again, with the integers fixed.
         """
-        problem = self.problem
         found = outcome.solution
         if found is None:
             return outcome
-        without_grade = -np.inf if layout.stage.beyond_tolerance else 0.0
-        least_grades = layout.of_rows(GRADE, layout.lower, without_grade)
-        infeasibility = first_infeasibility(problem, found.plan, least_grades)
-        if infeasibility is None:
+        broken = self._broken_by(found, layout)
+        if broken is None:
             return outcome
 
         mended = self._with_integers_fixed(route, layout, found)
-        if mended is not None and first_infeasibility(problem, mended.plan, least_grades) is None:
-            if outcome.status is Status.OPTIMAL and _is_as_good(mended, found, layout):
-                return StageOutcome(Status.OPTIMAL, mended.without_sensitivity())
-            return StageOutcome(Status.LIMIT, mended.resting_on(found.proof, LOST_IN_ROUNDING))
+        if mended is not None and self._broken_by(mended, layout) is None:
+            mended = mended.without_sensitivity().resting_on(found.proof)
+            if outcome.status is Status.OPTIMAL and not _is_as_good(mended, found, layout):
+                mended = mended.resting_on(LOST_IN_ROUNDING)
+            return outcome._replace(solution=mended)
         if outcome.status is Status.OPTIMAL:
-            return StageOutcome(Status.UNKNOWN, detail=f"its plan breaks {infeasibility}")
+            return StageOutcome(Status.UNKNOWN, detail=f"its plan breaks {broken}")
         return outcome._replace(solution=None)
+
+    def _broken_by(self, solution: Solution, layout: Layout) -> str | None:
+        """Name something in the stage that the plan of `solution` breaks, if there is any."""
+        without_grade = -np.inf if layout.stage.beyond_tolerance else 0.0
+        least_grades = layout.of_rows(GRADE, layout.lower, without_grade)
+        infeasibility = first_infeasibility(self.problem, solution.plan, least_grades)
+        if infeasibility is not None:
+            return str(infeasibility)
+        return broken_hold(self.problem, layout.stage, solution.plan)
 
     def _with_integers_fixed(self, route: Route, layout: Layout, at: Solution) -> Solution | None:
         problem = self.problem
@@ -238,9 +248,9 @@ class Dispatcher:
     def _in_time(self, route: Route, layout: Layout) -> StageOutcome:
         """Give a stage its share of the time, and the rest too if it has found no plan by then."""
         if self.clock.is_over:
-            return StageOutcome(Status.LIMIT, detail="no time was left")
+            return self._explained(StageOutcome(Status.LIMIT), math.inf, self.clock.deadline)
         end = self._end_of(layout.stage.hints.time_share)
-        outcome = route.solve(layout, end)
+        outcome = self._timed(route, layout, end)
         if end == self.clock.deadline:
             return outcome
         return self._with_rest_of_time(route, layout, outcome)
@@ -249,11 +259,26 @@ class Dispatcher:
         """Solve again up to the deadline, if the `first` try stopped without a plan."""
         is_empty = first.status is Status.LIMIT and first.solution is None
         if is_empty and self.clock.deadline is not None and not self.clock.is_over:
-            return route.solve(layout, self.clock.deadline)
+            return self._timed(route, layout, self.clock.deadline)
         return first
 
     def _end_of(self, share: float) -> float | None:
         return self.clock.end_of(share if self.problem.is_discrete else 1.0)
+
+    def _timed(self, route: Route, layout: Layout, end: float | None) -> StageOutcome:
+        began = time.monotonic()
+        return self._explained(route.solve(layout, end), began, end)
+
+    def _explained(self, outcome: StageOutcome, began: float, end: float | None) -> StageOutcome:
+        """Say why a solve that had the time from `began` to `end` is unfinished, if it is."""
+        if outcome.status is Status.LIMIT:
+            limit = self.clock.limit_met(outcome.detail, began, end)
+            outcome = outcome._replace(detail=limit.name, remedy=limit.remedy)
+        found = outcome.solution
+        if found is None or found.is_optimal:
+            return outcome
+        proof = found.proof.replacing(STOPPED_AT_LIMIT, outcome.lack_of_proof(self.driver.name))
+        return outcome._replace(solution=replace(found, proof=proof))
 
 
 def _is_as_good(mended: Solution, broken: Solution, layout: Layout) -> bool:

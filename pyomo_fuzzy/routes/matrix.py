@@ -151,7 +151,8 @@ class MatrixRoute:
             sensitivity=sensitivity,
             mip=MipBounds(incumbent, vertex.bound),
         )
-        return StageOutcome(Status.OPTIMAL if vertex.optimal else Status.LIMIT, solution)
+        status = Status.OPTIMAL if vertex.optimal else Status.LIMIT
+        return StageOutcome(status, solution, vertex.detail)
 
     def _hints(self, layout: Layout) -> Hints:
         hints = layout.stage.hints

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from pyomo_fuzzy.errors import FuzzyError, FuzzySolverError, FuzzyUnboundedError, name_some, warn
+from pyomo_fuzzy.errors import FuzzyError, FuzzySolverError, FuzzyUnboundedError, name_some
 from pyomo_fuzzy.numerics import (
     FEASIBILITY_TOL,
     FULL_ACCURACY,
@@ -20,8 +20,9 @@ from pyomo_fuzzy.routes.dispatch import Dispatcher, Pending
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages import holds
 from pyomo_fuzzy.stages.constraints import StageConstraint
-from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.proof import Cause, Proof
 from pyomo_fuzzy.stages.quantities import NU, SIGNED_VALUE
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
@@ -30,7 +31,6 @@ _PERHAPS_UNBOUNDED = (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED)
 
 #: The relative amounts by which the bounds from earlier solves are eased, one after another.
 _SLACKS = (
-    0.0,
     FULL_ACCURACY,
     10 * FULL_ACCURACY,
     ROUGH_ACCURACY,
@@ -106,16 +106,36 @@ class Runner:
         """Solve `stage` only for what its route learns from it."""
         self.dispatcher.warm_up(self._first_try(stage))
 
-    def find(self, stage: Stage) -> Solution | None:
-        """Return the best solution of `stage`, or None if it has no plan."""
+    def find(self, stage: Stage, *, insists: bool = False) -> Solution | None:
+        """Return the best solution of `stage`, or None if it has no plan.
+
+        If it `insists`, "infeasible" is believed only after what is held has been eased as far as
+        rounding can explain. The stage's own constraints must then admit the `known` plan.
+        """
         pending = self._pending.pop(stage, None)
-        stage = self._first_try(stage)
-        outcome = self._solve(stage, pending)
+        if self.known is None or not self.held.constraints:
+            outcome = self._solve(stage, pending)
+        else:
+            slacks = self._slacks(max(self._first_slack, FULL_ACCURACY))
+            stage = self._with_held(stage)
+            outcome = self._holding(stage, self.known, slacks if insists else slacks[:1], pending)
         if outcome.status is Status.INFEASIBLE:
             return None
         if outcome.solution is None:
             raise self._error(stage, outcome)
         return outcome.solution
+
+    def find_if_able(self, stage: Stage) -> Solution | None:
+        """Do as `find` does, but return None if the solver gives up while a plan is `known`.
+
+        This is for a shortcut, without which the caller goes on from that plan.
+        """
+        try:
+            return self.find(stage)
+        except FuzzySolverError:
+            if self.known is None:
+                raise
+        return None
 
     def find_or_improve(self, stage: Stage) -> Solution | None:
         """Do as `find` does, for a stage that excludes no plan and so admits the `known` one."""
@@ -125,36 +145,67 @@ class Runner:
         """Return the best solution of a stage that `known` satisfies.
 
         The bounds that the stage takes from earlier solves have been rounded, and can make it
-        look infeasible. They are eased by the least slack that helps. If a limit leaves no
-        better plan, `known` is the answer.
+        look infeasible. They are eased by the least slack that helps. If the solver meets a limit
+        or fails, and leaves no better plan, `known` is the answer, with the reason in its proof.
         """
         pending = self._pending.pop(stage, None)
         stage = self._with_held(stage).with_hints(start=known.plan)
-        first_slack = self._first_slack
-        outcome = self._solve(stage.eased(first_slack), pending)
-        for slack in _SLACKS:
-            if slack > first_slack and _found_nothing(outcome):
-                outcome = self._solve(stage.eased_throughout(slack))
-
-        if outcome.status is Status.LIMIT:
-            return self._better_of(stage, outcome.solution, known)
-        if _found_nothing(outcome) and self.known is not None:
-            warn(
-                f"While solving for {stage.label}, the solver '{self.driver.name}' could not keep "
-                f"what it had reached, so the last good plan stands.{self.scaling_hint}"
-            )
-            return known.resting_on(LOST_IN_ROUNDING)
-        if outcome.solution is None:
+        try:
+            outcome = self._holding(stage, known, self._slacks(self._first_slack), pending)
+        except FuzzySolverError as error:
+            return self._standing(stage, known).resting_on(_failure(error))
+        if outcome.status is Status.UNBOUNDED:
             raise self._error(stage, outcome)
-        return outcome.solution
 
-    def _better_of(self, stage: Stage, unfinished: Solution | None, known: Solution) -> Solution:
-        """Return the better of the plan at which a solve stopped, if any, and the `known` one."""
-        if unfinished is None:
-            return replace(known, nu_bound=1.0, is_sum_best=False).resting_on(STOPPED_AT_LIMIT)
-        best = max(unfinished, known, key=lambda found: stage.value_at(self.problem, found.plan))
-        best = replace(best, nu_bound=unfinished.nu_bound, is_sum_best=False)
-        return best.resting_on(unfinished.proof)
+        found = outcome.solution
+        if found is None:
+            proof = outcome.lack_of_proof(self.driver.name)
+            return self._standing(stage, known).resting_on(proof)
+        if not found.proof.is_cut_short:
+            return found
+        standing = self._standing(stage, known)
+        best = max(found, standing, key=lambda one: stage.value_at(self.problem, one.plan))
+        return replace(best, nu_bound=found.nu_bound, is_sum_best=False).resting_on(found.proof)
+
+    def _standing(self, stage: Stage, known: Solution) -> Solution:
+        """Return `known` as a solution of `stage`, without what it says of its own stage."""
+        values = stage.values_at(self.problem, known.plan)
+        nu = float(values[NU][0]) if NU in values else known.nu
+        return Solution(known.plan, known.proof, nu=nu)
+
+    def _holding(
+        self, stage: Stage, known: Solution, slacks: Sequence[float], pending: Pending | None
+    ) -> StageOutcome:
+        """Solve `stage` with its holds eased by the first of `slacks` that gives a plan.
+
+        If that plan spends the slack of a total on a few rows, it is solved for once more.
+        """
+        problem = self.problem
+        outcome, slack = self._least_eased(stage, known, slacks, pending)
+        found = outcome.solution
+        if found is None or outcome.status is not Status.OPTIMAL:
+            return outcome
+        accuracy = max(slack, self.accuracy)
+        further = holds.against_leaks(problem, stage, known.plan, found.plan, accuracy)
+        if not further:
+            return outcome
+        again, _ = self._least_eased(stage.with_constraints(*further), known, slacks, None)
+        return again
+
+    def _least_eased(
+        self, stage: Stage, known: Solution, slacks: Sequence[float], pending: Pending | None
+    ) -> tuple[StageOutcome, float]:
+        slack, *further_slacks = slacks
+        outcome = self._solve(holds.eased(self.problem, stage, known.plan, slack), pending)
+        while further_slacks and outcome.status in (Status.INFEASIBLE, Status.UNKNOWN):
+            slack = further_slacks.pop(0)
+            outcome = self._solve(holds.eased_throughout(self.problem, stage, known.plan, slack))
+        return outcome, slack
+
+    @staticmethod
+    def _slacks(first: float) -> list[float]:
+        """Return the slack for the first try, and then those for the tries eased throughout."""
+        return [first, *(slack for slack in _SLACKS if slack >= first)]
 
     def _with_held(self, stage: Stage) -> Stage:
         ranges = {**self.held.ranges, **stage.ranges}
@@ -169,9 +220,10 @@ class Runner:
 
     def _first_try(self, stage: Stage) -> Stage:
         """Return `stage` with what is held, eased enough for "infeasible" to be believed."""
-        if not self.held.constraints:
+        if self.known is None or not self.held.constraints:
             return stage
-        return self._with_held(stage).eased(max(self._first_slack, FULL_ACCURACY))
+        slack = max(self._first_slack, FULL_ACCURACY)
+        return holds.eased(self.problem, self._with_held(stage), self.known.plan, slack)
 
     def _solve(self, stage: Stage, pending: Pending | None = None) -> StageOutcome:
         """Solve `stage`, and tell infeasible from unbounded where the solver does not."""
@@ -201,25 +253,16 @@ class Runner:
                 f"{stage.label}). Add the constraint that is missing{other_remedy}."
                 f"{self.scaling_hint}"
             )
-        said = outcome.status.value
-        if outcome.status is Status.OPTIMAL:
-            said += ", but with values missing"
-        elif outcome.detail not in ("", said):
-            said += f" ({outcome.detail})"
-        if outcome.status is not Status.LIMIT:
-            remedy = "Read its log with tee=True, scale the model better, or try another solver"
-        elif self.clock.limit is None:
-            remedy = "Raise the solver's limits"
-        else:
-            remedy = f"Raise time_limit={self.clock.limit:g}"
         return FuzzySolverError(
             f"The solver '{self.driver.name}' found no plan while solving for {stage.label}: "
-            f"{said}. {remedy}.{self.scaling_hint}"
+            f"{outcome.ending}. {outcome.remedy}.{self.scaling_hint}"
         )
 
 
-def _found_nothing(outcome: StageOutcome) -> bool:
-    return outcome.status in (Status.INFEASIBLE, Status.UNKNOWN)
+def _failure(error: FuzzySolverError) -> Proof:
+    """Return the proof of a plan that stands because a later solve raised `error`."""
+    first_line, _, rest = str(error).partition("\n")
+    return Proof.cut_short(Cause.FAILURE, f"a solve failed ({first_line.rstrip('.')})", rest)
 
 
 def _objectives_in(stage: Stage) -> list[int]:

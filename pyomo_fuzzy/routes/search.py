@@ -105,7 +105,9 @@ class SearchRoute:
             solution = search.run(self._take_early_trial(form))
         except _GivenUp as stop:
             return StageOutcome(stop.status, None, str(stop))
-        return StageOutcome(Status.OPTIMAL if solution.is_optimal else Status.LIMIT, solution)
+        if search.limit is None:
+            return StageOutcome(Status.OPTIMAL, solution)
+        return StageOutcome(Status.LIMIT, solution, search.limit)
 
     def _take_early_trial(self, form: MaxMinForm) -> StageOutcome | None:
         """Return the outcome of the first trial of `form`, if it is known. It serves only once."""
@@ -142,7 +144,10 @@ class _Search:
         #: The solution with the largest t so far.
         self._incumbent: Solution | None = None
         self._t_upper = 1.0
-        self._has_met_limit = False
+        #: How far the steps are proven.
+        self._proof = PROVEN
+        #: The solver's words for the limit that stopped a step, if one did.
+        self.limit: str | None = None
 
     def run(self, first_trial: StageOutcome | None) -> Solution:
         """Return the best solution, or raise `_GivenUp`. The first trial is made if not given."""
@@ -201,8 +206,16 @@ class _Search:
             outcome = self._inner.solve(Layout(self._problem, stage), deadline)
         if outcome.status is Status.FAILED:
             raise _GivenUp(outcome)
-        self._has_met_limit |= outcome.status is Status.LIMIT
+        self._note(outcome)
         return outcome
+
+    def _note(self, step: StageOutcome) -> None:
+        """Note what keeps a step from being proven."""
+        if step.status is Status.LIMIT:
+            self.limit = step.detail or self.limit or ""
+            self._proof &= STOPPED_AT_LIMIT
+        elif step.status is Status.OPTIMAL and step.solution is not None:
+            self._proof &= step.solution.proof
 
     @contextmanager
     def _meanwhile(self, stage: Stage) -> Iterator[Callable[[], StageOutcome]]:
@@ -293,7 +306,8 @@ class _Search:
         form = self._form
         if last.status not in (Status.OPTIMAL, Status.LIMIT):
             raise _GivenUp(last)
-        is_proven = last.status is Status.OPTIMAL and not self._has_met_limit
+        self._note(last)
+        is_proven = self._proof.is_optimal
 
         candidates: list[Solution | None] = []
         if last.solution is not None:  # An LP removes the slack that branching leaves.
@@ -307,8 +321,7 @@ class _Search:
         if last.solution is not None and self._driver.family.sees_small_costs:
             best_bound = last.solution.mip.best_bound
         meets_bound = best_bound - self._value(winner) <= _SUM_NOISE * form.objective_cost
-        proof = PROVEN if is_proven else STOPPED_AT_LIMIT
-        return replace(winner, proof=proof, is_sum_best=is_proven and meets_bound)
+        return replace(winner, proof=self._proof, is_sum_best=is_proven and meets_bound)
 
     def _t_bound(self, solution: Solution) -> float:
         """Return what t cannot exceed, given that each trial may have used the user's MIP gap."""

@@ -61,10 +61,23 @@ class StageConstraint:
         is_variable = quantity not in (BODY, SIGNED_VALUE)
         return is_variable and factors.dtype != object and bool((factors == 1).all())
 
-    def eased(self, slack: float) -> StageConstraint:
-        """Return it with its bounds widened by `slack` times their `rounding`."""
-        margin = slack * self.rounding
+    def widened(self, margin: float | Floats) -> StageConstraint:
+        """Return it with its bounds further apart by `margin` on each side."""
         return replace(self, lower=self.lower - margin, upper=self.upper + margin)
+
+    def at(self, values: Values) -> Floats:
+        """Return the value of each of its rows."""
+        return self._by_row([t.factors * values[t.quantity][t.numbers] for t in self.terms])
+
+    def size_at(self, sizes: Values) -> Floats:
+        """Return the total size of the terms in each of its rows."""
+        return self._by_row([abs(t.factors) * sizes[t.quantity][t.numbers] for t in self.terms])
+
+    def _by_row(self, by_term: list[Floats]) -> Floats:
+        if self.summed:
+            return np.array([sum(members.sum() for members in by_term)])
+        rows: Floats = np.sum(by_term, axis=0)
+        return rows
 
 
 class Balance(StageConstraint):

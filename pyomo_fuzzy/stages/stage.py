@@ -95,19 +95,6 @@ class Stage:
         """Return the stage with `changes` to the fields of its `StageHints`."""
         return replace(self, hints=self.hints._replace(**changes))
 
-    def eased(self, slack: float) -> Stage:
-        """Return the stage with the bounds from earlier solves widened by a relative `slack`."""
-        return replace(self, constraints=[c.eased(slack) for c in self.constraints])
-
-    def eased_throughout(self, slack: float) -> Stage:
-        """Return the stage `eased`, with each z0 lowered too, and kept to no earlier face."""
-        constraints = [replace(c.eased(slack), face=None) for c in self.constraints]
-        ranges = {
-            number: replace(ends, slack=max(ends.slack, slack * ends.size))
-            for number, ends in self.ranges.items()
-        }
-        return replace(self, constraints=constraints, ranges=ranges)
-
     def values_at(self, problem: Problem, plan: Plan) -> dict[Quantity, Floats]:
         """Return each quantity at its best for `plan`."""
         below, above = violations(problem, plan)

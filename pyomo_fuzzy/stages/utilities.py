@@ -72,6 +72,22 @@ class Utilities:
             sign=-1.0,
         )
 
+    @classmethod
+    def summed_in(cls, constraint: StageConstraint) -> Utilities | None:
+        """Return the utilities whose total `constraint` keeps, if that is what it does."""
+        terms = constraint.terms
+        if not constraint.summed or any(term.quantity not in _QUANTITIES for term in terms):
+            return None
+        kinds = [np.full(len(term.numbers), _QUANTITIES.index(term.quantity)) for term in terms]
+        factors = np.concatenate([term.factors for term in terms])
+        members = cls(
+            kinds=np.concatenate(kinds),
+            numbers=np.concatenate([term.numbers for term in terms]),
+            factors=factors,
+            offsets=np.zeros(len(factors)),
+        )
+        return members[factors != 0] if np.isfinite(constraint.lower).all() else None
+
     def __len__(self) -> int:
         return len(self.numbers)
 

@@ -98,8 +98,8 @@ class FuzzyTransformation(ReversibleTransformation):
         ranges = session.find_ranges()
         if ranges.by_objective and ranges.proof.is_cut_short:
             warn(
-                "A solve for z0 or z1 stopped at a limit, so the objective is "
-                "graded on a range that may be too narrow. Raise the limit, or give z0 and z1."
+                "The objective is graded on a range that may be too narrow, because in solving "
+                f"for z0 or z1 {ranges.proof.why}. Mend that, or give z0 and z1."
             )
         return replace(stage, ranges=ranges.by_objective), facts
 
@@ -196,7 +196,7 @@ def _objective_entry(objective: ObjectiveInfo, graded_on: Range | None) -> tuple
 def _notes_on_ranges(session: Session) -> tuple[str, ...]:
     """Return what `evaluate` should repeat about z0 and z1."""
     ranges = session.find_ranges()
-    on_gaps = [note for cause, note in ranges.proof.reasons if cause is Cause.MIP_GAP]
+    on_gaps = [reason.note for reason in ranges.proof.reasons if reason.cause is Cause.MIP_GAP]
     return (*ranges.notes, *on_gaps)
 
 

@@ -162,7 +162,7 @@ def test_a_stopped_solve_for_z1_is_not_stated_as_fact():
 
 
 def test_a_stopped_solve_does_not_put_z0_out_of_reach():
-    with pytest.raises(pf.FuzzySolverError, match="stopped at a limit with 'z' at 130"):
+    with pytest.raises(pf.FuzzySolverError, match=r"stopped at a limit.*'z' at 130"):
         pf.solve(models.example_48(), z0=140, solver=Scripted(nth=1, mishap=STOPPED))
 
 

@@ -87,7 +87,7 @@ MISHAPS = {
     ("call", "inner"),
     [*((call, "highs") for call in CALLS), ("solve", "glpk"), ("solve", "gurobi_persistent")],
 )
-def test_a_failure_on_any_call_leaves_everything_as_it_was(call, inner, mishap):
+def test_an_error_from_any_call_leaves_everything_as_it_was(call, inner, mishap):
     counter = Scripted(solvers.named(inner))
     CALLS[call](awkward(), counter)
     assert len(counter.calls) >= 7
@@ -95,10 +95,14 @@ def test_a_failure_on_any_call_leaves_everything_as_it_was(call, inner, mishap):
         m = awkward()
         solver = Scripted(solvers.named(inner), nth, MISHAPS[mishap][0])
         before = snapshot.of_model(m), snapshot.of_solver(solver.inner)
-        with pytest.raises(MISHAPS[mishap][1]):
+        try:
             CALLS[call](m, solver)
-        assert len(solver.calls) == nth
-        assert (snapshot.of_model(m), snapshot.of_solver(solver.inner)) == before
+        except MISHAPS[mishap][1]:
+            assert len(solver.calls) == nth
+            assert snapshot.of_model(m) == before[0]
+        else:  # It had a plan by then, which test_plan_in_hand.py looks at.
+            assert nth > 1 and mishap != "Ctrl-C"
+        assert snapshot.of_solver(solver.inner) == before[1]
 
 
 def interrupted(action, nth):

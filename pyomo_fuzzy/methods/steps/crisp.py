@@ -54,7 +54,7 @@ def nearest_to_crisp(priority_level: PriorityLevel, crisp: Stage) -> NearestToCr
     With the sum held too, one conflict does not drag down rows that have nothing to do with it.
     """
     problem, runner, rows, _ = priority_level
-    solution = runner.find(crisp) if len(rows) else runner.find_or_improve(crisp)
+    solution = runner.find_if_able(crisp) if len(rows) else runner.find_or_improve(crisp)
     if solution is not None:
         return NearestToCrisp(crisp, solution)
 

@@ -95,7 +95,7 @@ class RangeFinder:
         """Among several priorities, one that can be met in full needs no further solve."""
         crisp = None
         if self._has_other_priorities:
-            crisp = self._runner.find(replace(self._for_z0, label="grades of 1"))
+            crisp = self._runner.find_if_able(replace(self._for_z0, label="grades of 1"))
         known = crisp or self._runner.known
         return Ranges(by_objective={}, known=known, is_perfect=crisp is not None)
 
@@ -145,7 +145,8 @@ class RangeFinder:
             ranges[number] = self._range(number, at_z0, at_z1)
             self._comment(number, ranges[number], at_z0, at_z1)
 
-        known = next((found for found in self._solutions if _reaches_z0(found, ranges)), None)
+        seen = [found for found in (*self._solutions, self._runner.known) if found is not None]
+        known = next((found for found in seen if _reaches_z0(found, ranges)), None)
         is_crisp_plan = bool(table) and self._smallest_grade == 1 and known is self._solutions[0]
         return Ranges(
             by_objective=ranges,
@@ -221,7 +222,7 @@ class RangeFinder:
         if width > noise:
             return Range(low, low + width, size if at_z0 else 0.0)
         if width < -noise and at_z0 is None and at_z1 is not None:
-            raise out_of_reach(self._problem, number, at_z1)
+            raise out_of_reach(self._runner, number, at_z1)
         if width < -noise and objective.z1 is not None:
             check_order(objective.component, objective.value_of(low), objective.z1)
         held_at = low if at_z0 else min(low, high)
@@ -241,9 +242,13 @@ class RangeFinder:
             subject = f"At priority {self._problem.objectives[self._numbers[0]].priority} the"
             rounding = SAFETY_FACTOR * self._runner.accuracy
         if nearest.smallest_grade < 1 - rounding:
-            so_far = "" if nearest.solution.is_optimal else " so far"
+            verdict = "is infeasible"
+            so_far = ""
+            if nearest.solution.proof.is_cut_short:
+                verdict = "gave no plan"
+                so_far = " so far"
             self._notes.append(
-                f"{subject} crisp model is infeasible, so z0 comes from the plans that are nearest "
+                f"{subject} crisp model {verdict}, so z0 comes from the plans that are nearest "
                 f"to it (smallest grade {nearest.smallest_grade:.4g}{so_far}). The objective also "
                 "spends tolerance where that pays; repair gives no more than is needed."
             )

@@ -158,7 +158,7 @@ class Session:
 
     def _find_within_z0(self, stage: Stage) -> Solution:
         """Solve a stage of which no plan is known, since z0 was given."""
-        solution = self.runner.find(stage)
+        solution = self.runner.find(stage, insists=True)
         if solution is not None:
             return solution
         if self.runner.known is None:

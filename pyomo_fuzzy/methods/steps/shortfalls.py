@@ -16,8 +16,8 @@ from pyomo_fuzzy.errors import (
     model_name,
 )
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.numerics import SAFETY_FACTOR
-from pyomo_fuzzy.problem.grading import measure
+from pyomo_fuzzy.numerics import ROUNDING_TOL, SAFETY_FACTOR, Floats
+from pyomo_fuzzy.problem.grading import measure, row_sizes, violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.conflict import Conflict
@@ -48,8 +48,11 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     )
     if solution is None:
         raise _hard_rows_conflict(problem, runner, time.monotonic() - began)
-    _check_tolerances(problem, solution.plan, runner.accuracy)
+    rounding = _rounding(problem, solution.plan, runner.accuracy)
+    _check_tolerances(problem, solution.plan, rounding)
     _check_given_z0(problem, runner)
+    # With no other cause, the model lacks no more than what would pass for rounding.
+    _check_tolerances(problem, solution.plan, rounding / SAFETY_FACTOR)
     raise FuzzySolverError(
         f"The solver '{runner.driver.name}' called {model_name(problem.model)} infeasible, and "
         "then found a plan within the tolerances. Scale the model better, or try another solver."
@@ -57,11 +60,18 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     )
 
 
-def _check_tolerances(problem: Problem, plan: Plan, accuracy: float) -> None:
+def _rounding(problem: Problem, plan: Plan, accuracy: float) -> Floats:
+    """Return the error to expect in the violation of each soft row, in its own units."""
+    units, sizes = row_sizes(problem, plan)
+    amounts = np.maximum(*violations(problem, plan))
+    rounding: Floats = ROUNDING_TOL * units + 10 * accuracy * (sizes + amounts)
+    return rounding
+
+
+def _check_tolerances(problem: Problem, plan: Plan, rounding: Floats) -> None:
     """Raise the error that lists the rows which `plan` takes beyond their tolerance, if any."""
-    measures = measure(problem, plan, {}, accuracy)
-    extra = measures.used - measures.tolerance
-    rounding = SAFETY_FACTOR * accuracy * (measures.tolerance + np.abs(measures.value))
+    measures = measure(problem, plan, {}, accuracy=0.0)
+    extra = (measures.used - measures.tolerance)[problem.row_numbers]
     short = np.flatnonzero(extra > rounding)
     if not len(short):
         return
@@ -117,7 +127,7 @@ def _check_given_z0(problem: Problem, runner: Runner) -> None:
         except FuzzyUnboundedError:
             continue
         if best is not None and best.plan.signed_values[number] < objective.to_signed(objective.z0):
-            raise out_of_reach(problem, number, best)
+            raise out_of_reach(runner, number, best)
     if given and len(problem.objectives) > 1:
         raise FuzzyInfeasibleError(
             "The z0 of all objectives together are out of reach, even with every tolerance "
@@ -125,17 +135,20 @@ def _check_given_z0(problem: Problem, runner: Runner) -> None:
         )
 
 
-def out_of_reach(problem: Problem, number: int, best: Solution) -> FuzzyError:
+def out_of_reach(runner: Runner, number: int, best: Solution) -> FuzzyError:
     """Return the error for an objective whose given z0 is beyond its `best` solution."""
-    objective = problem.objectives[number]
+    objective = runner.problem.objectives[number]
     name = objective.component.name
     value = objective.value_of(best.plan.signed_values[number])
     if best.proof.is_cut_short:
         return FuzzySolverError(
-            f"The solver stopped at a limit with '{name}' at {value:.10g}, short of "
-            f"z0={objective.z0:.10g}. Raise the limit, or give a less demanding z0."
+            f"No plan was found that reaches z0={objective.z0:.10g}, because {best.proof.why}. The "
+            f"best so far has '{name}' at {value:.10g}. Mend that, or give a less demanding z0."
         )
+    condition = "every tolerance spent"
+    if runner.held.constraints:
+        condition = "the higher priorities held at what they reached"
     return FuzzyInfeasibleError(
-        f"z0={objective.z0:.10g} is out of reach: with every tolerance spent, '{name}' is "
-        f"{value:.10g} at best. Give a less demanding z0, or leave it out."
+        f"z0={objective.z0:.10g} is out of reach: with {condition}, '{name}' is {value:.10g} at "
+        "best. Give a less demanding z0, or leave it out."
     )

@@ -74,6 +74,7 @@ class GlpkMatrixSolver:
             activities=problem.matrix @ x,
             duals=np.array(verdict.duals or ()),
             bound=math.inf if verdict.bound is None else verdict.bound,
+            detail=verdict.message or verdict.condition.name,
         )
 
     def _arrays(self, costs: Floats) -> Arrays:

@@ -138,7 +138,7 @@ class HighsMatrixSolver:
             self._drop_basis()
             raise NotSolved(status, detail)
         self._is_warm = is_optimal
-        return self._solution(is_optimal=is_optimal)
+        return self._solution(is_optimal=is_optimal)._replace(detail=detail)
 
     def farkas_ray(self, deadline: float | None) -> Floats | None:
         """Return the dual ray, which only the simplex method without presolve leaves."""

@@ -53,6 +53,8 @@ class MatrixSolution(NamedTuple):
         The value of each row.
     bound
         No solution of a MIP is better than this.
+    detail
+        Why the solver stopped, in its own words.
     """
 
     x: Floats
@@ -61,6 +63,7 @@ class MatrixSolution(NamedTuple):
     activities: Floats
     duals: Floats
     bound: float = math.inf
+    detail: str = ""
 
 
 class NotSolved(Exception):
