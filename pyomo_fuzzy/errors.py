@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component, ComponentData
+
+from pyomo_fuzzy.numerics import TOO_LARGE, is_too_large
 
 
 class FuzzyError(Exception):
@@ -66,6 +69,17 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, FuzzyWarning, stacklevel=level)
+
+
+def shown(given: Any) -> str:
+    """Quote in a message what a user gave, even if `repr` would fail or fill the screen."""
+    if is_too_large(given):
+        sign = "-" if given < 0 else ""
+        return f"about {sign}1e{round(math.log10(abs(int(given))))} ({TOO_LARGE})"
+    try:
+        return repr(given)
+    except (ValueError, RecursionError):  # It has an int of thousands of digits, or nests too deep.
+        return f"<a {type(given).__name__} too large to show>"
 
 
 def model_name(model: BlockData) -> str:

@@ -1,11 +1,16 @@
 """The array types and the numerical tolerances that several folders share."""
 
+import sys
+from numbers import Rational
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+_MOST = int(sys.float_info.max)
 
 #: A bound of this size is no bound, as to the solvers.
 INFINITE_BOUND = 1e20
@@ -34,3 +39,16 @@ SAFETY_FACTOR = 100
 
 #: The relative error of a sum of many doubles.
 SUMMATION_ERROR = 1e-14
+
+#: The largest size of a priority. Every whole number up to it is exact as a float.
+LARGEST_PRIORITY = 1e15
+
+#: What a message says of a number that `is_too_large`.
+TOO_LARGE = "beyond 1.8e308, which is the most that a float can hold"
+
+
+def is_too_large(number: object) -> bool:
+    """Tell whether `number` is an integer or a fraction that no float can stand for."""
+    if not isinstance(number, Rational):
+        return False
+    return abs(int(number.numerator)) > _MOST * int(number.denominator)

@@ -92,7 +92,7 @@ def _find_improvements(session: Session) -> tuple[ByComponent, Plan]:
     """Solve (16), and return each e_i that is more than rounding, or else 0, with the plan."""
     problem = session.problem
     runner = session.runner
-    rows = problem.row_numbers
+    rows = problem.distinct_rows
     start = _current_plan(problem)
     caps = np.array([np.inf if o.z1 is None else o.to_signed(o.z1) for o in problem.objectives])
     before = _criteria(problem, start, caps)
@@ -108,7 +108,7 @@ def _find_improvements(session: Session) -> tuple[ByComponent, Plan]:
         objective.size(terms)
         for objective, terms in zip(problem.objectives, start.terms, strict=True)
     ]
-    sizes = np.append(np.ones(len(rows)), objective_sizes)
+    sizes = np.append(np.ones(len(problem.rows)), objective_sizes)
     is_real = gains > max(ROUNDING_TOL, SAFETY_FACTOR * runner.accuracy) * sizes
     if not is_real.any() and not solution.is_optimal:
         raise FuzzySolverError(

@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 from pyomo_fuzzy.algebra.blocks import check_is_model
 from pyomo_fuzzy.analysis.cases import CaseSolver, read_case
 from pyomo_fuzzy.analysis.remote import solve_on
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyOptionError, shown
 from pyomo_fuzzy.methods.options import parse
 from pyomo_fuzzy.methods.solving import all_options, parse_for
 from pyomo_fuzzy.problem import record
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 logger = logging.getLogger("pyomo_fuzzy")
+
+#: Each level takes a solve, and a longer list of them could fill the memory before the first.
+_MOST_LEVELS = 10**6
 
 
 def sweep(
@@ -113,13 +116,13 @@ def tradeoff(model: BlockData, levels: int | Iterable[float] = 11, **options: An
         `executor` and `progress` as for `sweep`, and the options of ``solve(method="verdegay")``
         but `level`.
     """
-    if isinstance(levels, Integral) and int(levels) >= 2:
+    if isinstance(levels, Integral) and 2 <= int(levels) <= _MOST_LEVELS:
         count = int(levels)
         levels = [step / (count - 1) for step in range(count)]
     if not isinstance(levels, Iterable) or isinstance(levels, str) or "level" in options:
         raise FuzzyOptionError(
-            f"levels={options.get('level', levels)!r} is not valid. Give levels as a count of 2 "
-            "or more, or as a list of numbers from 0 to 1."
+            f"levels={shown(options.get('level', levels))} is not valid. Give levels as a count "
+            "of 2 or more, up to a million, or as a list of numbers from 0 to 1."
         )
     cases = [{"level": level} for level in levels]
     for_sweep = ("executor", "progress")

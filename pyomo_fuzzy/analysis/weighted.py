@@ -22,7 +22,14 @@ from pyomo.core.base.objective import ObjectiveData
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.analysis.pareto import with_objectives_improved
-from pyomo_fuzzy.errors import FuzzyOptionError, FuzzyUnboundedError, model_name, name_some, warn
+from pyomo_fuzzy.errors import (
+    FuzzyOptionError,
+    FuzzyUnboundedError,
+    model_name,
+    name_some,
+    shown,
+    warn,
+)
 from pyomo_fuzzy.methods.options import parse, positive
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.methods.steps.crisp import NearestToCrisp, crisp_stage, nearest_to_crisp
@@ -185,7 +192,9 @@ def _weights(problem: Problem, given: object) -> Floats:
         try:
             weights[numbers[id(component)]] = positive(weight)
         except ValueError as wanted:
-            raise FuzzyOptionError(f"The weight of '{key}' is {weight!r}. Give {wanted}.") from None
+            raise FuzzyOptionError(
+                f"The weight of '{key}' is {shown(weight)}. Give {wanted}."
+            ) from None
     missing = [components[number] for number in np.flatnonzero(weights == 0)]
     if missing:
         raise FuzzyOptionError(

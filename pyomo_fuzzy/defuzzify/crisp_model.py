@@ -22,6 +22,7 @@ from pyomo_fuzzy.defuzzify.refusals import check_bounds
 from pyomo_fuzzy.defuzzify.stand_ins import Side, StandIns, tighten
 from pyomo_fuzzy.errors import FuzzyError
 from pyomo_fuzzy.modeling import store
+from pyomo_fuzzy.modeling.extremes import extremes_refused
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.problem.grouping import Grouping
 from pyomo_fuzzy.problem.problem import Problem
@@ -54,8 +55,8 @@ def apply(
         What an earlier `apply` gave, on the same model and data. Its rows are put in again, so
         that whatever was built on them stays valid.
     """
-    record = read_model(model, options) if like is None else like.record
-    with journal:
+    with extremes_refused(model), journal:
+        record = read_model(model, options) if like is None else like.record
         if record is not None:
             fuzzy_record.put_in(model, record, journal)
         crisp = CrispModel(model, record, options)

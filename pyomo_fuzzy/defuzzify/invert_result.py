@@ -13,7 +13,8 @@ from pyomo_fuzzy.defuzzify.fuzzy_record import Record
 from pyomo_fuzzy.defuzzify.stand_ins import StandIns, tighten
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.modeling.lookup import ByComponent
-from pyomo_fuzzy.problem.grading import exact_grades
+from pyomo_fuzzy.numerics import FULL_ACCURACY
+from pyomo_fuzzy.problem.grading import measure
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.answer import Answer
@@ -73,7 +74,7 @@ def _objective_range(problem: Problem, plan: Plan, records: list[Record]) -> Tra
 
 def _with_worse_sides(problem: Problem, plan: Plan, stand_ins: StandIns) -> tuple[Problem, Plan]:
     """Keep one side of each split row: that with the lower grade, or else nearer to its bound."""
-    grades = exact_grades(problem, plan, {})
+    grades = measure(problem, plan, {}, FULL_ACCURACY).grade
     slacks = np.minimum(plan.bodies - problem.limits.lower, problem.limits.upper - plan.bodies)
     rows = [row._replace(component=stand_ins.source_of(row.component)) for row in problem.rows]
     sides: dict[int, list[int]] = {}

@@ -17,7 +17,7 @@ from typing import Any
 
 from pyomo.core.base.param import ParamData
 
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyOptionError, shown
 from pyomo_fuzzy.modeling.checks import is_number
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.modeling.fuzzy_params import described
@@ -64,7 +64,7 @@ class Reading:
             ) from error
         if not (is_number(found) and math.isfinite(found)):
             raise FuzzyOptionError(
-                f"{self.label} returned {found!r} for {described(param)}. {remedy}"
+                f"{self.label} returned {shown(found)} for {described(param)}. {remedy}"
             )
         return float(found)
 

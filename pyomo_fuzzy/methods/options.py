@@ -10,8 +10,9 @@ from pyomo.common.numeric_types import value
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_fuzzy.aliases import Expr, Targets
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyOptionError, shown
 from pyomo_fuzzy.modeling.fuzzy_params import first_fuzzy, refuse_fuzzy
+from pyomo_fuzzy.numerics import LARGEST_PRIORITY, is_too_large
 
 #: Checked options by name. One that was not given is absent.
 Options = Mapping[str, Any]
@@ -51,7 +52,9 @@ def number(wanted: str, test: Callable[[float], bool]) -> Callable[[Any], float]
     def check(given: Any) -> float:
         if isinstance(given, NumericValue) and given.is_fixed() and first_fuzzy(given) is None:
             given = value(given, exception=False)
-        is_real = isinstance(given, Real) and not isinstance(given, bool)
+        is_real = (
+            isinstance(given, Real) and not isinstance(given, bool) and not is_too_large(given)
+        )
         if not (is_real and math.isfinite(given) and test(float(given))):
             raise ValueError(wanted)
         return float(given)
@@ -97,7 +100,11 @@ ENDS = (
     Option("z1", "The objective value with grade 1", _objective_value),
 )
 PRIORITY = Option(
-    "objective_priority", "The objective's priority", number("a whole number", float.is_integer)
+    "objective_priority",
+    "The objective's priority",
+    number(
+        "a whole number from -1e15 to 1e15", lambda x: x.is_integer() and abs(x) <= LARGEST_PRIORITY
+    ),
 )
 GRADING = (
     *ENDS,
@@ -136,7 +143,7 @@ def check_is_known(name: Any, setting: Any, user: str, offered: Collection[str])
     if name not in offered:
         close = difflib.get_close_matches(str(name), offered, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"It takes {', '.join(offered)}."
-        raise FuzzyOptionError(f"{name}={setting!r} is not an option of {user}. {hint}")
+        raise FuzzyOptionError(f"{name}={shown(setting)} is not an option of {user}. {hint}")
 
 
 def parse(
@@ -163,7 +170,7 @@ def parse(
             continue
         if name not in applicable:
             raise FuzzyOptionError(
-                f"{name}={setting!r} does not apply to {user}. Leave it out; the options that "
+                f"{name}={shown(setting)} does not apply to {user}. Leave it out; the options that "
                 f"apply are {', '.join(applicable)}."
             )
         checked[name] = _checked(applicable[name], setting)
@@ -186,4 +193,6 @@ def _checked(option: Option, setting: Any) -> Any:
     try:
         return option.check(setting)
     except ValueError as wanted:
-        raise FuzzyOptionError(f"{option.name}={setting!r} is not valid. Give {wanted}.") from None
+        raise FuzzyOptionError(
+            f"{option.name}={shown(setting)} is not valid. Give {wanted}."
+        ) from None

@@ -1,6 +1,7 @@
 """Checks of declared values. They run on declaration, and again on the data of each solve."""
 
 import math
+import sys
 from collections.abc import Collection, Iterable
 from datetime import date, time, timedelta
 from decimal import Decimal
@@ -13,7 +14,7 @@ from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.errors import FuzzyModelError, warn
+from pyomo_fuzzy.errors import FuzzyModelError, shown, warn
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.fuzzy_params import refuse_fuzzy
 from pyomo_fuzzy.modeling.internals import bounded_expression, members_by_index
@@ -28,6 +29,7 @@ from pyomo_fuzzy.modeling.values import (
     tables_in,
     varies,
 )
+from pyomo_fuzzy.numerics import LARGEST_PRIORITY, is_too_large
 from pyomo_fuzzy.walkers import identify_mutable_parameters, identify_variables
 
 #: The keys that rank rows against each other.
@@ -39,16 +41,17 @@ _SIDED = ("tolerance", "penalty")
 _LOWEST = {
     "tolerance": 0.0,
     "penalty": 0.0,
-    "priority": -1e15,
+    "priority": -LARGEST_PRIORITY,
     "weight": 1e-300,
     "importance": 1e-300,
     "z0": -1e308,
     "z1": -1e308,
 }
+_HIGHEST = {**dict.fromkeys(_LOWEST, sys.float_info.max), "priority": LARGEST_PRIORITY}
 _REMEDIES = {
     "tolerance": "Give a number of 0 or more, in the row's own units, or math.inf for no limit.",
     "penalty": "Give a finite price of 0 or more, in the objective's units for each of the row's.",
-    "priority": "Give a whole number.",
+    "priority": "Give a whole number from -1e15 to 1e15.",
     "weight": "Give a positive, finite number.",
     "importance": "Give a positive, finite number.",
     "z0": "Give a finite number.",
@@ -80,25 +83,25 @@ def number(value: Declared, name: str, owner: Owner, may_be_infinite: bool = Tru
     """
     # Each solve asks this of every row, so a plain number that is valid takes the shortest way.
     is_plain = type(value) is int or (type(value) is float and name != "priority")
-    if is_plain and _LOWEST[name] <= value < math.inf:
+    if is_plain and _LOWEST[name] <= value <= _HIGHEST[name]:
         return cast(float, value)
     if isinstance(value, PyomoObject):
         refuse_fuzzy(value, f"The {name} of", owner)
-        present, shown = _present_value(value)
+        present, quoted = _present_value(value)
     else:
         present = value
-        shown = repr(value)
+        quoted = shown(value)
     if is_number(present) and _is_valid(float(present), name, may_be_infinite=may_be_infinite):
         return float(present)
     remedy = _remedy(value, present, name)
-    raise FuzzyModelError(f"The {name} of '{owner.name}' is {shown}. {remedy}")
+    raise FuzzyModelError(f"The {name} of '{owner.name}' is {quoted}. {remedy}")
 
 
 def _is_valid(value: float, name: str, *, may_be_infinite: bool) -> bool:
     if math.isnan(value) or value < _LOWEST[name]:
         return False
     if name == "priority":
-        return value.is_integer()
+        return value.is_integer() and value <= LARGEST_PRIORITY
     return value < math.inf or (name == "tolerance" and may_be_infinite)
 
 
@@ -132,10 +135,11 @@ def _remedy(value: Declared, present: object, name: str) -> str:
 
 
 def is_number(value: object) -> bool:
-    """Tell whether `value` is a real number, and not something that only passes for one."""
+    """Tell whether `value` is a real number that fits a float, and does not only pass for one."""
     if isinstance(value, float):
         return True
-    return isinstance(value, Real) and not isinstance(value, bool) and not is_numpy_time(value)
+    is_real = isinstance(value, Real) and not isinstance(value, bool) and not is_numpy_time(value)
+    return is_real and not is_too_large(value)
 
 
 def reading(expression: Expr) -> tuple[Any, str]:
@@ -151,7 +155,7 @@ def reading(expression: Expr) -> tuple[Any, str]:
         return None, f", which cannot be evaluated ({error})"
     if found is None:
         return None, ", which has no value"
-    return found, f" = {found}" if is_number(found) else f" = {found!r}"
+    return found, f" = {found}" if is_number(found) else f" = {shown(found)}"
 
 
 def _check_value(value: Declared, name: str, owner: Owner) -> None:
@@ -279,4 +283,7 @@ def _are_valid_plain_numbers(values: Collection[Declared], name: str) -> bool:
     plain_types = {int} if name == "priority" else {int, float}
     if not plain_types.issuperset(map(type, values)):
         return False
-    return math.isfinite(sum(values)) and min(values, default=1) >= _LOWEST[name]
+    is_in_range = (
+        min(values, default=1) >= _LOWEST[name] and max(values, default=1) <= _HIGHEST[name]
+    )
+    return is_in_range and not any(map(math.isnan, values))

@@ -9,7 +9,8 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, shown
+from pyomo_fuzzy.numerics import is_too_large
 
 _PLAIN = frozenset((int, float))
 
@@ -42,15 +43,16 @@ class Trapezoid:
         """Return the corners as floats, if they are finite numbers in order."""
 
         def refuse(fault: str) -> FuzzyModelError:
-            return FuzzyModelError(f"{type(self).__name__}{corners!r} {fault}.")
+            return FuzzyModelError(f"{type(self).__name__}{shown(corners)} {fault}.")
 
         for corner in corners:
             # A test against the abstract class Real is slow, and a table has many corners.
             is_real = type(corner) in _PLAIN or (
                 isinstance(corner, Real | Decimal) and not isinstance(corner, bool)
             )
-            if not (is_real and math.isfinite(corner)):
-                raise refuse(f"has the corner {corner!r}. Give finite numbers")
+            is_float = type(corner) is float or (is_real and not is_too_large(corner))
+            if not (is_float and math.isfinite(corner)):
+                raise refuse(f"has the corner {shown(corner)}. Give finite numbers")
         numbers = list(map(float, corners))
         if numbers != sorted(numbers):
             raise refuse("has its corners out of order. Give them from least to greatest")
@@ -75,7 +77,9 @@ class Trapezoid:
             From 0, which gives the outer corners, to 1, which gives the inner ones.
         """
         if not 0 <= h <= 1:
-            raise FuzzyOptionError(f"{self!r} has no cut at h={h!r}. Give a number from 0 to 1.")
+            raise FuzzyOptionError(
+                f"{self!r} has no cut at h={shown(h)}. Give a number from 0 to 1."
+            )
         if h == 1:
             return self.a2, self.a3
         lower = self.a1 + h * (self.a2 - self.a1)

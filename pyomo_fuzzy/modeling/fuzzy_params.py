@@ -14,7 +14,7 @@ from pyomo.core.base.param import IndexedParam, Param, ParamData, ScalarParam
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.errors import FuzzyModelError
+from pyomo_fuzzy.errors import FuzzyModelError, shown
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid, Triangle
 from pyomo_fuzzy.modeling.internals import (
     Cells,
@@ -25,6 +25,7 @@ from pyomo_fuzzy.modeling.internals import (
     declares_scalar,
 )
 from pyomo_fuzzy.modeling.tables import Index, plain
+from pyomo_fuzzy.numerics import is_too_large
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 #: The FuzzyParams of this process, by identity. A row may use one of another model.
@@ -91,9 +92,9 @@ class FuzzyParamData(ParamData):
             return value
         value = plain(value)
         is_number = type(value) is int or (type(value) is float and not math.isnan(value))
-        if not is_number and value is not Param.NoValue:
+        if (not is_number and value is not Param.NoValue) or is_too_large(value):
             raise FuzzyModelError(
-                f"'{self.name}' was given {value!r}. Give a Triangle, a Trapezoid or a number."
+                f"'{self.name}' was given {shown(value)}. Give a Triangle, a Trapezoid or a number."
             )
         return value
 
@@ -192,9 +193,10 @@ def any_exists() -> bool:
 
 
 def is_fuzzy(leaf: Expr) -> bool:
-    """Tell whether a leaf of an expression is a fuzzy number, or a table of them."""
+    """Tell whether a leaf of an expression is a fuzzy number with a spread, or a table of them."""
     if isinstance(leaf, FuzzyParamData):
-        return leaf._number is not None
+        number = leaf._number
+        return number is not None and number.a1 < number.a4
     return isinstance(leaf, IndexedFuzzyParam)
 
 

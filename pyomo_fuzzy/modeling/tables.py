@@ -16,6 +16,7 @@ from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.tolerances import Band, Relative
+from pyomo_fuzzy.numerics import is_too_large
 
 #: The index of a member: a value, a tuple of values, or None in a scalar component.
 Index: TypeAlias = Any
@@ -34,7 +35,7 @@ def is_numpy_time(value: object) -> bool:
 def plain(value: Any) -> Any:
     """Turn a NumPy scalar, a fraction or a decimal into a plain number, also in a tolerance."""
     if isinstance(value, Fraction | Decimal):
-        return float(value)
+        return value if is_too_large(value) else float(value)  # A check will refuse the former.
     if isinstance(value, Relative | Band):
         return type(value)(*map(plain, vars(value).values()))
     is_numpy = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()

@@ -15,7 +15,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp.disjunct import DisjunctData
 
 from pyomo_fuzzy.aliases import Targets
-from pyomo_fuzzy.errors import FuzzyModelError, name_some, warn
+from pyomo_fuzzy.errors import FuzzyModelError, name_some, shown, warn
 from pyomo_fuzzy.modeling.tables import Index
 
 #: The names of the blocks in which Pyomo's transformations write disjuncts, piecewise functions
@@ -186,7 +186,7 @@ def _select_part(part: Targets, *, everything: bool, equalities: bool) -> Iterat
         yield from _select_rows_or_variables(part)
     else:
         raise FuzzyModelError(
-            f"The target {part!r} is not part of a model. Pass a constraint, a variable, a "
+            f"The target {shown(part)} is not part of a model. Pass a constraint, a variable, a "
             "slice, a block or a list of them, such as model.capacity."
         )
 

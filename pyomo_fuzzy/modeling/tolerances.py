@@ -4,7 +4,7 @@ Pickled models name these classes by this module's path, and hold their fields b
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, pairwise
@@ -12,8 +12,11 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.errors import FuzzyModelError
-from pyomo_fuzzy.numerics import FULL_ACCURACY
+from pyomo_fuzzy.errors import FuzzyModelError, shown
+from pyomo_fuzzy.numerics import FULL_ACCURACY, is_too_large
+
+#: How far rounding may move a grade that was computed, such as cos(pi / 2).
+_FORMULA_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,14 @@ class Band:
     above: Any = None
 
 
+def _without_rounding(grade: float) -> float:
+    """Return 0 or 1 for a grade that misses it only as a formula's result does."""
+    for end in (0.0, 1.0):
+        if abs(grade - end) <= _FORMULA_ERROR:
+            return end
+    return grade
+
+
 class _Segment(NamedTuple):
     """A straight part of a `Curve`: the point at which it ends, and the grade lost per unit."""
 
@@ -64,7 +75,7 @@ class Curve:
 
     Parameters
     ----------
-    points : Mapping
+    points : Mapping, or pairs
         From amounts of violation, in the row's own units, to grades. Straight lines join them,
         from grade 1 at no violation. The last grade is 0, and its amount is the tolerance.
 
@@ -76,17 +87,25 @@ class Curve:
 
     points: tuple[tuple[float, float], ...]
 
-    def __init__(self, points: Mapping[float, float]) -> None:
+    def __init__(self, points: Mapping[float, float] | Iterable[tuple[float, float]]) -> None:
         def refuse(fault: str) -> FuzzyModelError:
             example = "Give amounts and their grades, as in Curve({4: 0.9, 8: 0.5, 10: 0})."
-            return FuzzyModelError(f"Curve({points!r}) {fault}. {example}")
+            return FuzzyModelError(f"Curve({shown(points)}) {fault}. {example}")
 
-        pairs = list(points.items()) if hasattr(points, "items") else []
+        given = points.items() if hasattr(points, "items") else points
+        try:
+            pairs = [(amount, grade) for amount, grade in given]
+        except (TypeError, ValueError):
+            raise refuse("is neither a dict nor a list of pairs") from None
         for number in chain.from_iterable(pairs):
             if isinstance(number, bool) or not isinstance(number, Real | Decimal):
-                raise refuse(f"holds {number!r}, which is no number")
-        # Every curve starts at (0, 1), so that point is not kept.
-        found = sorted((float(x), float(grade)) for x, grade in pairs if (x, grade) != (0, 1))
+                raise refuse(f"holds {shown(number)}, which is no number")
+            if is_too_large(number):
+                raise refuse(f"holds {shown(number)}")
+        found = sorted((float(amount), _without_rounding(float(grade))) for amount, grade in pairs)
+        found = [point for point in found if point != (0, 1)]  # Every curve starts there.
+        if len(dict(found)) < len(found):
+            raise refuse("has an amount twice")
         grades = [grade for _, grade in found]
         if not grades or grades[-1] != 0:
             raise refuse("does not end at grade 0")

@@ -22,11 +22,11 @@ from pyomo_fuzzy.aliases import Expr, ExprArray, Targets
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, name_some
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
-from pyomo_fuzzy.numerics import Floats, Ints, Mask
+from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
 from pyomo_fuzzy.problem import guards, record
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.find_soft_rows import find_soft_rows, rows_to_repair
-from pyomo_fuzzy.problem.grouping import Grouping
+from pyomo_fuzzy.problem.grouping import Grouping, SplitRows
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo, check_order
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.rows import (
@@ -63,11 +63,14 @@ class Problem:
         rows: list[Row],
         objectives: list[ObjectiveInfo],
         grouping: Grouping | None = None,
+        *,
+        is_repair: bool = False,
     ) -> None:
         self.model = model
         self.rows = rows
         self.objectives = objectives
         self.grouping = grouping or Grouping()
+        self._is_repair = is_repair
         self.row_numbers = np.arange(len(rows))
         self._members: list[Row | ObjectiveInfo] = [*rows, *objectives]
         self.components = [member.component for member in self._members]
@@ -103,6 +106,20 @@ class Problem:
         """Which soft rows may give without limit on some side, and so have no grade."""
         found: Mask = np.isinf(self.limits.below + self.limits.above)
         return found
+
+    @cached_property
+    def split_rows(self) -> SplitRows:
+        """The ranges that fuzzy data have split, and whose sides are soft in the same way.
+
+        Outside a repair, a side without limit has only its own penalty, and shares nothing.
+        """
+        pairs: list[tuple[int, int]] = []
+        return SplitRows(len(self.components), pairs)
+
+    @cached_property
+    def distinct_rows(self) -> Ints:
+        """The numbers of the soft rows, with each split range once."""
+        return self.split_rows.distinct(self.row_numbers)
 
     @cached_property
     def is_variable(self) -> Mask:
@@ -142,6 +159,15 @@ class Problem:
         Each is ``(rows that have it, reach, slope)``. A row without a `Curve` has only the first.
         """
         return [self._pieces_on(side) for side in (0, 1)]
+
+    @cached_property
+    def flat_parts(self) -> Floats:
+        """For each side and soft row, the part of its tolerance that leaves its grade at 1."""
+        parts = [
+            np.min([np.where(has, reach - slope, np.inf) for has, reach, slope in pieces], axis=0)
+            for pieces in self.pieces
+        ]
+        return np.where(np.greater(parts, FULL_ACCURACY), parts, 0.0)
 
     def _pieces_on(self, side: int) -> list[tuple[Mask, Floats, Floats]]:
         curves = {i: row.curves[side] for i, row in enumerate(self.rows) if row.curves[side]}
@@ -358,7 +384,7 @@ def read_problem(
             objective = like.objectives[number]
         objectives.append(objective.stated(weight, z0, z1, priority))
 
-    problem = Problem(model, rows, objectives, grouping)
+    problem = Problem(model, rows, objectives, grouping, is_repair=to_repair is not None)
     if like is not None and "algebra" in vars(like):  # Weights play no part in it.
         problem.algebra = like.algebra
     return problem

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
+from pyomo_fuzzy.errors import shown
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting import sweeps
 from pyomo_fuzzy.results.result import FuzzyResult
@@ -212,7 +213,10 @@ def _described(settings: Mapping[str, Any]) -> str:
     """Write the flattened settings of a case on one line."""
     words = []
     for name, value in settings.items():
-        words.append(f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}")
+        if isinstance(value, float):
+            words.append(f"{name}={value:.6g}")
+        else:
+            words.append(f"{name}={shown(value) if isinstance(value, int) else value}")
     return ", ".join(words) or "as declared"
 
 

@@ -44,6 +44,11 @@ class DisjunctRows:
                 _, body_upper = compute_bounds_on_expr(body)
                 if body_upper is not None:
                     above[i].setub(max(body_upper - limits.upper[i].item(), 0.0))
+        split_rows = self._problem.split_rows
+        for upper, lower in zip(split_rows.upper.tolist(), split_rows.lower.tolist(), strict=True):
+            if self._problem.is_unlimited[upper]:  # Its `above` is the larger of two violations.
+                reaches = (above[upper].ub, below[lower].ub)
+                above[upper].setub(None if None in reaches else max(reaches))
 
     def move(self, constraints: list[ConstraintData | None]) -> list[ConstraintData | None]:
         """Move into their disjuncts those of `constraints` whose soft row lies in one.

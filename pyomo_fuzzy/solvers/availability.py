@@ -8,7 +8,7 @@ import shutil
 from pyomo.opt import SolverFactory
 
 from pyomo_fuzzy.aliases import SolverObject
-from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError
+from pyomo_fuzzy.errors import FuzzyOptionError, FuzzySolverError, shown
 from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_solver
 from pyomo_fuzzy.solvers.interfaces.versions import allow_slow_start, check_version_timeout
 from pyomo_fuzzy.solvers.lock import lock_pyomo
@@ -44,7 +44,7 @@ def find_solver(given: str | SolverObject) -> tuple[str, SolverObject]:
         solver = _create(given)
     elif isinstance(given, type) or not callable(getattr(given, "solve", None)):
         raise FuzzyOptionError(
-            f"solver={given!r} is not a solver. Give a name such as 'highs', or an object "
+            f"solver={shown(given)} is not a solver. Give a name such as 'highs', or an object "
             "from SolverFactory."
         )
     else:

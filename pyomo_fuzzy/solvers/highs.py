@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pyomo_fuzzy.dependencies import highspy
-from pyomo_fuzzy.errors import FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyOptionError, shown
 from pyomo_fuzzy.solvers.parallel import max_parallel_solves
 
 
@@ -64,7 +64,7 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
             accepted = False
         if not accepted:
             raise FuzzyOptionError(
-                f"HiGHS refuses {name}={setting!r} in solver_options. Check the name and the "
+                f"HiGHS refuses {name}={shown(setting)} in solver_options. Check the name and the "
                 "value against its documentation."
             )
         highs.silent()  # The option may have turned the log on.

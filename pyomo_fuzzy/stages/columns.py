@@ -95,6 +95,9 @@ class Columns:
 
         A member whose factors are all 0 may have no column, and then gets an arbitrary one.
         """
+        split_rows = self.problem.split_rows
+        if quantity is GRADE and len(split_rows):  # Both sides of a range have one column.
+            numbers = split_rows.counted_as[numbers]
         places = self.starts[quantity] + np.searchsorted(self.numbers[quantity], numbers)
         columns: Ints = np.minimum(places, len(self.lower) - 1)
         return columns
@@ -183,7 +186,8 @@ class Columns:
     def _grades(self, chosen: Mask) -> _Group:
         """Return the grades of the `chosen` soft rows, and of the objectives that have a range."""
         ranges = self.stage.ranges
-        rows = np.flatnonzero(chosen)
+        split_rows = self.problem.split_rows
+        rows = split_rows.distinct(np.flatnonzero(split_rows.larger(chosen)))
         rows_lower = np.full(len(rows), -np.inf if self.stage.beyond_tolerance else 0.0)
         graded = sorted(ranges)
         objectives = len(self.problem.rows) + np.array(graded, np.intp)

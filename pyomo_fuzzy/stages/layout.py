@@ -73,12 +73,13 @@ class Layout(Columns):
             first = constraint.terms[0]
             if first.quantity is GRADE and not constraint.summed:
                 np.maximum.at(finest, first.numbers, constraint.scales)
+        finest = problem.split_rows.larger(finest)
         return problem.scales_for(finest[: len(problem.rows)], self.symbolic)
 
     @cached_property
     def soft_rows(self) -> list[Rows]:
         """The rows that stand for the soft rows."""
-        return [*self._body_rows, *_nonempty(self._linking_rows())]
+        return [*self._body_rows, *_nonempty(self._linking_rows()), *self._larger_side_rows()]
 
     @cached_property
     def other_rows(self) -> list[Rows]:
@@ -199,7 +200,7 @@ class Layout(Columns):
         """Yield ``violation + slope * grade <= reach``, for the sides that have both columns."""
         if not self._has_violations:
             return
-        is_graded = self.has_column(GRADE)
+        is_graded = self.problem.split_rows.larger(self.has_column(GRADE))
         for side, violation in ((_LOWER, BELOW), (_UPPER, ABOVE)):
             is_limited = np.isfinite(self.problem.limits.tolerances[side])
             chosen = self.has_column(violation) & is_graded & is_limited
@@ -207,6 +208,27 @@ class Layout(Columns):
             for has_piece, reach, slope in self._pieces(side):
                 factors = {violation: self._units, GRADE: slope}
                 yield self._family(name, chosen & has_piece, factors, upper=reach)
+
+    def _larger_side_rows(self) -> list[Rows]:
+        """Return ``above - below >= 0`` for the split ranges without limit, which pay by `above`."""
+        split_rows = self.problem.split_rows
+        is_unlimited = self.problem.is_unlimited[split_rows.upper]
+        upper_sides = split_rows.upper[is_unlimited]
+        lower_sides = split_rows.lower[is_unlimited]
+        count = len(upper_sides)
+        if not count:
+            return []
+        columns = [self.columns(ABOVE, upper_sides), self.columns(BELOW, lower_sides)]
+        rows = Rows(
+            name="larger_side",
+            numbers=upper_sides,
+            columns=np.stack(columns, axis=1),
+            factors=np.tile([1.0, -1.0], (count, 1)),
+            lower=np.zeros(count),
+            upper=np.full(count, np.inf),
+            scales=self.row_scales[upper_sides],
+        )
+        return [rows]
 
     def _family(
         self,

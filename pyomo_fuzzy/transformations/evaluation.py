@@ -14,10 +14,11 @@ from pyomo.core.base.var import VarData
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.algebra.blocks import check_is_model, scaling_maps
 from pyomo_fuzzy.algebra.values import price_suffixes
-from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some
+from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, shown
 from pyomo_fuzzy.methods.options import parse
 from pyomo_fuzzy.methods.solving import METHODS, READING, crisp_answer, result_of
 from pyomo_fuzzy.modeling import checks, store
+from pyomo_fuzzy.modeling.extremes import extremes_refused
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY
 from pyomo_fuzzy.problem import record
@@ -203,12 +204,13 @@ def grade(row: ConstraintData | VarData, **options: Any) -> float:
         If a variable of the row has no value, or the row has no limit.
     """
     if not isinstance(row, ComponentData) or row.ctype not in (Constraint, Var):
+        name = f"'{row.name}'" if hasattr(row, "name") else shown(row)
         raise FuzzyModelError(
-            f"'{getattr(row, 'name', row)}' is not a single constraint or variable. Pass one "
+            f"{name} is not a single constraint or variable. Pass one "
             "member, such as model.capacity[1]. An objective's grade is in a result's `grades`."
         )
     checked = parse(options, READING, "grade")
-    with Journal() as journal, journal:
+    with extremes_refused(row.parent_block()), Journal() as journal, journal:
         sides = defuzzify.apply_to_row(row, checked, journal)
         return min(_grade(side, declaration) for side, declaration in sides)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_fuzzy.errors import FuzzyModelError, name_some
 from pyomo_fuzzy.methods.options import Options
+from pyomo_fuzzy.methods.repair.flat_curves import at_least_part_used, part_used, starting_flat
 from pyomo_fuzzy.methods.repair.measures import gives_way, least_sum
 from pyomo_fuzzy.methods.steps.fairness import Reached
 from pyomo_fuzzy.methods.steps.session import Session
@@ -31,13 +32,18 @@ def fewest_rows(session: Session, costs: Utilities, options: Options) -> Reached
             "may give without limit. Declare one with soften, or use measure='sum'."
         )
 
+    flat = starting_flat(problem, rows)
+
     def gives_at(values: Values) -> Floats:
-        return np.where(values[GRADE] < 1 - FEASIBILITY_TOL, 1.0, 0.0)
+        has_given = values[GRADE] < 1 - FEASIBILITY_TOL
+        has_given[flat] = part_used(problem, flat, values)[flat] > FEASIBILITY_TOL
+        return np.where(has_given, 1.0, 0.0)
 
     gives = Quantity(f"gives{session.priority}", integer=True, at=gives_at)
     counting = [
         StageConstraint("counted", [GRADE(rows), gives(rows)], lower=1.0),
         bounded(gives(rows), upper=1.0),
+        *at_least_part_used(problem, gives, flat),  # These give before their grade falls.
     ]
     stage = Stage("the fewest rows", [gives(rows, -costs.cost_scale * costs.factors)], counting)
     fewest = runner.find_or_improve(stage) or explain_no_plan(problem, runner)
