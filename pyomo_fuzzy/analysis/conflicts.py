@@ -4,12 +4,16 @@ import time
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy import defuzzify
+from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.conflicts.search import search_conflict
 from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.modeling.targets import members_in, select_or_warn
+from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
+from pyomo_fuzzy.problem.problem import Problem, read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.solvers.driver import Driver
@@ -21,11 +25,14 @@ _OWN = (
 )
 
 
-def find_conflict(model: BlockData, level: float = 1, **options: Any) -> Conflict | None:
+def find_conflict(
+    model: BlockData, level: float = 1, rows: Targets = None, **options: Any
+) -> Conflict | None:
     """Find rows and bounds that cannot hold together, but can once any one is removed.
 
-    Integrality, disjunctions and logical constraints are always kept, and the objective plays no
-    part. A model may have several conflicts, and this finds one. The model is left as it was.
+    Integrality is always kept, and the objective plays no part. The disjunctions and logical
+    constraints that the conflict needs are its `logic`. A model may have several conflicts, and
+    this finds one. The model is left as it was.
 
     Parameters
     ----------
@@ -34,10 +41,15 @@ def find_conflict(model: BlockData, level: float = 1, **options: Any) -> Conflic
     level : float, default 1
         The grade that every soft row must reach: 1 for the crisp model, and 0 with every
         tolerance spent. A row without a limit to its tolerance counts only at 1.
+    rows : optional
+        What the conflict may name: anything that `soften` takes. A variable stands for its
+        bounds, and a block for its equalities too. All else is trusted, and always holds. If that
+        has no plan by itself, the conflict lies there and says so.
     **options
         `solver`, `solver_options`, `time_limit`, `tee`, `targets`, `route`, `uncertainty` and
         `confidence`, as for `solve`. `progress` is True or False to show or hide a progress bar.
         By default one appears after a few seconds, in a terminal or a notebook.
+        `targets` only says where softness counts. To narrow the search, use `rows`.
 
     Returns
     -------
@@ -58,8 +70,22 @@ def find_conflict(model: BlockData, level: float = 1, **options: Any) -> Conflic
     with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
         with collector_paused():
             problem = read_problem(model, given.get("targets"), {}, grouping=crisp.grouping)
+        named = None if rows is None else _members_named(model, rows, problem)
         with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
             conflict = search_conflict(
-                problem, given["level"], driver, deadline, progress=progress, by_model=by_model
+                problem,
+                given["level"],
+                driver,
+                deadline,
+                progress=progress,
+                by_model=by_model,
+                named=named,
             )
         return None if conflict is None else crisp.invert(conflict)
+
+
+def _members_named(model: BlockData, rows: Targets, problem: Problem) -> list[ComponentData]:
+    """Return the constraints and variables that `rows` stands for, if they are the model's."""
+    members = list(members_in(select_or_warn(rows, equalities=True)))
+    resolve_targets(model, members)
+    return problem.grouping.widened(members)

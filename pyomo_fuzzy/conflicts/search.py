@@ -1,8 +1,12 @@
 """The way in: a model's conflicts, each found and then put into words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.algebra.values import all_variables, remember_values
+from pyomo_fuzzy.conflicts.finding.deletion import minimise
+from pyomo_fuzzy.conflicts.finding.graph import connected_to
 from pyomo_fuzzy.conflicts.finding.independent import independent_sets
 from pyomo_fuzzy.conflicts.finding.one import find_infeasible_set, uses_integrality
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
@@ -27,6 +31,7 @@ def search_conflict(
     progress: Progress | None = None,
     by_model: bool = False,
     is_known_infeasible: bool = False,
+    named: Sequence[ComponentData] | None = None,
 ) -> Conflict | None:
     """Return a conflict of `problem`, or None if it has a plan. The model is left as it was.
 
@@ -45,6 +50,9 @@ def search_conflict(
         Whether to hand the solver Pyomo models even if it takes matrices.
     is_known_infeasible
         Whether an earlier solve has shown that there is no plan.
+    named
+        The constraints, and the variables for their bounds, that the conflict may name. All else
+        is trusted. With None, nothing is.
 
     Raises
     ------
@@ -55,6 +63,8 @@ def search_conflict(
         search = ConflictSearch(
             problem, level, driver, deadline, journal=journal, progress=progress, by_model=by_model
         )
+        if named is not None:
+            search.trust_all_but(named)
         found = search.first(is_known_infeasible=is_known_infeasible)
         return None if found is None else search.report(found)
 
@@ -92,8 +102,15 @@ class ConflictSearch:
         self.hard = Parts(system.all_parts.rows & system.is_logic_row, system.no_parts().bounds)
         self.soft = system.all_parts - self.hard
         self.is_complete = False
+        self._has_trusted_parts = False
         # Any solve marks the variables of every model stale.
         remember_values([*all_variables(problem.model), *system.algebra.variables], journal)
+
+    def trust_all_but(self, named: Sequence[ComponentData]) -> None:
+        """Let conflicts name only these constraints and the bounds of these variables."""
+        self.soft &= self.system.parts_of(named)
+        self.hard = self.system.all_parts - self.soft
+        self._has_trusted_parts = True
 
     def first(self, *, is_known_infeasible: bool = False) -> InfeasibleSet | None:
         """Return one conflict, or None if there is a plan. Raise if the solver cannot tell."""
@@ -115,6 +132,10 @@ class ConflictSearch:
         Nothing is yielded if there is a plan. If the solver cannot tell even that, it is an error.
         """
         first = self.first()
+        while first is not None and first.logic:
+            yield first
+            self.hard -= first.logic
+            first = self.first()
         if first is None:
             self.is_complete = True
         else:
@@ -126,7 +147,8 @@ class ConflictSearch:
         logic = Parts(self.hard.rows & self.system.is_logic_row, nothing.bounds)
         found: InfeasibleSet | Verdict = Verdict()
         if logic:
-            found = find_infeasible_set(self.oracle, logic, nothing)
+            stated = logic & self.system.stated_logic()
+            found = find_infeasible_set(self.oracle, stated, logic - stated)
             if isinstance(found, InfeasibleSet):
                 return InfeasibleSet(nothing, found.unproven_reason, logic=found.parts)
         if self.hard - logic:
@@ -135,17 +157,43 @@ class ConflictSearch:
 
     def report(self, found: InfeasibleSet) -> Conflict:
         """Put a conflict into words."""
+        notes = []
+        if self._has_trusted_parts and not found.parts & self.soft:
+            notes.append(
+                "The model has no plan even without the given rows, so this conflict lies among "
+                "the trusted ones."
+            )
+        logic = self._needed_logic(found)
         return build_conflict(
             self.system,
             found.parts,
-            unproven_reason=found.unproven_reason,
+            unproven_reason=found.unproven_reason or logic.unproven_reason,
+            logic=self.system.sources_of(logic.parts),
+            notes=notes,
             needs_integrality=self._needs_integrality(found),
             solver_name=self.oracle.solver.driver.name,
         )
 
+    def _needed_logic(self, found: InfeasibleSet) -> InfeasibleSet:
+        """Return a minimal set of the disjunctions and logical constraints that `found` needs."""
+        system = self.system
+        if found.logic is not None:
+            return InfeasibleSet(found.logic)
+        is_logic_trusted = self._has_trusted_parts and found.parts & self.soft
+        if is_logic_trusted or not system.problem.has_logic:
+            return InfeasibleSet(system.no_parts())
+        all_logic = Parts(self.hard.rows & system.is_logic_row, system.no_parts().bounds)
+        near = connected_to(system, found.parts, all_logic)
+        stated = near & system.stated_logic()
+        return minimise(self.oracle, stated, found.parts | (near - stated))
+
     def _needs_integrality(self, found: InfeasibleSet) -> bool | None:
         """Tell whether the conflict's parts could hold with fractions. None is undecided."""
-        parts = found.parts | self.hard
+        parts = found.parts | connected_to(self.system, found.parts, self.hard)
+        if found.logic is not None:
+            parts = found.logic
+        elif not found.parts & self.soft:  # Among the trusted parts, only the logic is given.
+            parts = found.parts | Parts(parts.rows & self.system.is_logic_row, found.parts.bounds)
         if found.certificate is not None or not uses_integrality(self.system, parts):
             return False
         verdict = self.oracle.relaxed().test(parts)

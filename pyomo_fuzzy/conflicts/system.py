@@ -9,7 +9,7 @@ from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
 from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
 from pyomo_fuzzy.aliases import SparseMatrix
-from pyomo_fuzzy.conflicts.logic import Indicators, hard_row, logic_rows
+from pyomo_fuzzy.conflicts.logic import Indicators, LogicRows, hard_row
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Mask
@@ -69,6 +69,8 @@ class ConstraintSystem:
         first_sos = len(algebra.components)
         self.is_sos = numbers >= first_sos
         self.is_logic_row = (numbers >= first_sos - logic_count) & ~self.is_sos
+        #: The disjunction or logical constraint that each row of the logic helps to state.
+        self._sources = self._find_sources()
         self.is_nonlinear = np.isin(numbers, list(algebra.nonlinear))
 
         self.limits = np.array(
@@ -107,6 +109,21 @@ class ConstraintSystem:
         """Return the empty set."""
         return Parts.empty(self.height, self.width)
 
+    def parts_of(self, members: Sequence[ComponentData]) -> Parts:
+        """Return the groups of these constraints, and the bounds of these variables."""
+        is_bounded = _is_among(self.algebra.variables, members)
+        chosen = Parts(_is_among(self.components, members), np.array([is_bounded, is_bounded]))
+        return self.whole_groups(chosen) & self.all_parts
+
+    def stated_logic(self) -> Parts:
+        """Return the rows that state the user's logic. Those of one component are a group."""
+        return self.no_parts().with_numbers(np.fromiter(self._sources, np.intp))
+
+    def sources_of(self, logic: Parts) -> list[ComponentData]:
+        """Return the disjunctions and logical constraints that these rows state, each once."""
+        sources = [self._sources[row] for row in np.flatnonzero(logic.rows).tolist()]
+        return list({id(source): source for source in sources}.values())
+
     def groups_in(self, parts: Parts) -> Ints:
         """Return the groups that `parts` touch, each by the number of one of its parts."""
         return np.unique(self._group_of[parts.numbers()])
@@ -118,7 +135,7 @@ class ConstraintSystem:
 
     def whole_groups(self, parts: Parts) -> Parts:
         """Return `parts` with the rest of their groups."""
-        if not self.problem.grouping.groups:
+        if not (self.problem.grouping.groups or self._sources):
             return parts
         return self.parts_in(self.groups_in(parts))
 
@@ -184,16 +201,21 @@ class ConstraintSystem:
             check_is_algebraic(problem.model)
             check_data(problem)
             return problem.algebra, 0
-        # The copy is kept, since the rows of the logic refer to it only weakly.
-        logic, self._reformulated = logic_rows(problem.model)
+        self._logic = LogicRows(problem.model)
         self._indicators = Indicators(problem.disjunct_tree)
-        logic += self._indicators.rows
+        logic = self._logic.rows + self._indicators.rows
         soft = {id(row.component) for row in problem.rows}
         hard = [hard_row(c) for c in problem.disjunct_tree.constraints() if id(c) not in soft]
         algebra = Algebra(problem.model, [*problem.rows, *hard, *logic], ())
         with as_model_errors():
             algebra.check(0.0, INFINITE_BOUND)
         return algebra, len(logic)
+
+    def _find_sources(self) -> dict[int, ComponentData]:
+        if not self.problem.has_logic:
+            return {}
+        pairs = zip(np.flatnonzero(self.is_logic_row).tolist(), self._logic.sources, strict=False)
+        return {row: source for row, source in pairs if source is not None}
 
     def _padded(self, of_rows: Floats, of_sos: float) -> Floats:
         """Extend an array over the rows of the algebra to the SOS sets."""
@@ -284,6 +306,9 @@ class ConstraintSystem:
             for group in self.problem.grouping.groups:
                 rows = [row_of[id(member)] for member in group if id(member) in row_of]
                 group_of[rows] = rows[:1]
+        first_row_of: dict[int, int] = {}
+        for row, source in self._sources.items():
+            group_of[row] = first_row_of.setdefault(id(source), row)
         return group_of
 
 

@@ -308,7 +308,7 @@ def test_logic_and_nested_disjunctions_are_kept():
     m.a.deactivate()
     conflict = pf.find_conflict(m)
     assert named(conflict) == set()
-    assert "no choice at all" in str(conflict)
+    assert {component.name for component in conflict.logic} == {"rule", "must"}
 
 
 def test_random_disjunctions_against_enumeration():

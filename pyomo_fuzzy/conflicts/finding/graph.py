@@ -14,9 +14,8 @@ _DENSE = 16
 
 def components_of(matrix: SparseMatrix) -> Ints:
     """Return the number of the connected component of each row, and then of each column."""
-    labels: Ints
     _, labels = scipy.sparse.csgraph.connected_components(_bipartite(matrix), directed=False)
-    return labels
+    return np.asarray(labels, dtype=np.intp)
 
 
 def nearest_first(matrix: SparseMatrix, row: int) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.base import Block, BooleanVar, Suffix, TransformationFactory
+from pyomo.core.base import Block, BooleanVar, LogicalConstraint, Suffix, TransformationFactory
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponentData
 from pyomo.gdp import Disjunct, GDP_Error
@@ -53,6 +53,7 @@ class Reformulated:
             lock_pyomo(journal)
             self._root_copy = root.clone(copies)
             self.copy = copies[id(model)]
+            _delete_inactive_logic(self.copy)
             prepare(self.copy)
             _arrange_disjuncts(self.copy)
             self._transform(model)
@@ -101,6 +102,14 @@ class Reformulated:
             if id(binary) in rounded:
                 original_values.append((boolean, bool(rounded[id(binary)])))
         return original_values
+
+
+def _delete_inactive_logic(copy: BlockData) -> None:
+    """Delete the inactive members of logical constraints, which Pyomo would transform too."""
+    blocks = (Block, Disjunct)
+    for component in copy.component_objects(LogicalConstraint, active=True, descend_into=blocks):
+        for index in [index for index, member in component.items() if not member.active]:
+            del component[index]
 
 
 def _arrange_disjuncts(copy: BlockData) -> None:
