@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base import Block, LogicalConstraint, SOSConstraint
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.algebra.linear_form import non_algebraic_components
@@ -22,6 +23,12 @@ _REMEDIES = {
 
 def check_is_model(model: object) -> None:
     """Refuse anything but a constructed model or block."""
+    if isinstance(model, IBlock):
+        raise FuzzyModelError(
+            "This is a model of pyomo.kernel, which is not supported. Build it as a ConcreteModel. "
+            "Or, to learn why a linear one is infeasible, call model.write('model.lp', "
+            "symbolic_solver_labels=True) and run `pyomo diagnose model.lp`."
+        )
     if not isinstance(model, BlockData):
         raise FuzzyModelError(
             f"{model!r} is not a Pyomo model. Pass a ConcreteModel, or one of its blocks."

@@ -67,12 +67,19 @@ class FeasibilityOracle:
         self.system = system
         self.solver = SubproblemSolver(system, driver, deadline, progress, by_model=by_model)
         self._is_relaxed = False
+        self._tries_other_starts = False
 
     def relaxed(self) -> FeasibilityOracle:
         """Return the same test without integrality. The binaries of the logic stay binary."""
         relaxed = copy.copy(self)
         relaxed._is_relaxed = True
         return relaxed
+
+    def with_other_starts(self) -> FeasibilityOracle:
+        """Return the same test, in which a local solver that finds no point starts elsewhere."""
+        thorough = copy.copy(self)
+        thorough._tries_other_starts = True
+        return thorough
 
     @property
     def has_domain_gaps(self) -> bool:
@@ -135,7 +142,9 @@ class FeasibilityOracle:
         if are_impossible(self.system, enforced, integer).any():
             return _INFEASIBLE
         subproblem = self._subproblem(rows, bounds, integer)
-        outcome = self.solver.find_point(subproblem, insist=insist)
+        outcome = self.solver.find_point(
+            subproblem, insist=insist, other_starts=self._tries_other_starts
+        )
         if outcome.status is Status.INFEASIBLE:
             return _INFEASIBLE
         if outcome.status is not Status.OPTIMAL or outcome.x is None:

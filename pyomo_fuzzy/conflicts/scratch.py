@@ -20,7 +20,9 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import replace_expressions
 
+from pyomo_fuzzy.algebra.suffixes import ExportedSuffixes
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.conflicts.starts import starting_point
 from pyomo_fuzzy.conflicts.subproblem import Subproblem, SubproblemOutcome
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.numerics import Floats
@@ -41,9 +43,10 @@ def solve_on_scratch_model(
     originals = [system.algebra.variables[column] for column in subproblem.columns]
     with collector_paused():
         model = ConcreteModel()
-        variables = _add_variables(model, subproblem, originals)
+        variables = _add_variables(model, subproblem, originals, starting_point(system, subproblem))
         rows = _add_rows(model, system, subproblem, originals, variables)
         _add_objective(model, subproblem, variables)
+        _pass_on_suffixes(system, subproblem, variables, rows)
 
     seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
     wants_duals = bool(subproblem.costs.any()) and not is_discrete
@@ -60,12 +63,11 @@ def solve_on_scratch_model(
 
 
 def _add_variables(
-    model: BlockData, subproblem: Subproblem, originals: list[VarData]
+    model: BlockData, subproblem: Subproblem, originals: list[VarData], start: Floats
 ) -> list[VarData]:
     """Add a variable for each column: copies of the `originals`, and then the slacks."""
     model.x = Var(range(len(subproblem.costs)))
     variables = list(model.x.values())
-    start = _starting_point(subproblem, originals)
     for column, variable in enumerate(variables):
         if subproblem.integer[column]:
             variable.domain = Integers
@@ -77,15 +79,6 @@ def _add_variables(
             if not (original.is_integer() or original.is_continuous()):
                 variable.domain = original.domain
     return variables
-
-
-def _starting_point(subproblem: Subproblem, originals: list[VarData]) -> Floats:
-    """Return the model's own values, with 1 for none, as 0 would break log(x) and 1/x."""
-    values = np.array([variable.value for variable in originals], dtype=float)
-    start = np.zeros(len(subproblem.costs))
-    start[: len(values)] = np.nan_to_num(values, nan=1.0)
-    start = np.where(subproblem.integer, start.round(), start)
-    return np.clip(start, subproblem.column_lower, subproblem.column_upper)
 
 
 def _add_rows(
@@ -151,6 +144,23 @@ def _add_objective(model: BlockData, subproblem: Subproblem, variables: list[Var
     costs = subproblem.costs
     total = sum(float(costs[column]) * variables[column] for column in np.flatnonzero(costs))
     model.cost = Objective(expr=model.dummy + total)
+
+
+def _pass_on_suffixes(
+    system: ConstraintSystem,
+    subproblem: Subproblem,
+    variables: list[VarData],
+    rows: list[ComponentData],
+) -> None:
+    """Give the copies the scaling factors, and the like, that the user's model exports."""
+    suffixes = ExportedSuffixes(system.problem.model)
+    if not suffixes:
+        return
+    for column, variable in zip(subproblem.columns.tolist(), variables, strict=False):
+        suffixes.pass_on(system.algebra.variables[column], variable)
+    for number, row in zip(subproblem.rows.tolist(), rows, strict=True):
+        if not system.is_sos[number]:
+            suffixes.pass_on(system.components[number], row, system.factors[number])
 
 
 def _finite_or_none(bound: float) -> float | None:

@@ -1,10 +1,13 @@
 """Solving subproblems through a `Driver`: on matrices where it can, and else on a scratch model."""
 
 import time
+from functools import cached_property
 
 import numpy as np
 
+from pyomo_fuzzy.conflicts.parts import Parts
 from pyomo_fuzzy.conflicts.scratch import solve_on_scratch_model
+from pyomo_fuzzy.conflicts.starts import starts_elsewhere
 from pyomo_fuzzy.conflicts.subproblem import (
     Subproblem,
     SubproblemOutcome,
@@ -36,6 +39,9 @@ class SubproblemSolver:
 
     Where a method takes `insist`, that means to wait for an answer until the deadline, and to let
     the solver's errors through. With `by_model`, the solver is never handed matrices.
+
+    A local solver proves nothing. So HiGHS gets the linear subproblems in its place. GDPopt and
+    MindtPy are replaced by their NLP solver for the others, since the oracle does the branching.
     """
 
     def __init__(
@@ -52,6 +58,10 @@ class SubproblemSolver:
         self.progress = progress
         self._system = system
         self._load_rows = None if by_model else driver.load
+        if _needs_highs(system, driver):
+            self._load_rows = Driver(None, None, driver.tee).load
+        #: The values in the latest feasible point of a nonlinear subproblem, with NaN for none.
+        self._latest_point = np.full(system.width, np.nan)
         self._slowest_seconds = 0.0
         #: Whether a solve over integers without bounds has ended undecided.
         self._needs_integer_bounds = False
@@ -61,8 +71,39 @@ class SubproblemSolver:
         """Whether the deadline has passed."""
         return is_past(self.deadline)
 
-    def find_point(self, subproblem: Subproblem, *, insist: bool) -> SubproblemOutcome:
-        """Find a feasible point or show that there is none, in other ways if one solve cannot."""
+    @cached_property
+    def nlp_driver(self) -> Driver:
+        """The solver of the nonlinear subproblems."""
+        return self.driver.nlp_subsolver()
+
+    def local_solver_of(self, parts: Parts) -> str | None:
+        """Name the solver on whose word `parts` are infeasible, or None if that is proven."""
+        is_nonlinear = (self._system.rows_of(parts) & self._system.is_nonlinear).any()
+        if is_nonlinear and not self.nlp_driver.family.is_global:
+            return self.nlp_driver.name
+        return None
+
+    def find_point(
+        self, subproblem: Subproblem, *, insist: bool, other_starts: bool = False
+    ) -> SubproblemOutcome:
+        """Find a feasible point or show that there is none, in other ways if one solve cannot.
+
+        With `other_starts`, a local solver that finds none from the user's values tries those.
+        """
+        if not self._is_nonlinear(subproblem) or self.nlp_driver.family.is_global:
+            return self._decide(subproblem, insist=insist)
+        if subproblem.integer.any():  # The local solver may see only the relaxation.
+            linear = subproblem.with_rows(~self._system.is_nonlinear[subproblem.rows])
+            if self._decide(linear, insist=False).status is Status.INFEASIBLE:
+                return SubproblemOutcome(Status.INFEASIBLE)
+        outcome = self._decide(subproblem, insist=insist)
+        if other_starts:
+            outcome = self._from_other_starts(subproblem, outcome)
+        if outcome.status is Status.OPTIMAL and outcome.x is not None:
+            self._latest_point[subproblem.columns] = outcome.x[: len(subproblem.columns)]
+        return outcome
+
+    def _decide(self, subproblem: Subproblem, *, insist: bool) -> SubproblemOutcome:
         if (subproblem.integer & subproblem.is_unbounded).any():
             outcome = self._solve_with_unbounded_integers(subproblem, insist=insist)
         else:
@@ -70,6 +111,18 @@ class SubproblemSolver:
         if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.LIMIT):
             return outcome
         return self._decide_by_slacks(subproblem, insist=insist) or outcome
+
+    def _from_other_starts(
+        self, subproblem: Subproblem, outcome: SubproblemOutcome
+    ) -> SubproblemOutcome:
+        """Try one start after another, unless the `outcome` so far is a point or a limit."""
+        for start in starts_elsewhere(self._system, subproblem, self._latest_point):
+            if outcome.status in (Status.OPTIMAL, Status.LIMIT):
+                break
+            again = self._decide(subproblem._replace(start=start), insist=False)
+            if again.status in (Status.OPTIMAL, Status.INFEASIBLE):
+                outcome = again
+        return outcome
 
     def solve(self, subproblem: Subproblem, *, insist: bool = False) -> SubproblemOutcome:
         """Run the solver once."""
@@ -141,8 +194,9 @@ class SubproblemSolver:
         if self._takes_as_matrices(subproblem):
             return self._solve_on_matrices(subproblem, deadline)
         is_discrete = self._is_discrete(subproblem)
+        driver = self.nlp_driver if self._is_nonlinear(subproblem) else self.driver
         return solve_on_scratch_model(
-            self._system, subproblem, self.driver, deadline, is_discrete=is_discrete
+            self._system, subproblem, driver, deadline, is_discrete=is_discrete
         )
 
     def _solve_on_matrices(
@@ -185,3 +239,11 @@ class SubproblemSolver:
 
     def _is_nonlinear(self, subproblem: Subproblem) -> bool:
         return bool(self._system.is_nonlinear[subproblem.rows].any())
+
+
+def _needs_highs(system: ConstraintSystem, driver: Driver) -> bool:
+    """Tell whether the user's solver is one for NLPs, whose verdict on linear rows is no proof."""
+    family = driver.family
+    if family.is_local or family.has_subsolvers:
+        return True
+    return bool(system.is_nonlinear.any()) and not family.is_global and driver.load is None

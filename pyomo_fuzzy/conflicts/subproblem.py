@@ -32,6 +32,8 @@ class Subproblem(NamedTuple):
         Any further columns of `matrix` are slacks.
     has_domain_gaps
         Whether variables keep domains that are no intervals, such as {1, 2, 5}.
+    start
+        Where a local solver begins, for each of `columns`. None is at the model's own values.
     """
 
     rows: Ints
@@ -44,12 +46,23 @@ class Subproblem(NamedTuple):
     integer: Mask
     costs: Floats
     has_domain_gaps: bool
+    start: Floats | None = None
 
     @property
     def is_unbounded(self) -> Mask:
         """Which columns lack a bound."""
         lacks_a_bound: Mask = np.isinf(self.column_upper - self.column_lower)
         return lacks_a_bound
+
+    def with_rows(self, is_kept: Mask) -> "Subproblem":
+        """Return the subproblem with only some of its rows."""
+        kept = np.flatnonzero(is_kept)
+        return self._replace(
+            rows=self.rows[kept],
+            matrix=self.matrix[kept],
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+        )
 
     def nearest_to_zero(self) -> Floats:
         """Return the point within the bounds that is nearest to 0."""

@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.algebra.suffixes import ExportedSuffixes
 from pyomo_fuzzy.algebra.values import all_variables, remember_values, set_values
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, INFINITE_BOUND, Floats, Ints
@@ -54,8 +55,10 @@ class ModelRoute:
                 set_values(self._latest.variables, self._latest.values)
             block, layout_rows, _ = write(layout, journal)
             _refer_to_outside_variables(problem, block)
-            hard_rows = _restate_hard_rows(problem, block, journal)
+            suffixes = ExportedSuffixes(problem.model)
+            hard_rows = _restate_hard_rows(problem, block, suffixes, journal)
             _restate_variables(layout, journal)
+            suffixes.hide_inactive(journal)
             has_start = problem.is_lp_or_milp and _set_start(layout, block)
 
             outcome = self._call_solver(layout, deadline, has_start=has_start)
@@ -105,7 +108,7 @@ def _refer_to_outside_variables(problem: Problem, block: BlockData) -> None:
 
 
 def _restate_hard_rows(
-    problem: Problem, block: BlockData, journal: Journal
+    problem: Problem, block: BlockData, suffixes: ExportedSuffixes, journal: Journal
 ) -> list[ConstraintData]:
     """Replace the hard rows that a solver would misread, and return all as it will see them.
 
@@ -126,6 +129,7 @@ def _restate_hard_rows(
         upper = _finite_or_none(scales[i] * algebra.upper[i])
         body = float(scales[i]) * algebra.components[i].body
         hard_rows[i - count] = block.restated.add((lower, body, upper))
+        suffixes.pass_on(algebra.components[i], hard_rows[i - count], scales[i])
     return hard_rows
 
 

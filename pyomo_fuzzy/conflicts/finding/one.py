@@ -45,12 +45,12 @@ def find_infeasible_set(
     if not is_lp and oracle.relaxed().test(linear).is_infeasible:
         return _linear_conflict(oracle, soft, hard, linear)
 
-    verdict = oracle.test(parts, insist=insist)
+    verdict = oracle.with_other_starts().test(parts, insist=insist)
     if verdict.x is not None or not (verdict.is_infeasible or is_known_infeasible):
         return verdict
     if is_lp:
         return _linear_conflict(oracle, soft, hard, linear)
-    return _minimal(oracle, narrow(oracle, soft, hard), hard)
+    return _by_filters(oracle, soft, hard)
 
 
 def conflict_at_vertex(
@@ -95,6 +95,20 @@ def _linear_conflict(
         # With all that the relaxation left out, fewer parts may do.
         found = _minimal(oracle, found.parts, hard)
     return _with_multipliers(oracle, found, hard)
+
+
+def _by_filters(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> InfeasibleSet:
+    """Narrow the infeasible `soft` down, and delete what is not needed.
+
+    Each set that a local solver called infeasible on the way includes the last. So only that one
+    is tried from other starts. If it can hold after all, the search is repeated with them all.
+    """
+    found = _minimal(oracle, narrow(oracle, soft, hard), hard)
+    kept = found.parts | connected_to(oracle.system, found.parts, hard)
+    thorough = oracle.with_other_starts()
+    if oracle.solver.local_solver_of(kept) is None or thorough.test(kept).x is None:
+        return found
+    return _minimal(thorough, narrow(thorough, soft, hard), hard)
 
 
 def _minimal(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> InfeasibleSet:

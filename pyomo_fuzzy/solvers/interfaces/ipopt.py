@@ -20,7 +20,7 @@ def keep_log(solver: SolverObject) -> None:
     """Make a borrowed solver keep Ipopt's output for `program_log`, as the legacy one does."""
     keep_log_of_ipopt_v2(solver)
     config = getattr(solver, "config", None)
-    if hasattr(config, "solver_output_logger"):  # APPSI's
+    if config is not None and hasattr(config, "solver_output_logger"):  # APPSI's
         config.solver_output_logger = _KeepingLogger(solver, config.solver_output_logger)
 
 
