@@ -11,6 +11,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.linear_form import LinearForm, as_model_errors
 from pyomo_fuzzy.algebra.scaling import power_of_two
+from pyomo_fuzzy.algebra.suffixes import SCALING_FACTOR, ExportedSuffixes
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.numerics import ROUGH_ACCURACY, Floats
@@ -97,7 +98,11 @@ class ObjectiveInfo:
         nonzero = sizes[sizes > 0] if sizes.any() else np.ones(1)
         self.smallest = float(nonzero.min())
         self.largest = float(nonzero.max())
-        wanted_largest = np.clip(self.largest, 1, _LARGEST_COST)
+        # A scaling factor above 1 says that the objective is smaller than its coefficients show.
+        users_factor = ExportedSuffixes(objective.model()).find(SCALING_FACTOR, objective)
+        lift = max(users_factor or 1.0, 1.0)
+        self._unit = self.smallest if lift == 1 else min(self.smallest, 1 / lift)
+        wanted_largest = np.clip(lift * self.largest, 1, _LARGEST_COST)
         self.cost_scale: float = power_of_two(wanted_largest / self.largest)
 
     def stated(
@@ -140,7 +145,7 @@ class ObjectiveInfo:
         if other is not None:
             has_error &= terms != other
         size = float(np.abs(self.coefficients[has_error]) @ term_sizes[has_error])
-        return size + self.smallest
+        return size + self._unit
 
 
 def check_order(objective: ObjectiveData, z0: float, z1: float) -> None:
