@@ -11,7 +11,7 @@ just above the best t so far. Once that fails, the stage itself is solved with t
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
@@ -28,7 +28,7 @@ from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import in_background
-from pyomo_fuzzy.stages.constraints import bounded, integers_fixed
+from pyomo_fuzzy.stages.constraints import StageConstraint, bounded, integers_fixed
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import PROVEN, STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import GRADE, NU
@@ -189,10 +189,11 @@ class _Search:
                 self._try((best.nu + self._t_upper) / 2)
                 continue
 
-            t = best.nu + _STEP
+            strict = self._form.strictly_beyond(best.nu, best.plan)
+            t = best.nu if strict else best.nu + _STEP
             # This trial is likely to fail, so the stage that would follow it begins at once.
             with self._meanwhile(self._confined(t)) as wait_for_last:
-                has_risen = self._try(t)
+                has_risen = self._try(t, strict)
                 if not has_risen and (self._t_upper <= t or is_past(self._mip_deadline)):
                     return wait_for_last()
             if not has_risen:  # The trial met a limit, or held only within the tolerances.
@@ -228,12 +229,12 @@ class _Search:
         with in_background(lambda: route.solve(layout, self._mip_deadline)) as (wait,):
             yield wait
 
-    def _try(self, t: float) -> bool:
-        """Make a trial at `t`, and tell whether it gave a new incumbent."""
-        stage = self._form.at_fixed_grades(t).with_hints(start=None)
-        return self._learn(t, self._solve(stage, self._mip_deadline))
+    def _try(self, t: float, strict: Sequence[StageConstraint] = ()) -> bool:
+        """Make a trial at `t`, or beyond it if `strict`, and tell if it gave a new incumbent."""
+        stage = self._form.at_fixed_grades(t).with_constraints(*strict).with_hints(start=None)
+        return self._learn(t, self._solve(stage, self._mip_deadline), is_strict=bool(strict))
 
-    def _learn(self, t: float, trial: StageOutcome) -> bool:
+    def _learn(self, t: float, trial: StageOutcome, *, is_strict: bool = False) -> bool:
         """Lower the bound on t by a trial at `t`, and tell whether it gave a new incumbent."""
         form = self._form
         status = trial.status
@@ -254,15 +255,19 @@ class _Search:
             best_value = best_bound / self._objective.cost_scale
         best_grade = (best_value - form.ends.low) / form.ends.width
         self._t_upper = min(self._t_upper, max(t, best_grade / form.objective_importance))
-        return self._offer(solution)
 
-    def _offer(self, solution: Solution) -> bool:
+        # A plan that passes a strict trial is a step forward, even if t itself does not rise.
+        reaches_t = form.objective_grade(solution.plan) >= form.objective_importance * t
+        return self._offer(solution, may_tie=is_strict and reaches_t)
+
+    def _offer(self, solution: Solution, *, may_tie: bool = False) -> bool:
         """Raise the t of `solution` as far as its integers allow, and keep it if it is the best."""
         for_t_alone = replace(self._form.stage, objective=[NU(0, GRADE_COST)])
         improved = self._with_integers_of(solution, for_t_alone)
         if improved is None:
             return False
-        if self._incumbent is not None and improved.nu <= self._incumbent.nu + ROUNDING_TOL:
+        margin = -ROUNDING_TOL if may_tie else ROUNDING_TOL
+        if self._incumbent is not None and improved.nu <= self._incumbent.nu + margin:
             return False
         self._incumbent = improved
         return True
