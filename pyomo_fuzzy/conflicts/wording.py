@@ -7,25 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.gdp import Disjunction
 
-from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
 from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.results.written import number_text, row_text
 from pyomo_fuzzy.walkers import identify_variables
-
-#: The most characters and terms that the left side of a row is given.
-_MAX_WIDTH = 64
-_MAX_TERMS = 8
-
-#: A row of so few terms may be twice as wide, since each of them is likely to matter.
-_FEW_TERMS = 4
-
-#: A coefficient with more digits than a reader wants, unlike a number inside an index.
-_LONG_NUMBER = re.compile(r"(?<![\w.\[,'])\d+\.\d{7,}(?:e[-+]?\d+)?(?=[*/ )]|$)")
 
 #: Solvers whose "infeasible" is a proof on nonlinear rows too, and those with which it never is.
 _GLOBAL = re.compile("scip|baron|gurobi|cplex|xpress|mosek|couenne|antigone|maingo", re.IGNORECASE)
@@ -74,12 +64,13 @@ def build_conflict(
         notes.append("Its disjunctions and logical constraints allow no choice at all.")
     elif not logic and (system.columns_in(system.rows_of(parts)) & system.is_logic_column).any():
         notes.append("The disjunctions and logical constraints are kept as they are.")
-    if not _is_proven(system, parts, solver_name):
+    is_proven = _is_proven(system, parts, solver_name)
+    if not is_proven:
         notes.append(
             f"Infeasibility is the claim of the local solver '{solver_name}', and not a proof."
         )
 
-    return Conflict(
+    conflict = Conflict(
         rows=Components(entry.component for entry in rows),
         bounds=Bounds((entry.component, entry.line.kind) for entry in bounds),
         is_minimal=not unproven_reason,
@@ -88,7 +79,10 @@ def build_conflict(
         _parts=lines,
         _model=system.problem.model.model(),
         logic=Components(logic),
+        _logic_parts=tuple(map(_logic_line, logic)),
+        _is_proven=is_proven,
     )
+    return conflict._amended()  # This reads the `doc` texts and the Sets.
 
 
 def _is_proven(system: ConstraintSystem, parts: Parts, solver_name: str) -> bool:
@@ -127,8 +121,7 @@ def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
     if system.is_sos[row]:
         kind = "sos"
         variables = list(component.get_variables())
-        names = [variable.name for variable in variables]
-        members = _shortened(names, ", ", len(names))
+        members = ", ".join(variable.name for variable in variables)
         text = f"SOS{component.level}({members})"
     elif component.is_variable_type():  # It is fixed outside its soft bounds.
         side = UPPER if component.value > upper else LOWER
@@ -138,7 +131,7 @@ def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
     else:
         kind = "row"
         variables = list(identify_variables(component.expr))
-        text = _relation_text(lower, _body_text(component.body), upper)
+        text = row_text(component, lower, upper)
 
     disjuncts = system.problem.disjunct_tree.conditions(component)
     variables += [disjunct.indicator_var for disjunct in disjuncts]
@@ -149,69 +142,37 @@ def _row_entry(system: ConstraintSystem, row: int) -> _Entry:
         expression=text,
         is_soft=row < len(system.problem.rows),  # The soft rows are numbered first.
         disjunct=disjuncts[0].name if disjuncts else None,
-        fixed={v.name: float(v.value or 0) for v in variables if v.fixed},
+        fixed=_fixed_values(variables),
     )
     return _Entry(component, line)
 
 
 def _bound_text(variable: VarData, side: int, bound: float) -> str:
     relation = ">=" if side == LOWER else "<="
-    return f"{variable.name} {relation} {_number_text(bound)}"
+    return f"{variable.name} {relation} {number_text(bound)}"
 
 
-def _relation_text(lower: float, body: str, upper: float) -> str:
-    if lower == upper:
-        return f"{body} == {_number_text(upper)}"
-    if upper == np.inf:
-        return f"{body} >= {_number_text(lower)}"
-    if lower == -np.inf:
-        return f"{body} <= {_number_text(upper)}"
-    return f"{_number_text(lower)} <= {body} <= {_number_text(upper)}"
+def _logic_line(component: ComponentData) -> Part:
+    """Return the line of a disjunction or a logical constraint."""
+    if component.ctype is Disjunction:
+        kind = "disjunction"
+        how_many = "exactly one" if component.xor else "at least one"
+        text = f"{how_many} of ({', '.join(disjunct.name for disjunct in component.disjuncts)})"
+        variables = [disjunct.indicator_var for disjunct in component.disjuncts]
+    else:
+        kind = "logic"
+        text = " ".join(str(component.expr).split())
+        variables = list(identify_variables(component.expr))
+    return Part(
+        name=component.name,
+        component=family(component.parent_component()),
+        kind=kind,
+        expression=text,
+        is_soft=False,
+        disjunct=None,
+        fixed=_fixed_values(variables),
+    )
 
 
-def _number_text(number: float) -> str:
-    return f"{number + 0.0:.10g}"  # Adding 0.0 turns -0.0 into 0.0.
-
-
-def _body_text(body: Expr) -> str:
-    """Write an expression as the user did, without the end of a long sum."""
-    terms = _terms_of(body) or [0]
-    texts = [_term_text(terms[0])]
-    for term in terms[1:_MAX_TERMS]:
-        text = _term_text(term)
-        if text.startswith("-"):
-            texts.append("- " + text.removeprefix("-").lstrip())
-        else:
-            texts.append("+ " + text)
-    return _shortened(texts, " ", len(terms))
-
-
-def _terms_of(body: Expr) -> list[Expr]:
-    """Return the terms of a sum in order, with inner sums and named expressions opened."""
-    terms = []
-    pending = [body]
-    while pending:
-        term = pending.pop()
-        is_named = hasattr(term, "is_named_expression_type") and term.is_named_expression_type()
-        if is_named or isinstance(term, SumExpression):
-            pending += reversed(term.args)
-        else:
-            terms.append(term)
-    return terms
-
-
-def _term_text(term: Expr) -> str:
-    return _LONG_NUMBER.sub(lambda number: f"{float(number.group()):.6g}", str(term))
-
-
-def _shortened(texts: list[str], separator: str, total: int) -> str:
-    """Join as many of `texts` as fit, and show it if they are not all of the `total` terms."""
-    width = 2 * _MAX_WIDTH if total <= _FEW_TERMS else _MAX_WIDTH
-    ends = np.cumsum([len(text) + len(separator) for text in texts])
-    fitting = int(np.count_nonzero(ends <= width))
-    joined = separator.join(texts[: max(fitting, 1)])
-    if fitting == total:
-        return joined
-    if total > 1:
-        return f"{joined[:width]} ... ({total:,} terms)"
-    return f"{joined[:width]} ..." if len(joined) > width else joined
+def _fixed_values(variables: Sequence[VarData]) -> dict[str, float]:
+    return {variable.name: float(variable.value or 0) for variable in variables if variable.fixed}

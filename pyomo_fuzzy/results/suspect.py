@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.results.catalog import EMPTY_CATALOG, Catalog
 from pyomo_fuzzy.results.table import family
 
 
@@ -81,6 +82,14 @@ class Suspect:
         return f"<Suspect: {self.kind} {self.value:g} of {self.name}>"
 
 
+class Change(NamedTuple):
+    """The name of an input, its present value and its new one."""
+
+    name: str
+    old: float
+    new: float
+
+
 @dataclass(eq=False, repr=False)
 class Fix:
     """The least change of one family of inputs that gives the whole model a plan.
@@ -107,17 +116,18 @@ class Fix:
     before: Mapping[Any, float]
     total: float
     name: str = field(init=False)
-    #: The name, the old value and the new value of each member, as they were when it was found.
-    _members: tuple[tuple[str, float, float], ...] = field(init=False)
+    _members: tuple[Change, ...] = field(init=False)
+    _catalog: Catalog = field(init=False)
     _model: BlockData = field(init=False)
 
     def __post_init__(self) -> None:
         self.name = family(self.component)
         self._members = tuple(
-            (getattr(member, "name", member), float(self.before[member]), float(new))
+            Change(getattr(member, "name", member), float(self.before[member]), float(new))
             for member, new in self.changes.items()
         )
         self._model = self.component.model()
+        self._catalog = EMPTY_CATALOG.including(self._model, [self.name])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fix in values that strict JSON can hold."""

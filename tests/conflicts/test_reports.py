@@ -66,7 +66,7 @@ def test_a_long_conflict_is_shortened_and_counted():
     lines = str(conflict).splitlines()
     assert len(lines) < 25
     assert max(map(len, lines)) < 110
-    assert ["each", "row", "500"] in [line.split() for line in lines]
+    assert ["each[0..499]", "500", "rows"] in [line.split()[:3] for line in lines]
     assert any("0.333333*x[0] + " in line and "(500 terms) <= 499.5" in line for line in lines)
     assert len(conflict.to_frame()) == 501
 

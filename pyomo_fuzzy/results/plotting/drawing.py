@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyomo_fuzzy.results.extras import require
@@ -9,6 +11,7 @@ from pyomo_fuzzy.results.text.report import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 #: What a legend has an entry for: an artist of Matplotlib, or a container of bars.
 Handle: TypeAlias = Any
@@ -66,3 +69,16 @@ def legend(ax: Axes, handles: list[Handle] | None = None) -> None:
         handletextpad=0.4,
         borderpad=0,
     )
+
+
+def set_ticks(axis: Axis, labels: Sequence[str], limit: int) -> None:
+    """Give up to `limit` of the positions 0, 1, ... their `labels`, at a round spacing."""
+    spacings = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    spacing = next(spacing for spacing in spacings if spacing * limit >= len(labels))
+    positions = range(0, len(labels), spacing)
+    shown = [short(labels[position], 24) for position in positions]
+    letters = len(shown) * (max(map(len, shown)) + 2)
+    style = dict(AS_TEXT)
+    if axis is axis.axes.xaxis and letters > 64:
+        style.update(rotation=35, ha="right", rotation_mode="anchor")
+    axis.set_ticks(positions, shown, **style)

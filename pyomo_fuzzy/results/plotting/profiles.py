@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import itertools
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -29,13 +28,13 @@ from pyomo_fuzzy.results.plotting.drawing import (
     axes,
     legend,
     rough,
+    set_ticks,
     short,
 )
 from pyomo_fuzzy.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
 #: The most cells of a heat map, down and across, that are each sure of a pixel.
 _MAX_CELLS_DOWN = 100
@@ -158,19 +157,6 @@ def _along_axis(indices: Sequence[Index]) -> tuple[list[Index], Ints]:
     return distinct, np.array([positions[index] for index in indices])
 
 
-def _set_ticks(axis: Axis, indices: list[Index], limit: int) -> None:
-    """Label up to `limit` of the positions 0, 1, ... with their indices, at a round spacing."""
-    spacings = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
-    spacing = next(spacing for spacing in spacings if spacing * limit >= len(indices))
-    positions = range(0, len(indices), spacing)
-    labels = [short(_label(indices[position]), 24) for position in positions]
-    letters = len(labels) * (max(map(len, labels)) + 2)
-    style = dict(AS_TEXT)
-    if axis is axis.axes.xaxis and letters > 64:
-        style.update(rotation=35, ha="right", rotation_mode="anchor")
-    axis.set_ticks(positions, labels, **style)
-
-
 def _steps(indices: list[Index], used: Floats, tolerance: Floats, ax: Axes | None) -> Axes:
     """Draw a step for each member of a component with one index."""
     ax = axes(ax, 4 if isinstance(indices[0], Real) else 5)
@@ -180,7 +166,7 @@ def _steps(indices: list[Index], used: Floats, tolerance: Floats, ax: Axes | Non
         ax.locator_params(axis="x", integer=_is_integral(centres), min_n_ticks=1)
     else:
         centres = np.arange(len(indices), dtype=float)
-        _set_ticks(ax.xaxis, distinct, limit=24 if len(indices) <= 24 else 8)
+        set_ticks(ax.xaxis, list(map(_label, distinct)), limit=24 if len(indices) <= 24 else 8)
     edges = _step_edges(centres)
     step_of_member = np.searchsorted(edges, centres[positions]) - 1
     # A step without a member lies where the index skips some numbers.
@@ -253,8 +239,8 @@ def _heat_map(keys: list[Key], used: Floats, ax: Axes | None) -> Axes:
 
     ax = axes(ax, 2.8 + 0.18 * min(len(down), 20))
     _draw_cells(ax, cells, len(across), len(down))
-    _set_ticks(ax.xaxis, across, limit=12)
-    _set_ticks(ax.yaxis, down, limit=20)
+    set_ticks(ax.xaxis, list(map(_label, across)), limit=12)
+    set_ticks(ax.yaxis, list(map(_label, down)), limit=20)
     notes = ["white: held"]
     if np.isnan(cells).any():
         notes.append("grey: not soft")

@@ -1,26 +1,49 @@
 """A report as plain text and as HTML."""
 
+import re
 from html import escape
+from textwrap import indent
 
-from pyomo_fuzzy.results.text.report import Grid, Report
+from pyomo_fuzzy.results.text.report import Details, Grid, Report, Section
 
 #: In text, a longer name gets a line to itself, so that it pushes no number off the screen.
 _WIDEST_NAME = 48
+#: In text, a wider table puts its last column under the others, if it may.
+_WIDEST_TABLE = 100
 #: In HTML, a cell of up to so many characters is never broken across lines.
 _UNBROKEN = 16
+#: A word, with any spaces that stand in its indices.
+_WORD = re.compile(r"((?:\[[^\[\]]*\]|\S)+)")
+#: A browser does not break such a word anyway.
+_PLAIN_WORD = re.compile(r"[^\[/*-]*|.")
 
 
 def as_text(report: Report) -> str:
     """Lay a report out for a terminal."""
-    parts = ["\n".join(report.sentences), *map(_text_grid, report.grids)]
+    parts = ["\n".join(report.sentences)]
+    for item in report.body:
+        if isinstance(item, Grid):
+            parts.append(_text_grid(item))
+        elif isinstance(item, Report):
+            parts.append(as_text(item))
+        elif isinstance(item, Section):
+            parts.append(_text_section(item))
     return "\n\n".join(filter(None, parts))
+
+
+def _text_section(section: Section) -> str:
+    label = "" if section.number is None else f"{section.number}. "
+    return label + indent(as_text(section.report), " " * len(label)).lstrip()
 
 
 def _text_grid(grid: Grid) -> str:
     widths = _column_widths(grid)
-    lines = _text_lines(grid, grid.header, widths, is_marked=False)
-    for cells, is_marked in grid.marked_lines():
-        lines += _text_lines(grid, cells, widths, is_marked=is_marked)
+    if grid.may_stack and sum(widths) + 2 * len(widths) > _WIDEST_TABLE:
+        lines = _stacked_lines(grid, widths[:-1])
+    else:
+        lines = _text_lines(grid, grid.header, widths, is_marked=False)
+        for cells, is_marked in grid.marked_lines():
+            lines += _text_lines(grid, cells, widths, is_marked=is_marked)
     return "\n".join(filter(None, [grid.title, *lines, grid.footer]))
 
 
@@ -28,6 +51,23 @@ def _column_widths(grid: Grid) -> list[int]:
     names, *others = zip(grid.header, *grid.lines, strict=True)
     name_width = max(len(name) for name in names if len(name) <= _WIDEST_NAME)
     return [name_width, *(max(map(len, column)) for column in others)]
+
+
+def _stacked_lines(grid: Grid, widths: list[int]) -> list[str]:
+    """Return the lines of `grid`, each with its last cell under the others."""
+    has_numbers = not all(map(grid.is_flush_left, range(len(widths))))
+    lines = _text_lines(grid, grid.header[:-1], widths, is_marked=False) if has_numbers else []
+    for *cells, last in grid.lines:
+        if has_numbers:
+            lines += _text_lines(grid, cells, widths, is_marked=False)
+        elif last.startswith(f"{cells[0]} "):  # The last cell repeats the name, as a bound does.
+            lines.append(f"{last}  ({', '.join(filter(None, cells[1:]))})")
+            continue
+        else:
+            lines.append(f"{cells[0]}  ({', '.join(filter(None, cells[1:]))})")
+        if last:
+            lines.append(f"    {last}")
+    return lines
 
 
 def _text_lines(grid: Grid, cells: list[str], widths: list[int], *, is_marked: bool) -> list[str]:
@@ -47,10 +87,51 @@ def _text_lines(grid: Grid, cells: list[str], widths: list[int], *, is_marked: b
 
 def as_html(report: Report) -> str:
     """Lay a report out for a notebook, in the colours of its theme."""
-    sentences = "<br>".join(map(escape, report.sentences))
-    tables = "".join(map(_html_grid, report.grids))
     # These classes keep MathJax from reading a name between dollar signs as a formula.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{sentences}</p>{tables}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{_html_report(report)}</div>'
+
+
+def _html_report(report: Report, heading: str = "") -> str:
+    sentences = list(map(_html_words, report.sentences))
+    if heading:
+        sentences.insert(0, f"<strong>{_html_words(heading)}</strong>")
+    html = f'<p style="overflow-x:auto">{"<br>".join(sentences)}</p>' if sentences else ""
+    for item in report.body:
+        if isinstance(item, Grid):
+            html += _html_grid(item)
+        elif isinstance(item, Report):
+            html += _html_report(item)
+        elif isinstance(item, Section):
+            html += _html_section(item)
+        else:
+            html += _html_details(item)
+    return html
+
+
+def _html_section(section: Section) -> str:
+    heading, *sentences = section.report.sentences
+    if section.number is not None:
+        heading = f"{section.number}. {heading}"
+    inside = _html_report(Report(sentences, section.report.body), heading)
+    return f'<div style="border-left:3px solid #888;padding-left:10px;margin:1em 0">{inside}</div>'
+
+
+def _html_details(details: Details) -> str:
+    summary = (
+        f'<summary style="cursor:pointer;display:list-item">{escape(details.summary)}</summary>'
+    )
+    return f'<details style="margin:.5em 0">{summary}{_html_report(details.report)}</details>'
+
+
+def _html_words(text: str) -> str:
+    """Escape `text`, and keep each name in it on one line."""
+    pieces = _WORD.split(text)  # Spaces and words take turns.
+    for position in range(1, len(pieces), 2):
+        word = pieces[position]
+        pieces[position] = escape(word)
+        if not _PLAIN_WORD.fullmatch(word):
+            pieces[position] = f'<span style="white-space:nowrap">{escape(word)}</span>'
+    return "".join(pieces)
 
 
 def _html_grid(grid: Grid) -> str:
@@ -63,9 +144,11 @@ def _html_grid(grid: Grid) -> str:
             body += _html_line(grid, "td", [*cells, ""], style="")
     title = f"<p><strong>{escape(grid.title)}</strong></p>" if grid.title else ""
     footer = f"<p><small>{escape(grid.footer)}</small></p>" if grid.footer else ""
+    # A table that is too wide scrolls, since its names do not break.
     return (
-        f'{title}<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
-        f"<thead>{head}</thead><tbody>{body}</tbody></table>{footer}"
+        f'{title}<div style="overflow-x:auto"><table style="border-collapse:collapse;'
+        'table-layout:auto;font-variant-numeric:tabular-nums">'
+        f"<thead>{head}</thead><tbody>{body}</tbody></table></div>{footer}"
     )
 
 
@@ -73,9 +156,13 @@ def _html_line(grid: Grid, tag: str, cells: list[str], *, style: str) -> str:
     written = ""
     for column, cell in enumerate(cells):
         side = "left" if grid.is_flush_left(column) else "right"
-        may_break = side == "left" and len(cell) > _UNBROKEN
-        wrap = "overflow-wrap:anywhere" if may_break else "white-space:nowrap"
-        written += (
-            f'<{tag} style="padding:2px 10px;text-align:{side};{wrap}">{escape(cell)}</{tag}>'
-        )
+        if side == "left" and len(cell) > _UNBROKEN:
+            # Without a least width, a narrow page would leave one word on each line.
+            wrap = f"min-width:{min(len(cell) // 3, _UNBROKEN)}em"
+            text = _html_words(cell)
+        else:
+            wrap = "white-space:nowrap"
+            text = escape(cell)
+        layout = f"padding:2px 10px;vertical-align:top;text-align:{side};{wrap}"
+        written += f'<{tag} style="{layout}">{text}</{tag}>'
     return f'<tr style="{style}">{written}</tr>'

@@ -1,5 +1,7 @@
 """The words and cells of a report, which the text and the HTML lay out in their own ways."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,6 +20,8 @@ class Grid(NamedTuple):
     footer: str = ""
     #: The further columns that hold words.
     flush_left: tuple[int, ...] = ()
+    #: Whether the last column may go under the others, on a line of its own, for want of room.
+    may_stack: bool = False
 
     def marked_lines(self) -> list[tuple[list[str], bool]]:
         """Return each line, and whether it is marked."""
@@ -31,10 +35,48 @@ class Grid(NamedTuple):
 
 
 class Report(NamedTuple):
-    """Opening sentences, and the tables under them."""
+    """Opening sentences, and the tables and further reports under them."""
 
     sentences: list[str]
-    grids: list[Grid]
+    body: Sequence[Grid | Report | Section | Details]
+
+
+class Section(NamedTuple):
+    """A report within a report, whose first sentence is its heading. It may have a number."""
+
+    number: int | None
+    report: Report
+
+
+class Details(NamedTuple):
+    """What the text leaves out, and the reader of the HTML can unfold."""
+
+    summary: str
+    report: Report
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as "1 row" or "1,200 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def without_empty_columns(grid: Grid) -> Grid:
+    """Drop the columns of `grid` in which no line has anything."""
+    kept = [k for k in range(len(grid.header)) if any(line[k] for line in grid.lines)]
+    return grid._replace(
+        header=[grid.header[k] for k in kept],
+        lines=[[line[k] for k in kept] for line in grid.lines],
+        flush_left=tuple(new for new, old in enumerate(kept) if old in grid.flush_left),
+        may_stack=grid.may_stack and len(grid.header) - 1 in kept,
+    )
+
+
+def first_lines(grid: Grid, limit: int, remark: str = "") -> Grid:
+    """Keep `limit` lines of `grid`, and say how many more there are."""
+    hidden = len(grid.lines) - limit
+    if hidden <= 0:
+        return grid
+    return grid._replace(lines=grid.lines[:limit], footer=f"and {hidden:,} more{remark}")
 
 
 def amount(number: float | None, beside: float = 0.0) -> str:
@@ -53,4 +95,6 @@ def amount(number: float | None, beside: float = 0.0) -> str:
 
 def printable(name: str) -> str:
     """Spell out the characters of `name` that would break a line or steer a terminal."""
+    if name.isprintable():
+        return name
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
