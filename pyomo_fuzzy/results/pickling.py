@@ -36,7 +36,7 @@ def _cloudpickled(record: HoldsModel) -> bytes:
     """Pickle `record` and the records in it in one go, so that they go on sharing one model."""
     import cloudpickle
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: object) -> Any:
             if isinstance(item, HoldsModel):
                 return item._by_members()

@@ -45,6 +45,8 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
+        if tag == "span":
+            return
         self._in_cell = tag in ("td", "th")
         if tag == "tr":
             self.lines.append([])

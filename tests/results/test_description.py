@@ -221,8 +221,9 @@ def test_a_tie_to_an_integer_may_pass_through_another_variable():
     assert line(m, "free")["why_hard"] == "Relative on a bound of 0"
 
 
-def test_html_breaks_only_long_cells(m):
-    m.add_component("long" * 9, pyo.Constraint(expr=m.x[1] == 5))
+def test_html_never_breaks_a_name(m):
+    m.add_component("long-name" * 4, pyo.Constraint(expr=m.x[1] == 5))
     html = pf.describe(m)._repr_html_()
-    assert f'overflow-wrap:anywhere">{"long" * 9}<' in html
+    assert f'white-space:nowrap">{"long-name" * 4}<' in html
+    assert "anywhere" not in html
     assert 'white-space:nowrap">equality<' in html

@@ -83,8 +83,7 @@ def _draw(ax: Axes, suspect: Suspect, odd: set[str], catalog: Catalog) -> Axes:
         x[series.own], reading.value, "o", color=ORANGE, markersize=9, label="suspect", zorder=4
     )
     if is_odd.any():
-        style = {"color": ORANGE, "markerfacecolor": "white", "label": "also unusual", "zorder": 3}
-        ax.plot(x[is_odd], values[is_odd], "o", **style)
+        ax.plot(x[is_odd], values[is_odd], "o", color=ORANGE, mfc="white", label="also unusual")
     is_plain = is_other & ~is_odd
     if is_plain.any():
         size = 5 if len(x) <= 100 else 2

@@ -14,8 +14,8 @@ _WIDEST_TABLE = 100
 _UNBROKEN = 16
 #: A word, with any spaces that stand in its indices.
 _WORD = re.compile(r"((?:\[[^\[\]]*\]|\S)+)")
-#: A browser does not break such a word anyway.
-_PLAIN_WORD = re.compile(r"[^\[/*-]*|.")
+#: A place within a word at which a browser may begin a new line.
+_BREAK = re.compile(r"[-?!|\s].|.[({]|\[.*/|[^\x00-\x7f]")
 
 
 def as_text(report: Report) -> str:
@@ -88,7 +88,9 @@ def _text_lines(grid: Grid, cells: list[str], widths: list[int], *, is_marked: b
 def as_html(report: Report) -> str:
     """Lay a report out for a notebook, in the colours of its theme."""
     # These classes keep MathJax from reading a name between dollar signs as a formula.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{_html_report(report)}</div>'
+    classes = "tex2jax_ignore mathjax_ignore"
+    style = "overflow-wrap:normal;word-break:normal"
+    return f'<div class="{classes}" style="{style}">{_html_report(report)}</div>'
 
 
 def _html_report(report: Report, heading: str = "") -> str:
@@ -129,7 +131,7 @@ def _html_words(text: str) -> str:
     for position in range(1, len(pieces), 2):
         word = pieces[position]
         pieces[position] = escape(word)
-        if not _PLAIN_WORD.fullmatch(word):
+        if _BREAK.search(word):
             pieces[position] = f'<span style="white-space:nowrap">{escape(word)}</span>'
     return "".join(pieces)
 
