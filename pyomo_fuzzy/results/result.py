@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,7 +13,9 @@ from pyomo.core.base.component import ComponentData
 from pyomo_fuzzy.algebra.values import load_values
 from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
+from pyomo_fuzzy.modeling.lookup import ByComponent, Components
 from pyomo_fuzzy.numerics import Mask
+from pyomo_fuzzy.results.changes import Change, table_of, violations_of
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting import bars, profiles
 from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
@@ -106,6 +108,8 @@ class FuzzyResult:
     nu_bracket: tuple[float, float] | None = None
     _violations: Mapping[Any, float] | None = None
     _prices: Mapping[str, Any] | None = None
+    #: For a repair of the data, the inputs that changed, the largest part of its size first.
+    _changed: tuple[Change, ...] | None = None
     error: ClassVar[None] = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -125,12 +129,34 @@ class FuzzyResult:
         grades = self._table.in_model_order("grade")
         return worst_first(list(self.grades), used, grades, gave=self._is_row() & (used > 0))
 
+    @property
+    def changes(self) -> Mapping[Any, float]:
+        """The new value of each Param and fixed variable that a repair of the data changed."""
+        changed = [change for change in self._changed or () if not change.is_limit]
+        return ByComponent([c.component for c in changed], [c.new for c in changed])
+
+    def _of_data(
+        self, changes: Sequence[Change], offered: Sequence[tuple[ComponentData, float]]
+    ) -> FuzzyResult:
+        """Return this plan as a repair that made `changes`, among the inputs `offered`."""
+        return replace(
+            self,
+            nu=None,
+            grades=ByComponent([], []),
+            bottlenecks=Components(),
+            _table=table_of(changes, offered),
+            _violations=violations_of(changes),
+            _changed=tuple(changes),
+        )
+
     def _is_row(self) -> Mask:
         """Tell which keys of `grades` are rows, and not objectives."""
         return np.array([component.ctype is not Objective for component in self.grades], bool)
 
     def _line_count(self) -> int | None:
         """Return how many lines of the table a frame has, or None for all."""
+        if self._changed is not None:
+            return len({id(change.component) for change in self._changed})
         if self._table.kind is ReportKind.VIOLATED_ROWS:
             return len(self.violations)
         return None
@@ -145,7 +171,7 @@ class FuzzyResult:
         The keys are the single-valued attributes, ``bottlenecks`` (names), ``notes``,
         ``rows``, which is a list of the lines of `to_frame`, ``violations`` by name, and their
         ``totals`` by component. A tolerance without limit is None, and so is that row's grade.
-        ``objective_range`` and ``nu_bracket`` are lists.
+        ``objective_range`` and ``nu_bracket`` are lists. A repair of the data adds ``changes``.
         """
         rows = self._table.lines(self._line_count())
         violations = self._table.violations(self._is_row)
@@ -153,6 +179,9 @@ class FuzzyResult:
         for violation in violations:
             totals[violation.family] = totals.get(violation.family, 0.0) + violation.amount
         corners = None if self.objective_range is None else list(self.objective_range.corners)
+        of_data = {}
+        if self._changed is not None:
+            of_data["changes"] = {c.name: c.new for c in self._changed if not c.is_limit}
         return {
             **{name: getattr(self, name) for name in _SINGLE_VALUED},
             "objective_range": corners,
@@ -162,6 +191,7 @@ class FuzzyResult:
             "rows": rows,
             "violations": {violation.name: violation.amount for violation in violations},
             "totals": totals,
+            **of_data,
         }
 
     def to_frame(self) -> DataFrame:
@@ -170,7 +200,8 @@ class FuzzyResult:
         The columns are ``name``, ``value``, ``bound``, ``tolerance``, ``used``, ``weight``,
         ``grade``, ``bottleneck``, ``importance``, ``priority`` and ``component``. Amounts are in
         the row's own units, on its nearer side. An objective's bound is z1, and its tolerance the
-        distance from there to z0. A repair has only the rows that gave way.
+        distance from there to z0. A repair has only the rows that gave way. One of the data has
+        the inputs that changed, with the old value as ``bound`` and the new one as ``value``.
         """
         pandas = require("pandas", "pandas", "to_frame()")
         return pandas.DataFrame(self._table.frame(self._line_count()), copy=True)
@@ -186,12 +217,14 @@ class FuzzyResult:
 
     def _report(self) -> Report:
         headline = Headline(**{name: getattr(self, name) for name in Headline._fields})
-        return report_of(headline, self.notes, self._table)
+        return report_of(headline, self.notes, self._table, self._changed)
 
     def __str__(self) -> str:
         return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
+        if self._changed is not None:
+            return f"<FuzzyResult {self.method} {self.status}: {len(self._changed)} changed>"
         if self._table.kind.is_by_amount:
             return f"<FuzzyResult {self.method} {self.status}: {len(self.violations)} gave way>"
         return f"<FuzzyResult {self.method} {self.status}: nu={self.nu:.6g}>"

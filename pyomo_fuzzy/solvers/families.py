@@ -34,6 +34,8 @@ class Family:
     is_local
         Whether it only searches from a start, so that its "infeasible" is never a proof. A solver
         that is neither is trusted on linear models.
+    is_linear_only
+        Whether it is known to take no product of variables in a row.
     has_subsolvers
         Whether it hands its NLPs to the solver that its option ``nlp_solver`` names.
     second_tries
@@ -50,6 +52,7 @@ class Family:
     needs_start: bool = False
     is_global: bool = False
     is_local: bool = False
+    is_linear_only: bool = False
     has_subsolvers: bool = False
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
@@ -58,6 +61,7 @@ HIGHS = Family(
     no_gap={"mip_rel_gap": 0.0},
     accuracy=FULL_ACCURACY,
     sees_small_costs=True,
+    is_linear_only=True,
     is_global=True,
     second_tries=(
         {"simplex_strategy": 4},  # the primal method
@@ -87,8 +91,8 @@ _FAMILIES = {
         is_global=True,
     ),
     "xpress": XPRESS,
-    "glpk": Family(accuracy=FULL_ACCURACY),
-    "cbc": Family(second_tries=({"preprocess": "off"},)),
+    "glpk": Family(accuracy=FULL_ACCURACY, is_linear_only=True),
+    "cbc": Family(is_linear_only=True, second_tries=({"preprocess": "off"},)),
     "scip": Family(accuracy=FULL_ACCURACY, is_global=True),
     "mosek": Family(
         no_gap={"dparam.mio_tol_rel_gap": 0.0},

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
+from pyomo_fuzzy.results.changes import Change, grids_of
 from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Line, Table
 from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
 
@@ -25,10 +26,16 @@ class Headline(NamedTuple):
     penalty_cost: float | None
 
 
-def report_of(headline: Headline, notes: Sequence[str], table: Table) -> Report:
-    """Return the report of a result."""
+def report_of(
+    headline: Headline, notes: Sequence[str], table: Table, changes: Sequence[Change] | None = None
+) -> Report:
+    """Return the report of a result. Only a repair of the data has `changes`."""
     grids = []
-    if table.kind.is_by_amount:
+    if changes is not None:
+        count = f"{len(changes):,}" if changes else "none"
+        outcome = f"Inputs that had to change: {count}"
+        grids = grids_of(changes, table)
+    elif table.kind.is_by_amount:
         violated = int((table.columns["used"] > 0).sum())
         count = f"{violated:,}" if violated else "none"
         outcome = f"Rows that gave way: {count} of {len(table):,}"

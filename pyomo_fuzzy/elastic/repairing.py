@@ -1,0 +1,174 @@
+"""``repair(data=...)``: what a change of each input costs, and the result in those terms."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+
+from pyomo_fuzzy.algebra.blocks import check_is_algebraic
+from pyomo_fuzzy.elastic.choice import Selection, choose
+from pyomo_fuzzy.elastic.elastic_model import Cost, ElasticModel
+from pyomo_fuzzy.elastic.model_inputs import ModelInputs, Room
+from pyomo_fuzzy.elastic.no_plan import no_plan_error
+from pyomo_fuzzy.elastic.places import Places
+from pyomo_fuzzy.errors import FuzzyInfeasibleError, name_some
+from pyomo_fuzzy.inputs.catalogue import Inputs
+from pyomo_fuzzy.inputs.input import Input
+from pyomo_fuzzy.problem.data import check_data
+from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.results.changes import Change
+from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.undo import Journal, collector_paused
+
+#: Reads the model with these options, and repairs its soft rows without loading the plan.
+Repair = Callable[[Mapping[str, Any]], FuzzyResult]
+
+
+def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) -> FuzzyResult:
+    """Return the repair of the inputs that the option `data` names, with the model as it was.
+
+    Structure may give only in a second try, and is then made least before the inputs.
+    """
+    began = time.monotonic()
+    selection = Selection(options["data"])
+    driver = Driver(options.get("solver"), options.get("solver_options"), tee=False)
+    with collector_paused():
+        read = _read(model, options)
+        choice = choose(read, selection, driver)
+        rooms = _rooms(read, choice.inputs)
+        is_counted = options.get("measure") == "count"
+        costs = [_cost(read, room, selection, is_counted=is_counted) for room in rooms]
+
+    def attempt(rooms: list[Room], costs: list[Cost]) -> FuzzyResult | list[ComponentData]:
+        remaining = dict(options)
+        if "time_limit" in options:
+            remaining["time_limit"] = max(options["time_limit"] - (time.monotonic() - began), 0.0)
+        return _attempt(read, rooms, costs, remaining, repair)
+
+    found = attempt(rooms, costs)
+    if not isinstance(found, FuzzyResult) and choice.last_resort:
+        structure = _rooms(read, choice.last_resort)
+        last = [_relative_cost(room, is_counted=is_counted) for room in structure]
+        found = attempt(rooms + structure, costs + [cost._replace(priority=1) for cost in last])
+    if not isinstance(found, FuzzyResult):
+        raise no_plan_error(read, selection, found, driver)
+    return found
+
+
+def _read(model: BlockData, options: Mapping[str, Any]) -> ModelInputs:
+    problem = read_problem(model, None, {}, grouping=options.get("grouping"))
+    check_is_algebraic(model)
+    check_data(problem)
+    places = Places(problem, [objective.component for objective in problem.objectives])
+    return ModelInputs(problem, places, Inputs(problem.algebra))
+
+
+def _rooms(read: ModelInputs, numbers: Sequence[Input]) -> list[Room]:
+    return [room for room in map(read.room_of, numbers) if room.can_change]
+
+
+def _relative_cost(room: Room, *, is_counted: bool) -> Cost:
+    """Return the cost that is a change's part of the input's size. A count has no use for sizes."""
+    part = room.unit / room.size
+    return Cost(up=1.0, down=1.0, scale=part) if is_counted else Cost(up=part, down=part)
+
+
+def _cost(read: ModelInputs, room: Room, selection: Selection, *, is_counted: bool) -> Cost:
+    """Return the cost of an input. With ``data=True`` an odd one moves towards its siblings first.
+
+    That costs ten times less for each decade by which it lies outside them.
+    """
+    cost = _relative_cost(room, is_counted=is_counted)
+    if not selection.is_everything:
+        return cost
+    number = room.number
+    family = read.inputs.family(number)
+    too_low = family.oddness(number, 1) if room.highest > number.value else 0.0
+    too_high = family.oddness(number, -1) if room.lowest < number.value else 0.0
+    return cost._replace(up=cost.up * 10**-too_low, down=cost.down * 10**-too_high)
+
+
+def _attempt(
+    read: ModelInputs,
+    rooms: list[Room],
+    costs: list[Cost],
+    options: Mapping[str, Any],
+    repair: Repair,
+) -> FuzzyResult | list[ComponentData]:
+    """Return the repair of these inputs, or if there is none the parts that still conflict."""
+    with Journal() as journal, journal:
+        elastic = ElasticModel(read, rooms, costs, journal)
+        try:
+            result = repair({**options, "rows": elastic.soft_rows, "targets": elastic.soft_rows})
+        except FuzzyInfeasibleError as error:
+            return _still_in_conflict(elastic, error)
+        new_values = _new_values(elastic, result)
+        result = _without_added(elastic, result)
+    changes = _changes(read, rooms, new_values)
+    notes = (*result.notes, *_notes(read, rooms, costs, new_values))
+    offered = [(read.source_of(room.number.component), room.number.value) for room in rooms]
+    return replace(result._of_data(changes, offered), notes=notes)
+
+
+def _still_in_conflict(elastic: ElasticModel, error: FuzzyInfeasibleError) -> list[ComponentData]:
+    rows = () if error.conflict is None else error.conflict.rows
+    return elastic.sources_of(rows)
+
+
+def _new_values(elastic: ElasticModel, result: FuzzyResult) -> dict[int, float]:
+    """Return the new value of each input that changed, by its number."""
+    rows = zip(elastic.soft_rows.values(), elastic.owners, strict=True)
+    changed = [number for row, number in rows if row in result.violations]
+    return elastic.new_values({i: result.values[elastic.changes[i]] for i in changed})
+
+
+def _without_added(elastic: ElasticModel, result: FuzzyResult) -> FuzzyResult:
+    prices = result._prices
+    if prices:
+        prices = {name: elastic.without_added(found) for name, found in prices.items()}
+    return replace(result, values=elastic.without_added(result.values), _prices=prices)
+
+
+def _changes(read: ModelInputs, rooms: list[Room], new_values: dict[int, float]) -> list[Change]:
+    """Describe the inputs that changed, the largest part of its size first."""
+
+    def part_changed(i: int) -> float:
+        return abs(new_values[i] - rooms[i].number.value) / rooms[i].size
+
+    changed = []
+    for i in sorted(new_values, key=part_changed, reverse=True):
+        number = rooms[i].number
+        component = read.source_of(number.component)
+        usual = read.inputs.family(number).usual(number) if component is number.component else None
+        change = Change(
+            component=component,
+            name=component.name,
+            kind=number.kind,
+            old=number.value,
+            new=new_values[i],
+            usual=usual,
+        )
+        changed.append(change)
+    return changed
+
+
+def _notes(
+    read: ModelInputs, rooms: list[Room], costs: list[Cost], new_values: dict[int, float]
+) -> list[str]:
+    notes = []
+    structure = [read.source_of(rooms[i].number.component) for i in new_values if costs[i].priority]
+    if structure:
+        notes.append(
+            f"No change of the inputs alone gives a plan, so the model's structure gave way in "
+            f"{name_some(structure)}. Check how that is written before you use this plan."
+        )
+    if new_values and math.isfinite(read.reach):
+        notes.append(
+            f"The disjunctions need bounds, so no input could change by more than {read.reach:g}."
+        )
+    return notes
