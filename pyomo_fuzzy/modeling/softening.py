@@ -54,7 +54,8 @@ def soften(
         ``importance=k`` means ``weight=1/k``, so give only one. Both default to 1.
     priority
         A whole number, in the same forms; 0 by default. Larger comes first, and no gain at a
-        lower priority makes up for any loss at a higher one.
+        lower priority makes up for any loss at a higher one. Given alone, it changes only the
+        priority: a soft row keeps its tolerance, and a hard one has it where `repair` lets it give.
     penalty
         For the method ``"penalty"``: the price of a unit of violation in the objective's units,
         in the same forms, or a `Band` of prices. With it, a tolerance left out is no limit.
@@ -75,6 +76,11 @@ def soften(
         return
     first = selected[0].item
     if tolerance is NOTSET and penalty is None:
+        is_priority_alone = priority is not None and weight is None and importance is None
+        existing = _members_of(selected) if is_priority_alone else []
+        if existing:
+            _set_priority(existing, priority)
+            return
         raise FuzzyModelError(
             f"soften was given no tolerance for '{first.name}'. Pass tolerance=, also when only "
             "the weight changes: each call replaces the one before."
@@ -98,6 +104,26 @@ def soften(
         warn_of_discretisation(target, selected)
         if any(given[name] is not None for name in checks.RANKING):
             checks.warn_if_idle(first, _declarations(selected))
+        journal.keep()
+
+
+def _members_of(selected: list[Selected]) -> list[Member]:
+    members = []
+    for entry in selected:
+        members += _members_in(entry.component) if isinstance(entry, Whole) else [entry]
+    return members
+
+
+def _members_in(component: Component) -> list[Member]:
+    block = component.parent_block()
+    indices = component.index_set()
+    return [Member(member, block, index, indices) for index, member in component.items()]
+
+
+def _set_priority(members: list[Member], priority: Declared) -> None:
+    """Give `members` a priority, and leave them as soft or as hard as they are."""
+    with Journal() as journal:
+        store.set_members(_restated(members, members[0].member, "priority", priority), journal)
         journal.keep()
 
 
@@ -143,13 +169,18 @@ def restate(
 
     Its other values stay, and so do the members that a table leaves out.
     """
-    if isinstance(target, Component):
-        block = target.parent_block()
-        indices = target.index_set()
-        members = [Member(member, block, index, indices) for index, member in target.items()]
-    else:
-        members = [own_place(target)]
-    stated = checks.declaration(target, **{name: value})
+    members = _members_in(target) if isinstance(target, Component) else [own_place(target)]
+    changes = _restated(members, target, name, value)
+    store.set_members(changes, journal)
+    if name in checks.RANKING and target.ctype is not Objective:
+        checks.warn_if_idle(target, (values for _, values in changes))
+
+
+def _restated(
+    members: list[Member], owner: Component | ComponentData, name: str, value: Declared
+) -> list[tuple[ComponentData, store.Declaration]]:
+    """Return the declarations of `members` with one value replaced. An error names `owner`."""
+    stated = checks.declaration(owner, **{name: value})
     dropped = ("weight", "importance") if name in ("weight", "importance") else (name,)
     declaration_of = store.reader_of_members()
     changes = []
@@ -158,9 +189,7 @@ def restate(
             before = declaration_of(member) or {}
             kept = {key: old for key, old in before.items() if key not in dropped}
             changes.append((member, kept | own))
-    store.set_members(changes, journal)
-    if name in checks.RANKING and target.ctype is not Objective:
-        checks.warn_if_idle(target, (values for _, values in changes))
+    return changes
 
 
 def _shares(

@@ -139,3 +139,18 @@ def test_reports_show_importance_as_it_was_declared():
     assert sorted(result.to_frame()["importance"]) == [1, 1, 1, 49, 49]
     assert " 49 " in str(result)
     assert "priority" not in str(result)
+
+
+def test_a_priority_alone_orders_a_repair_of_rows_that_are_not_soft():
+    m = shipping()
+    pf.soften(m.demand, priority=1)
+    result = pf.repair(m)
+    assert result.violations == {"supply[east]": approx(20)}
+    assert result.objective == approx(1100)
+
+
+def test_a_priority_alone_leaves_the_rest_of_a_declaration():
+    m = shipping()
+    pf.soften(m, pf.Relative(0.1))
+    pf.soften([m.demand["north"], m.demand["south"]], priority=1)
+    assert pf.repair(m).violations == {"supply[east]": approx(12), "supply[west]": approx(8)}
