@@ -15,12 +15,13 @@ import numpy as np
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.aliases import SolverObject
-from pyomo_fuzzy.numerics import FULL_ACCURACY, NONLINEAR_ACCURACY, ROUNDING_TOL
+from pyomo_fuzzy.numerics import FULL_ACCURACY, NONLINEAR_ACCURACY
 from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.feasibility import first_infeasibility
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import Clock
+from pyomo_fuzzy.routes.integral import IntegralRoute, objective_noise
 from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
@@ -33,7 +34,7 @@ from pyomo_fuzzy.stages.constraints import integers_fixed
 from pyomo_fuzzy.stages.holds import broken_hold
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, STOPPED_AT_LIMIT
-from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
+from pyomo_fuzzy.stages.quantities import GRADE
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
 
@@ -93,7 +94,7 @@ class Dispatcher:
         if not driver.family.takes_logic:
             check_is_algebraic(problem.model)
         check_data(problem)
-        model = ModelRoute(problem, driver)
+        model = IntegralRoute(problem, ModelRoute(problem, driver))
         if self._choice.route == "model":
             return [model]
         if driver.load is not None:
@@ -107,12 +108,12 @@ class Dispatcher:
         return [SparseRoute(problem, model, self.accuracy), search, model]
 
     @cached_property
-    def _matrix_route(self) -> MatrixRoute:
+    def _matrix_route(self) -> Route:
         return self._new_matrix_route()
 
-    def _new_matrix_route(self) -> MatrixRoute:
+    def _new_matrix_route(self) -> Route:
         assert self.driver.load is not None
-        return MatrixRoute(self.problem, self.driver.load)
+        return IntegralRoute(self.problem, MatrixRoute(self.problem, self.driver.load))
 
     @cached_property
     def max_parallel(self) -> int:
@@ -285,8 +286,5 @@ def _is_as_good(mended: Solution, broken: Solution, layout: Layout) -> bool:
     """Tell whether a plan is as good as the optimum that the solver found by bending integers."""
     if not (layout.is_discrete and mended.is_optimal):
         return False
-    # The factor of a user's objective only brings its coefficients to a solver's size.
-    terms = [term for term in layout.stage.objective if term.quantity is not SIGNED_VALUE]
-    largest_cost = max((abs(factor) for term in terms for factor in term.factors), default=1.0)
-    noise = ROUNDING_TOL * largest_cost + FULL_ACCURACY * abs(broken.mip.incumbent)
+    noise = objective_noise(layout, broken)
     return bool(mended.mip.incumbent >= broken.mip.incumbent - noise)

@@ -142,14 +142,15 @@ class MatrixRoute:
             face = loaded.face_of(vertex, costs, pins)
             sensitivity = self._sensitivity(layout, vertex, loaded.hard_rows, face)
         values = self._by_layout_column(vertex.x)
-        x = self._problem.algebra.rounded(values[layout.span(VARIABLE)])
+        unrounded = values[layout.span(VARIABLE)]
+        x = self._problem.algebra.rounded(unrounded)
         incumbent = float((costs[offset:] * vertex.x).sum())
         solution = Solution(
             plan=self._problem.plan_at(x),
             proof=PROVEN if vertex.optimal else STOPPED_AT_LIMIT,
             nu=float(values[layout.span(NU)].sum()),
             sensitivity=sensitivity,
-            mip=MipBounds(incumbent, vertex.bound),
+            mip=MipBounds(incumbent, vertex.bound, unrounded),
         )
         status = Status.OPTIMAL if vertex.optimal else Status.LIMIT
         return StageOutcome(status, solution, vertex.detail)

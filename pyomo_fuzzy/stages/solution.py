@@ -51,10 +51,14 @@ class Sensitivity(NamedTuple):
 
 
 class MipBounds(NamedTuple):
-    """The stage's objective as branching left it, before the integers were rounded."""
+    """The stage's objective as branching left it, before the integers were rounded.
+
+    `unrounded` has the solver's own values of the variables in the problem's algebra.
+    """
 
     incumbent: float = math.nan
     best_bound: float = math.inf
+    unrounded: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

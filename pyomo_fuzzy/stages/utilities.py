@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE, finite_size
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.constraints import StageConstraint, bounded
@@ -17,6 +17,9 @@ from pyomo_fuzzy.stages.stage import GRADE_COST
 #: What a utility may depend on. `Utilities.kinds` are places in this tuple.
 _QUANTITIES = (GRADE, BELOW, ABOVE)
 _OF_GRADE = _QUANTITIES.index(GRADE)
+
+#: A tolerance is wide if it is this many times its row's largest coefficient.
+_WIDE = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,24 +54,33 @@ class Utilities:
         )
 
     @classmethod
-    def of_costs(cls, problem: Problem, rows: Ints) -> Utilities:
+    def of_costs(cls, problem: Problem, rows: Ints, *, by_grade: bool = False) -> Utilities:
         """Return the costs of giving way, negated.
 
         A row with a finite tolerance costs ``importance * (1 - grade)``. A side without limit
-        has no grade, and costs ``importance * violation``. The largest importance is 1.
+        has no grade, and costs ``importance * violation``. Where a straight grade has a wide
+        tolerance it would have too few digits to show a violation, so the same cost is written
+        as ``importance * violation / tolerance``, unless it is wanted `by_grade`. All are scaled
+        so that the largest factor is 1.
         """
         tolerances = np.array(problem.limits.tolerances)[:, rows]
-        has_grade = ((tolerances > 0) & (tolerances < np.inf)).any(axis=0)
-        is_unlimited_below, is_unlimited_above = np.isinf(tolerances)
-        kinds, places = np.nonzero([has_grade, is_unlimited_below, is_unlimited_above])
+        is_finite = (tolerances > 0) & (tolerances < np.inf)
+        is_wide = np.zeros_like(is_finite)
+        if not by_grade:
+            is_wide = is_finite & _has_wide_tolerance(problem)[rows]
+        has_grade = (is_finite & ~is_wide).any(axis=0)
+        kinds, places = np.nonzero([has_grade, *(is_wide | np.isinf(tolerances))])
         numbers = rows[places]
-        importances = problem.weights[rows].min(initial=np.inf) / problem.weights[numbers]
+
+        divisors = np.vstack([np.ones(len(rows)), np.where(is_wide, tolerances, 1.0)])
+        per_cost = problem.weights[numbers] * divisors[kinds, places]
+        rates = per_cost.min(initial=np.inf) / per_cost
         is_grade = kinds == _OF_GRADE
         return cls(
             kinds=kinds,
             numbers=numbers,
-            factors=np.where(is_grade, importances, -importances),
-            offsets=np.where(is_grade, -importances, 0.0),
+            factors=np.where(is_grade, rates, -rates),
+            offsets=np.where(is_grade, -rates, 0.0),
             sign=-1.0,
         )
 
@@ -178,3 +190,19 @@ class Utilities:
             face=face,
         )
         return [constraint]
+
+
+def _has_wide_tolerance(problem: Problem) -> Mask:
+    """Tell which soft rows have a wide tolerance, and a grade that is linear in the violation."""
+    limits = problem.limits
+    largest = problem.algebra.largest[problem.row_numbers]
+    is_wide = finite_size(*limits.tolerances) > _WIDE * np.where(largest > 0, largest, 1.0)
+    # Where both sides can give at once, the grade is that of the worse, and no sum over both.
+    is_linear = limits.lower <= limits.upper
+    is_linear[problem.split_rows.upper] = False
+    is_linear[problem.split_rows.lower] = False
+    for pieces in problem.pieces:
+        for has_piece, reach, slope in pieces:
+            is_linear &= ~has_piece | ((reach == 1) & (slope == 1))
+    found: Mask = is_wide & is_linear
+    return found

@@ -28,7 +28,7 @@ def least_violation(runner: Runner, rows: Ints) -> Runner:
     known = runner.known
     if known is None or not len(starting_flat(problem, rows)):
         return runner
-    costs = Utilities.of_costs(problem, rows)
+    costs = Utilities.of_costs(problem, rows, by_grade=True)
     costs = costs[costs.factors > 0]  # Without the sides that have no limit, and no grade.
     rows = costs.numbers
     used = Quantity(f"used{problem.priorities[rows[0]]}", at=partial(part_used, problem, rows))

@@ -4,17 +4,27 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.base import Block, BooleanVar, LogicalConstraint, Suffix, TransformationFactory
+from pyomo.core.base import (
+    Block,
+    BooleanVar,
+    LogicalConstraint,
+    Objective,
+    Suffix,
+    TransformationFactory,
+)
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponentData
+from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, GDP_Error
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL
+from pyomo_fuzzy.solvers.branching import Bounds, Node, branch
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status, Values
 from pyomo_fuzzy.undo import Journal
@@ -77,19 +87,53 @@ class Reformulated:
         outcome = solve(self.copy)
         if outcome.values is None:
             return outcome
-        values = outcome.values
-        integers = [(v, x) for v, x in values if v.is_integer() and not v.fixed]
-        integrality_error = max((abs(x - round(x)) for _, x in integers), default=0)
+        found = [(v, x) for v, x in outcome.values if v.is_integer() and not v.fixed]
+        integrality_error = max((abs(x - round(x)) for _, x in found), default=0)
         if integrality_error > FEASIBILITY_TOL:
             return Outcome(Status.FAILED, detail="it ignores integrality")
         if integrality_error:
-            # A big M turns even a small error in a binary into slack in its rows, so the
-            # continuous variables are found again with the integers exact.
-            for variable, value in integers:
-                variable.setlb(round(value))
-                variable.setub(round(value))
-            values = solve(self.copy).values or values
-        return replace(outcome, values=self._original_values(values))
+            outcome = self._with_exact_integers(outcome, [v for v, _ in found], solve)
+        if outcome.values is None:
+            return outcome
+        return replace(outcome, values=self._original_values(outcome.values))
+
+    def _with_exact_integers(
+        self, outcome: Outcome, integers: list[VarData], solve: Callable[[BlockData], Outcome]
+    ) -> Outcome:
+        """Solve again and branch, since a big M turns any error in a binary into slack in rows."""
+        integers = [v for v in integers if v.model() is self._root_copy]
+        bounds = Bounds(
+            np.array([-np.inf if v.lb is None else v.lb for v in integers], dtype=float),
+            np.array([np.inf if v.ub is None else v.ub for v in integers], dtype=float),
+        )
+
+        def solve_within(narrower: Bounds) -> Node[Outcome]:
+            for variable, lower, upper in zip(integers, *narrower, strict=True):
+                variable.bounds = (float(lower), float(upper))
+            return self._node(solve(self.copy), integers)
+
+        root = self._node(outcome, integers)
+        branched = branch(root, bounds, solve_within, ROUNDING_TOL * (1 + abs(root.value)))
+        if branched.is_complete:
+            return Outcome(Status.INFEASIBLE) if branched.best is None else branched.best.answer
+        values = (branched.best or root).answer.values
+        if branched.stopped_by is not None and branched.stopped_by.status is Status.LIMIT:
+            return replace(branched.stopped_by.answer, values=values)
+        return Outcome(Status.UNKNOWN, values, "a big M is too large for its rounding of integers")
+
+    def _node(self, outcome: Outcome, integers: list[VarData]) -> Node[Outcome]:
+        """Load the values of `outcome` into the copy, and return it as a node for `branch`."""
+        if outcome.values is None:
+            return Node(outcome.status, outcome)
+        by_id = {id(variable): x for variable, x in outcome.values}
+        for variable, x in outcome.values:
+            if variable.model() is self._root_copy:  # Any other is still the user's own.
+                variable.set_value(x, skip_validation=True)
+        found = np.array([by_id.get(id(variable), 0.0) for variable in integers])
+        objectives = self.copy.component_data_objects(Objective, active=True)
+        value = sum(-goal.sense * (goal(exception=False) or 0.0) for goal in objectives)
+        harm = np.abs(found - found.round())
+        return Node(status=outcome.status, answer=outcome, integers=found, value=value, harm=harm)
 
     def _original_values(self, values: Values) -> Values:
         """Map `values` to the model's own variables, its Boolean ones included."""

@@ -1,0 +1,101 @@
+"""Making sure that a stage's optimum does not rest on integers that are only nearly integral."""
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, FULL_ACCURACY, ROUNDING_TOL, Floats
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.routes.clock import is_past
+from pyomo_fuzzy.routes.route import Route, StageOutcome
+from pyomo_fuzzy.solvers.branching import Bounds, Node, branch, most_harmful
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.constraints import bounded
+from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, PROVEN, STOPPED_AT_LIMIT
+from pyomo_fuzzy.stages.quantities import SIGNED_VALUE, VARIABLE
+from pyomo_fuzzy.stages.solution import Solution
+
+
+class IntegralRoute:
+    """Solves by the `inner` route, and branches if rounding the integers moves some row."""
+
+    def __init__(self, problem: Problem, inner: Route) -> None:
+        self.name = inner.name
+        self._problem = problem
+        self._inner = inner
+
+    def accepts(self, layout: Layout) -> bool:
+        """Accept what the inner route does."""
+        return self._inner.accepts(layout)
+
+    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
+        """Return the best plan whose integers are exact."""
+        outcome = self._inner.solve(layout, deadline)
+        found = outcome.solution
+        if found is None or not layout.is_discrete:
+            return outcome
+        columns = np.flatnonzero(self._problem.algebra.integer)
+        places = layout.columns(VARIABLE, columns)
+        bounds = Bounds(layout.lower[places], layout.upper[places])
+        root = self._node(outcome)
+        if most_harmful(root, bounds) is None:
+            return outcome
+
+        def solve_within(narrower: Bounds) -> Node[StageOutcome]:
+            if is_past(deadline):
+                return self._node(StageOutcome(Status.LIMIT))
+            within = bounded(VARIABLE(columns), narrower.lower, narrower.upper)
+            stage = layout.stage.with_constraints(within).with_hints(start=None)
+            return self._node(self._inner.solve(Layout(self._problem, stage), deadline))
+
+        branched = branch(root, bounds, solve_within, objective_noise(layout, found))
+        best = None if branched.best is None else branched.best.answer.solution
+        if best is None:
+            return StageOutcome(Status.INFEASIBLE) if branched.is_complete else _unproven(outcome)
+        # Only the first solve has a bound for all the branches.
+        mip = best.mip._replace(best_bound=found.mip.best_bound)
+        best = Solution(best.plan, best.proof, nu=best.nu, mip=mip)
+        stop = branched.stopped_by
+        if stop is not None and (stop is root or stop.status is Status.LIMIT):
+            return stop.answer._replace(solution=best.resting_on(STOPPED_AT_LIMIT))
+        best = best.resting_on(PROVEN if branched.is_complete else LOST_IN_ROUNDING)
+        return StageOutcome(Status.OPTIMAL, best)
+
+    def _node(self, outcome: StageOutcome) -> Node[StageOutcome]:
+        found = outcome.solution
+        if found is None or found.mip.unrounded is None:
+            return Node(outcome.status, outcome)
+        is_integer = self._problem.algebra.integer
+        return Node(
+            status=outcome.status,
+            answer=outcome,
+            integers=found.mip.unrounded[is_integer],
+            value=found.mip.incumbent,
+            harm=self._harm(found.mip.unrounded)[is_integer],
+        )
+
+    def _harm(self, x: Floats) -> Floats:
+        """Return for each variable its part in the rows that rounding `x` moves noticeably."""
+        algebra = self._problem.algebra
+        fractions = np.where(algebra.integer, np.abs(x - np.round(x)), 0.0)
+        # A solver that leaves larger fractions ignores integrality, for which its plan is refused.
+        if not 0 < fractions.max(initial=0.0) <= FEASIBILITY_TOL:
+            return np.zeros(len(x))
+        is_moved = algebra.magnitudes @ fractions > ROUNDING_TOL
+        harm: Floats = fractions * (algebra.magnitudes.T @ is_moved)
+        return harm
+
+
+def objective_noise(layout: Layout, solution: Solution) -> float:
+    """Return how far rounding alone may move the objective of a stage at `solution`."""
+    # The factor of a user's objective only brings its coefficients to a solver's size.
+    terms = [term for term in layout.stage.objective if term.quantity is not SIGNED_VALUE]
+    largest_cost = max((np.abs(term.factors).max(initial=0) for term in terms), default=1.0)
+    return float(ROUNDING_TOL * largest_cost + FULL_ACCURACY * abs(solution.mip.incumbent))
+
+
+def _unproven(outcome: StageOutcome) -> StageOutcome:
+    """Return the solver's own plan, rounded, for the dispatcher to check."""
+    assert outcome.solution is not None
+    if outcome.status is not Status.OPTIMAL:
+        return outcome
+    return outcome._replace(solution=outcome.solution.resting_on(LOST_IN_ROUNDING))
