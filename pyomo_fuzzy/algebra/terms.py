@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numeric_expr import (
     LinearExpression,
@@ -84,3 +85,8 @@ def _gather(
         else:
             return False
     return True
+
+
+def is_linear_row(row: ConstraintData) -> bool:
+    """Tell whether a constraint is linear at the present values of its fixed variables."""
+    return row.expr.polynomial_degree() in (0, 1)

@@ -171,8 +171,15 @@ class ConflictSearch:
             logic=self.system.sources_of(logic.parts),
             notes=notes,
             needs_integrality=self._needs_integrality(found),
-            solver_name=self.oracle.solver.driver.name,
+            local_solver=self._local_solver(found),
         )
+
+    def _local_solver(self, found: InfeasibleSet) -> str | None:
+        """Name the solver on whose word alone `found` is a conflict, if it is not proven."""
+        if found.certificate is not None:
+            return None
+        parts = found.parts | connected_to(self.system, found.parts, self.hard)
+        return self.oracle.solver.local_solver_of(parts)
 
     def _needed_logic(self, found: InfeasibleSet) -> InfeasibleSet:
         """Return a minimal set of the disjunctions and logical constraints that `found` needs."""

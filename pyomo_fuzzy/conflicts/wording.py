@@ -1,6 +1,5 @@
 """Putting a set of parts into words, which later changes to the model cannot alter."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,10 +15,6 @@ from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
 from pyomo_fuzzy.results.table import family
 from pyomo_fuzzy.results.written import number_text, row_text
 from pyomo_fuzzy.walkers import identify_variables
-
-#: Solvers whose "infeasible" is a proof on nonlinear rows too, and those with which it never is.
-_GLOBAL = re.compile("scip|baron|gurobi|cplex|xpress|mosek|couenne|antigone|maingo", re.IGNORECASE)
-_LOCAL = re.compile("ipopt|pounce|conopt|knitro|snopt|minos", re.IGNORECASE)
 
 _SIDE_NAMES = ("lower", "upper")
 
@@ -37,13 +32,14 @@ def build_conflict(
     *,
     unproven_reason: str,
     needs_integrality: bool | None,
-    solver_name: str,
+    local_solver: str | None,
     logic: Sequence[ComponentData] = (),
     notes: Sequence[str] = (),
 ) -> Conflict:
     """Return the report of `parts`, and of the logical constraints and disjunctions in `logic`.
 
-    An `unproven_reason` says why they may not be minimal.
+    An `unproven_reason` says why they may not be minimal. `local_solver` names the solver on
+    whose word alone they are infeasible, if that is not proven.
     """
     entries = _entries(system, parts)
     rows = [entry for entry in entries if entry.line.kind not in _SIDE_NAMES]
@@ -64,10 +60,9 @@ def build_conflict(
         notes.append("Its disjunctions and logical constraints allow no choice at all.")
     elif not logic and (system.columns_in(system.rows_of(parts)) & system.is_logic_column).any():
         notes.append("The disjunctions and logical constraints are kept as they are.")
-    is_proven = _is_proven(system, parts, solver_name)
-    if not is_proven:
+    if local_solver is not None:
         notes.append(
-            f"Infeasibility is the claim of the local solver '{solver_name}', and not a proof."
+            f"Infeasibility is the claim of the local solver '{local_solver}', and not a proof."
         )
 
     conflict = Conflict(
@@ -80,17 +75,9 @@ def build_conflict(
         _model=system.problem.model.model(),
         logic=Components(logic),
         _logic_parts=tuple(map(_logic_line, logic)),
-        _is_proven=is_proven,
+        _is_proven=local_solver is None,
     )
     return conflict._amended()  # This reads the `doc` texts and the Sets.
-
-
-def _is_proven(system: ConstraintSystem, parts: Parts, solver_name: str) -> bool:
-    """Tell whether this solver's "infeasible" is a proof for `parts`."""
-    if _LOCAL.search(solver_name):
-        return False
-    is_linear = not (system.rows_of(parts) & system.is_nonlinear).any()
-    return is_linear or bool(_GLOBAL.search(solver_name))
 
 
 def _entries(system: ConstraintSystem, parts: Parts) -> list[_Entry]:

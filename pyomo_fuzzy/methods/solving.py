@@ -33,6 +33,7 @@ from pyomo_fuzzy.methods.steps.crisp import crisp_stage, nearest_to_crisp
 from pyomo_fuzzy.methods.steps.method import Method
 from pyomo_fuzzy.methods.steps.prices import NoPrices, find_prices, notes_on_missing
 from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.problem.grading import is_violated
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import progress_bar
@@ -41,6 +42,7 @@ from pyomo_fuzzy.results.build import build_result, penalty_cost
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import ReportKind
+from pyomo_fuzzy.routes.local import is_local
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.undo import Journal
 
@@ -253,6 +255,8 @@ def run_method(
         answer = _by_priority(session, chosen, crisp.options)
     else:
         answer = _with_facts(chosen.run(session, crisp.options), **facts)
+    if is_local(problem, session.runner.driver):
+        answer = replace(answer, notes=[*answer.notes, _local_note(session, chosen, answer)])
     if problem.wants_prices:
         answer = _with_prices(session, answer)
     return result_of(crisp, problem, answer, method, session.runner.accuracy)
@@ -276,6 +280,18 @@ def result_of(
     problem, answer = crisp.invert((problem, answer))
     return build_result(
         problem, answer, method=method, kind=kind, accuracy=accuracy, evaluated=evaluated
+    )
+
+
+def _local_note(session: Session, method: Method, answer: Answer) -> str:
+    """Say what a local solver leaves open, which the status does not show."""
+    runner = session.runner
+    gives = is_violated(session.problem, answer.solution.plan, runner.accuracy).any()
+    is_least_violation = gives and method.report is ReportKind.VIOLATED_ROWS
+    better = "a smaller violation, or none" if is_least_violation else "a better plan"
+    return (
+        f"'{runner.driver.name}' is a local solver: unless the model is convex, other initial "
+        f"values may lead to {better}."
     )
 
 

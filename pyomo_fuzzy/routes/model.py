@@ -39,29 +39,32 @@ class ModelRoute:
     def __init__(self, problem: Problem, driver: Driver) -> None:
         self._problem = problem
         self._driver = driver
-        #: The plan of the latest stage. A local solver does best from a feasible point.
-        self._latest: Plan | None = None
 
     def accepts(self, layout: Layout) -> bool:
         """Accept every stage."""
         return True
 
-    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
-        """Solve a stage, and leave the model as it was."""
+    def solve(
+        self, layout: Layout, deadline: float | None, start: Plan | None = None
+    ) -> StageOutcome:
+        """Solve a stage, and leave the model as it was. A local solver begins at `start`."""
         problem = self._problem
         with Journal() as journal, journal:
             remember_values([*all_variables(problem.model), *problem.algebra.variables], journal)
-            if self._latest is not None and not problem.algebra.is_linear:
-                set_values(self._latest.variables, self._latest.values)
             block, layout_rows, _ = write(layout, journal)
             _refer_to_outside_variables(problem, block)
             suffixes = ExportedSuffixes(problem.model)
             hard_rows = _restate_hard_rows(problem, block, suffixes, journal)
             _restate_variables(layout, journal)
             suffixes.hide_inactive(journal)
-            has_start = problem.is_lp_or_milp and _set_start(layout, block)
+            mip_start = layout.start() if problem.is_lp_or_milp else None
+            if mip_start is not None:
+                _set_columns(mip_start, layout, block)
+            elif start is not None:
+                _set_columns(layout.point_at(start), layout, block)
+                set_values(start.variables, start.values)
 
-            outcome = self._call_solver(layout, deadline, has_start=has_start)
+            outcome = self._call_solver(layout, deadline, has_start=mip_start is not None)
             if outcome.values is None:
                 return StageOutcome(outcome.status, None, outcome.detail)
             if _has_fractions(outcome.values, layout, block):
@@ -69,7 +72,6 @@ class ModelRoute:
             solution = _read_solution(outcome.values, layout, block, journal)
 
         if solution is not None:
-            self._latest = solution.plan
             if outcome.status is not Status.OPTIMAL:
                 solution = solution.resting_on(STOPPED_AT_LIMIT)
             if outcome.duals is not None:
@@ -165,17 +167,13 @@ def _finite_or_none(bound: float) -> float | None:
     return float(bound) if abs(bound) < INFINITE_BOUND else None
 
 
-def _set_start(layout: Layout, block: BlockData) -> bool:
-    """Give the variables the values of the stage's MIP start, and tell whether it has one."""
-    start = layout.start()
-    if start is None:
-        return False
+def _set_columns(start: Floats, layout: Layout, block: BlockData) -> None:
+    """Give the variable of each column of `layout` its value in `start`."""
     set_values(layout.problem.algebra.variables, start[layout.span(VARIABLE)].tolist())
     for quantity in layout.numbers:
         family = block.component(quantity.name)
         if family is not None:
             set_values(list(family.values()), start[layout.span(quantity)].tolist())
-    return True
 
 
 def _has_fractions(values: _SolverValues, layout: Layout, block: BlockData) -> bool:

@@ -26,9 +26,9 @@ from pyomo_fuzzy.numerics import Ints
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.rows import Row, may_be_nonzero, numeric_value
 from pyomo_fuzzy.routes.disjunct_rows import FAR_BEYOND, DisjunctRows, add_generated_block
-from pyomo_fuzzy.routes.suffixes import pass_on_suffixes
 from pyomo_fuzzy.stages.layout import SIDES, Layout, Rows
 from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, SIGNED_VALUE, VARIABLE, Quantity
+from pyomo_fuzzy.stages.suffixes import pass_on_suffixes
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 

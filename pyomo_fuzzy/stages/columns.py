@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_fuzzy.aliases import ExprArray
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
+from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import may_be_nonzero
 from pyomo_fuzzy.stages.quantities import (
@@ -122,10 +123,14 @@ class Columns:
         plan = self.stage.hints.start
         if plan is None or not self.is_discrete:
             return None
+        return self.point_at(plan)
+
+    def point_at(self, plan: Plan) -> Floats:
+        """Return the value of each column at `plan`, as far as its bounds allow."""
         values = self.stage.values_at(self.problem, plan)
         parts = [values[quantity][numbers] for quantity, numbers in self.numbers.items()]
-        start: Floats = np.clip(np.concatenate(parts), self.lower, self.upper)
-        return start
+        point: Floats = np.clip(np.concatenate(parts), self.lower, self.upper)
+        return point
 
     def _groups(self) -> dict[Quantity, _Group]:
         """Choose the columns of each quantity."""

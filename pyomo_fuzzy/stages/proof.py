@@ -18,6 +18,8 @@ class Cause(Enum):
     ROUNDING = auto()
     #: The user's MIP gap is wide beside the range from z0 to z1.
     MIP_GAP = auto()
+    #: A local solver went from a plan to a worse one, or to none.
+    LOCAL = auto()
     #: An objective has no best value.
     UNBOUNDED = auto()
 
@@ -98,4 +100,10 @@ LOST_IN_ROUNDING = Proof.cut_short(
     Cause.ROUNDING,
     "the solver's best plan held only within its rounding",
     "Make any big M smaller, scale the model better, or tighten the solver's tolerances.",
+)
+
+LEFT_A_BETTER_PLAN = Proof.lacking(
+    Cause.LOCAL,
+    "The plan is feasible but may not be the best, because the local solver ended at a worse one "
+    "or at none, and the plan that was known before was kept. Try other initial values.",
 )

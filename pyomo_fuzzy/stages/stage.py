@@ -46,6 +46,9 @@ class StageHints(NamedTuple):
         A relative MIP gap at which a route may stop, if it then reports its best bound.
     is_flat
         Whether most variables have no cost, so that simplex may be done at once.
+    is_optional
+        Whether the method can go on without a plan of it, so that it never gets more of the time
+        than its share.
     """
 
     time_share: float = 1 / 3
@@ -54,6 +57,7 @@ class StageHints(NamedTuple):
     start: Plan | None = None
     gap: float = 0.0
     is_flat: bool = False
+    is_optional: bool = False
 
 
 @dataclass(frozen=True, eq=False)

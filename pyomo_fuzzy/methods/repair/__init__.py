@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusable
+from pyomo_fuzzy.methods.repair.as_it_stands import solve_as_it_stands
 from pyomo_fuzzy.methods.repair.counting import fewest_rows
 from pyomo_fuzzy.methods.repair.measures import least_sum, most_even
 from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
@@ -18,6 +19,7 @@ from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.table import ReportKind
+from pyomo_fuzzy.routes.local import is_local
 from pyomo_fuzzy.stages.utilities import Utilities
 
 MEASURES: dict[str, Callable[[Session, Utilities, Options], Reached]] = {
@@ -44,6 +46,10 @@ def run(session: Session, options: Options) -> Answer:
     """Settle the rows of each priority, and then the objectives."""
     problem = session.problem
     runner = session.runner
+    if problem.rows and is_local(problem, runner.driver):
+        plain = solve_as_it_stands(runner)
+        if plain is not None:
+            return Answer(plain)
     make_least = MEASURES[options.get("measure", "sum")]
     for rows in session.by_priority(problem.row_numbers):
         costs = Utilities.of_costs(problem, rows)
