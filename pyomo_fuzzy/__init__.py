@@ -10,6 +10,7 @@ import pyomo_fuzzy.transformations.defuzzify
 import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.conflicts import find_conflict
 from pyomo_fuzzy.analysis.describing import describe
+from pyomo_fuzzy.analysis.diagnosing import diagnose
 from pyomo_fuzzy.analysis.interactive import Interactive
 from pyomo_fuzzy.analysis.pareto import ParetoResult, pareto_test
 from pyomo_fuzzy.analysis.sweeps import sweep, tradeoff
@@ -31,6 +32,7 @@ from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.moved import register_former_paths
 from pyomo_fuzzy.results.conflict import Conflict
+from pyomo_fuzzy.results.diagnosis import Diagnosis
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase, Sweep
 from pyomo_fuzzy.transformations.evaluation import evaluate, grade
@@ -39,6 +41,7 @@ __all__ = [
     "Band",
     "Conflict",
     "Curve",
+    "Diagnosis",
     "FailedCase",
     "FuzzyConstraint",
     "FuzzyConstraintList",
@@ -60,6 +63,7 @@ __all__ = [
     "Triangle",
     "WeightedMaxMinResult",
     "describe",
+    "diagnose",
     "evaluate",
     "find_conflict",
     "grade",

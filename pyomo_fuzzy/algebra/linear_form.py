@@ -153,6 +153,10 @@ class LinearForm:
             columns.append(column)
         return columns
 
+    def column_of(self, variable: VarData) -> int | None:
+        """Return the column of a variable, or None if it has none."""
+        return self._column_by_id.get(id(variable))
+
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Set `column_lower` and `column_upper`, rounding inward for integer variables."""
         lower, upper = _huge_as_infinite(lower, upper)

@@ -81,6 +81,13 @@ class FeasibilityOracle:
         thorough._tries_other_starts = True
         return thorough
 
+    def over(self, system: ConstraintSystem) -> FeasibilityOracle:
+        """Return the same test, with the same solver and deadline, of another system."""
+        other = copy.copy(self)
+        other.system = system
+        other.solver = self.solver.over(system)
+        return other
+
     @property
     def has_domain_gaps(self) -> bool:
         """Whether this test keeps some variable to a domain that is no interval."""

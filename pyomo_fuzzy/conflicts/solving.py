@@ -1,5 +1,6 @@
 """Solving subproblems through a `Driver`: on matrices where it can, and else on a scratch model."""
 
+import copy
 import time
 from functools import cached_property
 
@@ -65,6 +66,13 @@ class SubproblemSolver:
         self._slowest_seconds = 0.0
         #: Whether a solve over integers without bounds has ended undecided.
         self._needs_integer_bounds = False
+
+    def over(self, system: ConstraintSystem) -> "SubproblemSolver":
+        """Return the same solver for the subproblems of another system."""
+        other = copy.copy(self)
+        other._system = system
+        other._latest_point = np.full(system.width, np.nan)
+        return other
 
     @property
     def is_out_of_time(self) -> bool:

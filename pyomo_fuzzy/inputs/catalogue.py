@@ -110,7 +110,7 @@ class Inputs:
         if number.kind == "upper":
             # A file has no domains, and writes a binary variable as an integer from 0 to 1.
             is_binary = number.value == 1 and component.lb == 0 and component.is_integer()
-            return is_binary or number.value == component.domain.bounds()[1]
+            return bool(is_binary or number.value == component.domain.bounds()[1])
         return False
 
     def is_generated(self, member: ComponentData) -> bool:

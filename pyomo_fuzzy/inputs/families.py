@@ -8,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from pyomo_fuzzy.inputs.indices import FullIndex
-from pyomo_fuzzy.inputs.input import Input
+from pyomo_fuzzy.inputs.input import Input, InputKey
 
 #: So many evenly spaced quantiles stand for any greater number of siblings.
 _QUANTILES = 15
@@ -31,23 +31,25 @@ class Siblings(NamedTuple):
         Their positions in the family, with that of the input itself.
     values
         Their values without the input's own, in rising order, or quantiles if they are many.
+    middle
+        Their median.
+    spread
+        How many decades they lie from their median on average.
     """
 
     axis: int
     members: list[int]
     values: list[float]
+    middle: float
+    spread: float
 
-    @property
-    def middle(self) -> float:
-        """Their median."""
-        return median(self.values)
+    def only_repeat(self, value: float) -> bool:
+        """Tell whether they all have `value`, and so may be one datum in many places."""
+        return self.values[0] == self.values[-1] == value
 
-    @property
-    def spread(self) -> float:
-        """How many decades they lie from their median on average. A few count as far apart."""
-        middle = self.middle
-        distances = [decades(value, middle) for value in self.values]
-        return (sum(distances) + _ODD_DECADES / len(distances)) / len(distances)
+    def make_odd(self, value: float, direction: int = 0) -> bool:
+        """Tell whether `value` is 3 times beyond them, or up to 10 times if they are few."""
+        return self.beyond(value, direction) >= _ODD_DECADES * (1 + 1 / len(self.values))
 
     def beyond(self, value: float, direction: int = 0) -> float:
         """Return by how many decades `value` lies outside them.
@@ -72,6 +74,12 @@ def decades(one: float, other: float) -> float:
     return min(abs(math.log10(abs(one)) - math.log10(abs(other))), _MOST_DECADES)
 
 
+def _spread(values: list[float], middle: float) -> float:
+    """Return the mean distance of `values` from `middle`, and more if they are too few to tell."""
+    distances = [decades(value, middle) for value in values]
+    return (sum(distances) + _ODD_DECADES / len(distances)) / len(distances)
+
+
 class Family:
     """The `members` of one kind in one component, across indexed blocks, and their `indices`."""
 
@@ -81,6 +89,7 @@ class Family:
         self.values = [member.value for member in members]
         self._position = {member.key: position for position, member in enumerate(members)}
         self._lines: dict[int, dict[FullIndex, list[int]]] = {}
+        self._siblings: dict[InputKey, list[Siblings]] = {}
         self._sorted: dict[int, list[float]] = {}
 
     @cached_property
@@ -98,18 +107,25 @@ class Family:
         highest = math.inf if max(self.values) > 0 else 0.0
         return lowest, highest
 
-    def index_of(self, member: Input) -> FullIndex:
-        """Return the index of `member`."""
-        return self.indices[self._position[member.key]]
+    def position_of(self, member: Input) -> int:
+        """Return where `member` is among `members`."""
+        return self._position[member.key]
 
     def siblings(self, member: Input) -> list[Siblings]:
         """Return the siblings of `member` along each place of its index that has some."""
-        index = self.index_of(member)
+        if member.key not in self._siblings:
+            self._siblings[member.key] = self._find_siblings(member)
+        return self._siblings[member.key]
+
+    def _find_siblings(self, member: Input) -> list[Siblings]:
+        index = self.indices[self.position_of(member)]
         found = []
         for axis in range(len(index)):
             line = self._lines_along(axis)[index[:axis] + index[axis + 1 :]]
             if len(line) > 1:
-                found.append(Siblings(axis, line, self._others(line, member.value)))
+                values = self._others(line, member.value)
+                middle = median(values)
+                found.append(Siblings(axis, line, values, middle, _spread(values, middle)))
         return found
 
     def nearest_siblings(self, member: Input) -> Siblings | None:
@@ -122,8 +138,8 @@ class Family:
         if not by_spread:
             return None
         closest = by_spread[0]
-        if closest.values[0] == closest.values[-1] == member.value:
-            unlike = (other for other in by_spread if other.beyond(member.value) >= _ODD_DECADES)
+        if closest.only_repeat(member.value):
+            unlike = (other for other in by_spread if other.make_odd(member.value))
             return next(unlike, closest)
         return closest
 
@@ -142,8 +158,7 @@ class Family:
         total = 0.0
         weights = 0.0
         for siblings in self.siblings(member):
-            is_repeated = siblings.values[0] == siblings.values[-1] == member.value
-            weight = 1.0 if is_repeated else 1 / (siblings.spread + 0.1)
+            weight = 1.0 if siblings.only_repeat(member.value) else 1 / (siblings.spread + 0.1)
             total += weight * siblings.beyond(member.value, direction)
             weights += weight
         return total / weights if weights else 0.0

@@ -1,0 +1,1 @@
+"""Which input of a conflict is likeliest to be wrong, and what value would end the conflict."""

@@ -1,0 +1,160 @@
+"""Conflicts that are one trouble at several places of an index."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+from pyomo.core.base.component import ComponentData
+
+from pyomo_fuzzy.conflicts.parts import InfeasibleSet
+from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.inputs.catalogue import Inputs
+from pyomo_fuzzy.inputs.indices import FullIndex, Path, full_index
+
+
+@dataclass(eq=False)
+class Trouble:
+    """A conflict with its ranked inputs, and the like conflicts at other places.
+
+    Attributes
+    ----------
+    members
+        The conflict's rows, or else its variables, by the names of their component.
+    """
+
+    found: InfeasibleSet
+    candidates: list[Candidate]
+    members: dict[Path, list[ComponentData]]
+    recurrences: list["Trouble"] = field(default_factory=list)
+
+    @property
+    def odds(self) -> float:
+        """The odds of its likeliest input."""
+        return self.candidates[0].odds if self.candidates else 0.0
+
+    @property
+    def anchor(self) -> ComponentData | None:
+        """The member that says where it is: the first of the component that has the fewest."""
+        indexed = [path for path, members in self.members.items() if full_index(members[0])]
+        if not indexed:
+            return None
+        return self.members[min(indexed, key=lambda path: (len(self.members[path]), path))][0]
+
+    def other_places(self, inputs: Inputs) -> list[ComponentData]:
+        """Return a row or variable for each recurrence: the like of its first input's, if any."""
+        places = []
+        key = inputs.family_key(self.candidates[0].number) if self.candidates else None
+        for other in self.recurrences:
+            numbers = (candidate.number for candidate in other.candidates)
+            like = (number.component for number in numbers if inputs.family_key(number) == key)
+            places.append(next(like, other.anchor))
+        shown = self.candidates[0].number.component if self.candidates else None
+        if len({id(shown), *map(id, places)}) <= len(places):  # One input stands in several.
+            places = [other.anchor for other in self.recurrences]
+        return sorted(places, key=_place_in_order)
+
+
+def _place_in_order(member: ComponentData) -> list[tuple[bool, float | str]]:
+    """Return a key that sorts indices, whether their elements are numbers or not."""
+    return [
+        (False, at) if isinstance(at, int | float) else (True, str(at)) for at in full_index(member)
+    ]
+
+
+def is_odd_alone(candidate: Candidate, inputs: Inputs) -> bool:
+    """Tell whether an input is odd among the siblings that agree best."""
+    number = candidate.number
+    lines = inputs.family(number).siblings(number)
+    if not lines:
+        return False
+    closest = min(lines, key=lambda line: line.spread)
+    return closest.make_odd(number.value, candidate.direction)
+
+
+def trouble_of(
+    system: ConstraintSystem, inputs: Inputs, found: InfeasibleSet, candidates: list[Candidate]
+) -> Trouble:
+    """Return a conflict as a trouble at one place."""
+    rows = np.flatnonzero(found.parts.rows & ~system.is_logic_row).tolist()
+    components = [system.components[row] for row in rows]
+    if not components:
+        columns = np.flatnonzero(found.parts.bounds.any(axis=0)).tolist()
+        components = [system.algebra.variables[column] for column in columns]
+    members: dict[Path, list[ComponentData]] = {}
+    for component in components:
+        members.setdefault(inputs.path(component), []).append(component)
+    return Trouble(found, candidates, members)
+
+
+def folded(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
+    """Return one trouble for those of the same components whose indices differ in one place.
+
+    That is repeated, so that a shortage on every machine in every week is one entry. But inputs
+    that are odd in their own ways are separate slips, and stay apart.
+    """
+    alike: dict[Hashable, list[Trouble]] = {}
+    for trouble in troubles:
+        anchor = trouble.anchor
+        key = id(trouble) if anchor is None else (frozenset(trouble.members), inputs.path(anchor))
+        alike.setdefault(key, []).append(trouble)
+    return [trouble for group in alike.values() for trouble in _folded_alike(group, inputs)]
+
+
+def _folded_alike(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
+    if len(troubles) == 1:
+        return troubles
+    places = {id(trouble): full_index(trouble.anchor) for trouble in troubles}
+    axes = set(range(max(map(len, places.values()))))
+    ignored: set[int] = set()
+    while axes - ignored:
+        marks = {id(t): _slip(t, inputs, along_any=bool(ignored)) for t in troubles}
+        by_axis = {
+            axis: _grouped(troubles, places, marks, ignored | {axis})
+            for axis in sorted(axes - ignored, reverse=True)
+        }
+        axis = min(by_axis, key=lambda axis: len(by_axis[axis]))
+        ignored.add(axis)
+        troubles = [_merged(group) for group in by_axis[axis]]
+    return troubles
+
+
+def _grouped(
+    troubles: list[Trouble],
+    places: dict[int, FullIndex],
+    marks: dict[int, Hashable],
+    ignored: set[int],
+) -> list[list[Trouble]]:
+    """Group the troubles that have the same mark, and the same place but for `ignored` axes."""
+    groups: dict[Hashable, list[Trouble]] = {}
+    for trouble in troubles:
+        rest = tuple(at for axis, at in enumerate(places[id(trouble)]) if axis not in ignored)
+        groups.setdefault((rest, marks[id(trouble)]), []).append(trouble)
+    return list(groups.values())
+
+
+def _slip(trouble: Trouble, inputs: Inputs, *, along_any: bool) -> Hashable:
+    """Return the family and value of the likeliest input if that is odd, or else None.
+
+    It must be odd among the siblings that agree best, or with `along_any` among any.
+    """
+    if not trouble.candidates:
+        return None
+    first = trouble.candidates[0]
+    number = first.number
+    if along_any:
+        lines = inputs.family(number).siblings(number)
+        is_odd = any(line.make_odd(number.value, first.direction) for line in lines)
+    else:
+        is_odd = is_odd_alone(first, inputs)
+    return (inputs.family_key(number), number.value) if is_odd else None
+
+
+def _merged(group: list[Trouble]) -> Trouble:
+    """Return the trouble that shows a slip best, with the others as its recurrences."""
+    shown = max(group, key=lambda trouble: trouble.odds)
+    for trouble in group:
+        if trouble is not shown:
+            shown.recurrences += [trouble, *trouble.recurrences]
+            trouble.recurrences = []
+    return shown
