@@ -18,10 +18,10 @@ from tests.support import models
 STORED = Path(__file__).with_name("data") / "format_1.pickle"
 
 PUBLIC = """
-    Band Conflict Curve FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError
+    Band Conflict Curve Diagnosis FailedCase FuzzyConstraint FuzzyConstraintList FuzzyError
     FuzzyInfeasibleError FuzzyModelError FuzzyObjective FuzzyOptionError FuzzyParam FuzzyResult
     FuzzySolverError FuzzyUnboundedError FuzzyWarning Interactive ParetoResult Relative Sweep
-    Trapezoid Triangle WeightedMaxMinResult describe evaluate find_conflict grade harden
+    Trapezoid Triangle WeightedMaxMinResult describe diagnose evaluate find_conflict grade harden
     pareto_test repair soften solve sweep tradeoff weighted_max_min
 """
 
