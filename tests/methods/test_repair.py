@@ -240,16 +240,15 @@ def test_a_nonlinear_model(solver, measure):
     assert list(result.violations.values()) == approx(expected, abs=1e-3)
 
 
-def test_count_does_not_trust_a_solver_that_relaxes_integers():
-    with pytest.raises(pf.FuzzySolverError, match="integ"):
-        pf.repair(shipping(**TENTH), measure="count", solver=named("pounce"))
+def test_count_needs_no_integers_of_a_solver_that_relaxes_them():
+    result = pf.repair(shipping(**TENTH), measure="count", solver=named("pounce"))
+    assert sorted(result.violations.values()) == approx([7, 13], abs=1e-3)
 
 
 @pytest.mark.parametrize(
     ("build", "options", "error", "words"),
     [
         (hopeless, {}, pf.FuzzyInfeasibleError, r"c\[1\]: 2 more"),
-        (shipping, {"measure": "count"}, pf.FuzzyModelError, r"supply\[east\].*without limit"),
         (shipping, {"measure": "least"}, pf.FuzzyOptionError, "'sum', 'even', 'count'"),
         (shipping, {"depth": 2}, pf.FuzzyOptionError, "needs measure='even'"),
         (shipping, {"epsilon": 0.1}, pf.FuzzyOptionError, "does not apply"),
