@@ -22,6 +22,7 @@ from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import Clock
 from pyomo_fuzzy.routes.integral import IntegralRoute, objective_noise
+from pyomo_fuzzy.routes.local import LocalRoute, is_local
 from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import Route, StageOutcome
@@ -94,6 +95,8 @@ class Dispatcher:
         if not driver.family.takes_logic:
             check_is_algebraic(problem.model)
         check_data(problem)
+        if is_local(problem, driver):
+            return [LocalRoute(problem, ModelRoute(problem, driver), self._broken_by)]
         model = IntegralRoute(problem, ModelRoute(problem, driver))
         if self._choice.route == "model":
             return [model]
@@ -250,7 +253,10 @@ class Dispatcher:
         """Give a stage its share of the time, and the rest too if it has found no plan by then."""
         if self.clock.is_over:
             return self._explained(StageOutcome(Status.LIMIT), math.inf, self.clock.deadline)
-        end = self._end_of(layout.stage.hints.time_share)
+        hints = layout.stage.hints
+        if hints.is_optional:
+            return self._timed(route, layout, self.clock.end_of(hints.time_share))
+        end = self._end_of(hints.time_share)
         outcome = self._timed(route, layout, end)
         if end == self.clock.deadline:
             return outcome
