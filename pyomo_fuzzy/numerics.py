@@ -1,7 +1,7 @@
 """The array types and the numerical tolerances that several folders share."""
 
 import sys
-from numbers import Rational
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,4 @@ TOO_LARGE = "beyond 1.8e308, which is the most that a float can hold"
 
 def is_too_large(number: object) -> bool:
     """Tell whether `number` is an integer or a fraction that no float can stand for."""
-    if not isinstance(number, Rational):
-        return False
-    return abs(int(number.numerator)) > _MOST * int(number.denominator)
+    return isinstance(number, int | Fraction) and not -_MOST <= number <= _MOST

@@ -9,7 +9,8 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.algebra.linear_form import non_algebraic_components
-from pyomo_fuzzy.errors import FuzzyModelError, model_name
+from pyomo_fuzzy.errors import FuzzyModelError, model_name, shown
+from pyomo_fuzzy.modeling.extremes import extremes_refused
 
 #: The kinds of block to descend into, to reach every row of a model.
 BLOCKS_AND_DISJUNCTS = (Block, Disjunct)
@@ -31,9 +32,11 @@ def check_is_model(model: object) -> None:
         )
     if not isinstance(model, BlockData):
         raise FuzzyModelError(
-            f"{model!r} is not a Pyomo model. Pass a ConcreteModel, or one of its blocks."
+            f"{shown(model)} is not a Pyomo model. Pass a ConcreteModel, or one of its blocks."
         )
-    if not model.is_constructed():
+    with extremes_refused(model):
+        is_constructed = model.is_constructed()
+    if not is_constructed:
         raise FuzzyModelError(
             f"An instance is needed, and {model_name(model)} is abstract. Call create_instance."
         )

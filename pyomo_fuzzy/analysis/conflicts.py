@@ -8,8 +8,9 @@ from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.aliases import Targets
-from pyomo_fuzzy.conflicts.search import search_conflict
-from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse
+from pyomo_fuzzy.analysis.sign_bounds import without_sign_bounds
+from pyomo_fuzzy.conflicts.search import ConflictSearch
+from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.modeling.targets import members_in, select_or_warn
 from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
@@ -67,21 +68,36 @@ def find_conflict(
     deadline = time.monotonic() + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
     by_model = given.get("route") == "model"
-    with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
+    rows = reusable(rows)  # The model may be read twice.
+    targets = reusable(given.get("targets"))
+
+    def open_search(crisp: defuzzify.CrispModel, journal: Journal) -> ConflictSearch:
         with collector_paused():
-            problem = read_problem(model, given.get("targets"), {}, grouping=crisp.grouping)
+            problem = read_problem(model, targets, {}, grouping=crisp.grouping)
         named = None if rows is None else _members_named(model, rows, problem)
-        with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-            conflict = search_conflict(
-                problem,
-                given["level"],
-                driver,
-                deadline,
-                progress=progress,
-                by_model=by_model,
-                named=named,
-            )
-        return None if conflict is None else crisp.invert(conflict)
+        search = ConflictSearch(
+            problem,
+            given["level"],
+            driver,
+            deadline,
+            journal=journal,
+            progress=progress,
+            by_model=by_model,
+        )
+        if named is not None:
+            search.trust_all_but(named)
+        return search
+
+    with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
+        with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
+            search = open_search(crisp, journal)
+            found = search.first()
+            if found is None:
+                return None
+            conflict = crisp.invert(search.report(found))
+        if conflict.is_minimal and crisp.relies_on_signs(conflict.rows):
+            return without_sign_bounds(model, given, conflict, open_search)
+        return conflict
 
 
 def _members_named(model: BlockData, rows: Targets, problem: Problem) -> list[ComponentData]:

@@ -234,7 +234,8 @@ class ConstraintSystem:
         if self.level is None:
             return np.full(len(tolerance), np.inf)
         if self.level >= 1:
-            return np.zeros(len(tolerance))
+            flat_part: Floats = self.problem.flat_parts[side]
+            return flat_part
         by_piece = [
             np.where(has_piece, reach - slope * self.level, np.inf)
             for has_piece, reach, slope in self.problem.pieces[side]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -51,6 +51,7 @@ def apply(
     ----------
     options
         The checked options of the call. `uncertainty` and `confidence` say how to read the data.
+        The rows in ``for_either_sign`` are read without regard to bounds, where that can be done.
     like
         What an earlier `apply` gave, on the same model and data. Its rows are put in again, so
         that whatever was built on them stays valid.
@@ -141,6 +142,12 @@ class CrispModel:
     def rewritten(self) -> list[ConstraintData | ObjectiveData]:
         """The constraints and objectives to which `record` gives a new expression."""
         return [] if self.record is None else fuzzy_record.rewritten_in(self.record)
+
+    def relies_on_signs(self, rows: Iterable[ComponentData]) -> bool:
+        """Tell whether `record` may have read some of `rows` by a sign that bounds settle."""
+        if self.record is None or not self.record["signs"]:
+            return False
+        return not set(map(id, self.rewritten)).isdisjoint(map(id, rows))
 
     @property
     def adds_components(self) -> bool:

@@ -20,6 +20,7 @@ from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.relational_expr import (
     EqualityExpression,
     InequalityExpression,
@@ -69,9 +70,18 @@ class CrispWriter:
     ----------
     repairable
         The identities of the variables whose bounds a repair may break, and so settle no sign.
+    for_either_sign
+        The identities of the rows that are to rely on no bounds, wherever the reading allows that.
     """
 
-    def __init__(self, model: BlockData, reading: Reading, repairable: Collection[int]) -> None:
+    def __init__(
+        self,
+        model: BlockData,
+        reading: Reading,
+        repairable: Collection[int],
+        for_either_sign: Collection[int] = (),
+    ) -> None:
+        self._for_either_sign = for_either_sign
         self.record = empty_record(reading.label)
         self._model = model
         self._reading = reading
@@ -166,10 +176,14 @@ class CrispWriter:
             if if_positive == if_negative:
                 values[key] = if_positive
                 continue
-            sign = self._sign(multiplier, row)
+            is_convex = if_positive > if_negative
+            is_left_open = (
+                is_convex and id(row) in self._for_either_sign and not is_fixed(multiplier)
+            )
+            sign = 0 if is_left_open else self._sign(multiplier, row)
             if sign:
                 values[key] = if_positive if direction * sign > 0 else if_negative
-            elif if_positive > if_negative:
+            elif is_convex:
                 values[key] = (if_positive + if_negative) / 2
                 factor, abs_var = self._abs_of(multiplier, row)
                 coefficient = direction * factor * (if_positive - if_negative) / 2

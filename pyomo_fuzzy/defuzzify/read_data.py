@@ -13,7 +13,7 @@ from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, check_is_model
 from pyomo_fuzzy.defuzzify import refusals
 from pyomo_fuzzy.defuzzify.crisp_rows import CrispWriter
 from pyomo_fuzzy.defuzzify.fuzzy_record import Record, records_around
-from pyomo_fuzzy.defuzzify.readings import Reading, reading_of
+from pyomo_fuzzy.defuzzify.readings import reading_of
 from pyomo_fuzzy.defuzzify.refusals import active_members
 from pyomo_fuzzy.errors import model_name, warn
 from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam, any_exists, first_fuzzy, is_fuzzy
@@ -35,7 +35,9 @@ def read_model(model: BlockData, options: Mapping[str, Any]) -> Record | None:
         refusals.check_is_unread(model, reading, earlier)
     refusals.check_numbers_are_as_read(earlier)
     if any_exists() and (earlier or _may_hold_fuzzy_data(model)):
-        record = _read_all(model, reading, _repairable_variables(options), earlier)
+        for_either_sign = set(map(id, options.get("for_either_sign", ())))
+        writer = CrispWriter(model, reading, _repairable_variables(options), for_either_sign)
+        record = _read_all(model, writer, earlier)
         refusals.check_nothing_was_missed(model, record, earlier)
         # A FuzzyParam that no row uses still gives the result its note and `objective_range`.
         if record["edits"] or (not earlier and _declares_fuzzy_data(model)):
@@ -65,10 +67,7 @@ def read_one_row(row: ConstraintData, options: Mapping[str, Any]) -> Record | No
     return writer.record if writer.record["edits"] else None
 
 
-def _read_all(
-    model: BlockData, reading: Reading, repairable: set[int], earlier: list[Record]
-) -> Record:
-    writer = CrispWriter(model, reading, repairable)
+def _read_all(model: BlockData, writer: CrispWriter, earlier: list[Record]) -> Record:
     with collector_paused():
         refusals.check_other_places(model)
         for objective in model.component_data_objects(Objective, active=True):

@@ -63,6 +63,10 @@ def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     amounts = np.maximum([lower - plan.bodies, plan.bodies - upper], 0.0)
     amounts[:, list(plan.unselected)] = 0
     under, over = amounts
+    split_rows = problem.split_rows
+    if len(split_rows):  # A split range without limit pays for its larger violation, as `over`.
+        unlimited = split_rows.upper[problem.is_unlimited[split_rows.upper]]
+        over[unlimited] = split_rows.larger(np.maximum(under, over))[unlimited]
     return under, over
 
 
@@ -102,7 +106,7 @@ def is_violated(problem: Problem, plan: Plan, accuracy: float) -> Mask:
     violated = np.zeros(len(problem.rows), dtype=bool)
     for amount, tolerance in zip(violations(problem, plan), problem.limits.tolerances, strict=True):
         violated |= (tolerance > 0) & (amount > np.minimum(rounding, _MAX_NOISE * tolerance))
-    return violated
+    return problem.split_rows.larger(violated)
 
 
 def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy: float) -> Measures:
@@ -138,7 +142,7 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
 
 def exact_grades(problem: Problem, plan: Plan, ranges: Mapping[int, Range]) -> Floats:
     """Return the grades of `plan` as it stands, with no allowance for a solver's rounding."""
-    return measure(problem, plan, ranges, _EVALUATION_ERROR).grade
+    return problem.split_rows.smaller(measure(problem, plan, ranges, _EVALUATION_ERROR).grade)
 
 
 def _is_lower_side_nearer(problem: Problem, plan: Plan) -> Mask:

@@ -113,7 +113,16 @@ class Problem:
 
         Outside a repair, a side without limit has only its own penalty, and shares nothing.
         """
-        pairs: list[tuple[int, int]] = []
+        pairs = []
+        if self.grouping.groups:
+            number_of = {id(row.component): i for i, row in enumerate(self.rows)}
+            for upper_side, lower_side in self.grouping.groups:
+                if id(upper_side) not in number_of or id(lower_side) not in number_of:
+                    continue
+                pair = number_of[id(upper_side)], number_of[id(lower_side)]
+                is_unlimited = self.is_unlimited[list(pair)]
+                if not is_unlimited.any() or (is_unlimited.all() and self._is_repair):
+                    pairs.append(pair)
         return SplitRows(len(self.components), pairs)
 
     @cached_property

@@ -156,20 +156,20 @@ class Sweep(Sequence[FuzzyResult | FailedCase]):
         return None
 
     def _report(self) -> Report:
-        shown = self[:_SHOWN_CASES]
+        listed = self[:_SHOWN_CASES]
         amounts = self._amount_columns()
         grades = ["nu", "mean_grade"]
-        if amounts and all(map(math.isnan, shown._column("mean_grade"))):
+        if amounts and all(map(math.isnan, listed._column("mean_grade"))):
             grades = []
         names = [*grades, "objective", *amounts]
         lines = []
-        for label, outcome in zip(self._labels(), shown, strict=False):
+        for label, outcome in zip(self._labels(), listed, strict=False):
             lines.append([printable(label), outcome.status])
         for name in names:
             write = "{:.4g}".format if name in grades else amount
-            for line, number in zip(lines, shown._column(name), strict=True):
+            for line, number in zip(lines, listed._column(name), strict=True):
                 line.append("" if math.isnan(number) else write(number))
-        hidden = len(self) - len(shown)
+        hidden = len(self) - len(listed)
         footer = f"and {hidden:,} more cases; to_frame() has all" if hidden else ""
         header = ["case", "status", *(name.replace("_", " ") for name in names)]
         return Report(self._failures(), [Grid("", header, lines, footer=footer)])

@@ -32,6 +32,14 @@ class DisjunctRows:
         below = getattr(block, BELOW.name, {})
         above = getattr(block, ABOVE.name, {})
         limits = self._problem.limits
+        # The `above` of a split range without limit is the larger of its two violations.
+        split_rows = self._problem.split_rows
+        pairs = zip(split_rows.upper.tolist(), split_rows.lower.tolist(), strict=True)
+        pays_for_both = [
+            (upper, lower)
+            for upper, lower in pairs
+            if self._problem.is_unlimited[upper] and above[upper].ub is None
+        ]
         for i in self._problem.disjuncts:
             body = self._problem.rows[i].body
             if i in grades and grades[i].lb is None:
@@ -44,11 +52,9 @@ class DisjunctRows:
                 _, body_upper = compute_bounds_on_expr(body)
                 if body_upper is not None:
                     above[i].setub(max(body_upper - limits.upper[i].item(), 0.0))
-        split_rows = self._problem.split_rows
-        for upper, lower in zip(split_rows.upper.tolist(), split_rows.lower.tolist(), strict=True):
-            if self._problem.is_unlimited[upper]:  # Its `above` is the larger of two violations.
-                reaches = (above[upper].ub, below[lower].ub)
-                above[upper].setub(None if None in reaches else max(reaches))
+        for upper, lower in pays_for_both:
+            reaches = (above[upper].ub, below[lower].ub)
+            above[upper].setub(None if None in reaches else max(reaches))
 
     def move(self, constraints: list[ConstraintData | None]) -> list[ConstraintData | None]:
         """Move into their disjuncts those of `constraints` whose soft row lies in one.

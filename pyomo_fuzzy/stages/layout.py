@@ -210,7 +210,7 @@ class Layout(Columns):
                 yield self._family(name, chosen & has_piece, factors, upper=reach)
 
     def _larger_side_rows(self) -> list[Rows]:
-        """Return ``above - below >= 0`` for the split ranges without limit, which pay by `above`."""
+        """Return ``above - below >= 0`` for the split ranges that have no limit."""
         split_rows = self.problem.split_rows
         is_unlimited = self.problem.is_unlimited[split_rows.upper]
         upper_sides = split_rows.upper[is_unlimited]

@@ -25,6 +25,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.methods.options import Options
 from pyomo_fuzzy.methods.solving import METHODS, SOLVING, open_session, parse_for, warn_nothing_soft
 from pyomo_fuzzy.methods.steps.session import Session
+from pyomo_fuzzy.modeling.extremes import extremes_refused
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
@@ -54,7 +55,8 @@ class FuzzyTransformation(ReversibleTransformation):
         check_is_model(model)
         targets = resolve_targets(model, checked["targets"]) if "targets" in checked else None
         copies: dict[Any, Any] = {}  # `clone` fills it with each copy, by its original's identity.
-        copy = model.clone(copies)
+        with extremes_refused(model):
+            copy = model.clone(copies)
         if targets is not None:
             checked = {**checked, "targets": [copies.get(id(t), t) for t in targets]}
         with Journal() as journal, journal:
@@ -147,14 +149,15 @@ class FuzzyTransformation(ReversibleTransformation):
         """Return the rows generated for a soft row, softened variable or graded objective.
 
         They are its lower side, its upper side and its row ``w * alpha >= nu``, in that order,
-        as far as it has them. Where fuzzy data split a row, each side has its own.
+        as far as it has them. Where fuzzy data split a row, its sides share the last.
         """
         grouping = defuzzify.CrispModel(component.model()).grouping
         group = [*grouping.grouped_with(component), component]
-        soft = [member for member in group if record.locate(member) is not None]
+        places = [place for place in map(record.locate, group) if place is not None]
+        if not any(number in entry["block"].grade for entry, number in places):
+            places = [_locate_graded(component)]  # This raises the error.
         generated = []
-        for member in soft or [component]:  # If none is soft, this raises the error.
-            entry, number = _locate_graded(member)
+        for entry, number in places:
             for block in record.blocks_of(entry):
                 components = block.component_objects(Constraint)
                 generated += [rows[number] for rows in components if number in rows]

@@ -118,3 +118,51 @@ def test_a_shortfall_counts_from_the_end_of_the_curve():
 def test_a_bad_curve_says_why(points, words):
     with pytest.raises(pf.FuzzyModelError, match=words):
         pf.Curve(points)
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        ([(3, 0.8), (6, 0)], {3: 0.8, 6: 0}),
+        (zip((0, 3, 6), (1, 0.8, 0), strict=True), {3: 0.8, 6: 0}),
+        ({1: 0.1 * 3 / 0.3, 2: np.cos(np.pi / 2)}, {1: 1, 2: 0}),
+    ],
+)
+def test_a_curve_takes_pairs_and_computed_grades(points, expected):
+    assert pf.Curve(points) == pf.Curve(expected)
+
+
+def free_at_first():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 50))
+    m.c = pf.FuzzyConstraint(expr=m.x <= 20, tolerance=pf.Curve({5: 1, 9: 0}))
+    m.z = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    return m
+
+
+@pytest.mark.parametrize("measure", ["sum", "even", "count"])
+@pytest.mark.parametrize("need", [0, 22, 27])
+def test_the_objective_spends_none_of_a_flat_start_in_a_repair(measure, need):
+    m = free_at_first()
+    m.need = pyo.Constraint(expr=m.x >= need)
+    result = pf.repair(m, measure=measure)
+    assert (result.status, result.objective) == ("optimal", approx(max(20, need)))
+    assert len(result.violations) == (need > 20)
+
+
+def test_a_row_that_gives_on_a_flat_start_is_counted():
+    m = free_at_first()
+    m.y = pyo.Var()
+    m.d = pf.FuzzyConstraint(expr=m.y <= 0, tolerance=pf.Curve({5: 1, 6: 0}))
+    m.need = pyo.Constraint(expr=m.x + m.y >= 27)
+    assert len(pf.repair(m).violations) == 2
+    assert dict(pf.repair(m, measure="count").violations) == {m.c: approx(7)}
+
+
+@pytest.mark.parametrize(("need", "has_plan"), [(25, True), (25.5, False)])
+def test_level_one_allows_a_flat_start_in_every_call(need, has_plan):
+    m = free_at_first()
+    m.need = pyo.Constraint(expr=m.x >= need)
+    assert (pf.find_conflict(m) is None) == has_plan
+    (case,) = pf.tradeoff(m, [1])
+    assert isinstance(case, pf.FuzzyResult) == has_plan

@@ -185,14 +185,14 @@ class Check:
             self.check_is_best(utilities.sum(axis=0))
 
     def check_is_fewest(self, priority, importances):
-        """A row counts once its grade falls."""
-        grades, _ = self.members(priority)
+        """A row counts once it is violated, even on the flat start of a curve."""
+        violations = self.oracle.violations[[row.priority == priority for row in self.case.soft]]
         pieces = {}
-        for gives in np.ndindex(*[2] * len(grades)):
-            kept = self.region.where(grades[np.equal(gives, 0)], 1 - SLACK)
+        for gives in np.ndindex(*[2] * len(violations)):
+            kept = self.region.where(-violations[np.equal(gives, 0)], -SLACK)
             if not kept.is_empty():
                 pieces.setdefault(importances @ gives, []).extend(kept.pieces)
-        assert importances @ (grades @ self.point < 1 - CLOSE) == min(pieces)
+        assert importances @ (violations @ self.point > CLOSE) == min(pieces)
         self.region = Region(pieces[min(pieces)])
 
     def check_objective_after_repair(self):

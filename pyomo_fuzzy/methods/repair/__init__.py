@@ -11,6 +11,7 @@ from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusable
 from pyomo_fuzzy.methods.repair.as_it_stands import solve_as_it_stands
 from pyomo_fuzzy.methods.repair.counting import fewest_rows
+from pyomo_fuzzy.methods.repair.flat_curves import least_violation
 from pyomo_fuzzy.methods.repair.measures import least_sum, most_even
 from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
 from pyomo_fuzzy.methods.steps.fairness import DEPTH, Reached
@@ -51,12 +52,15 @@ def run(session: Session, options: Options) -> Answer:
         if plain is not None:
             return Answer(plain)
     make_least = MEASURES[options.get("measure", "sum")]
-    for rows in session.by_priority(problem.row_numbers):
+    by_priority = session.by_priority(problem.row_numbers)
+    for rows in by_priority:
         costs = Utilities.of_costs(problem, rows)
         solution, kept = make_least(Session(problem, runner, rows), costs, options)
         if runner.known is not None:
             solution = solution.resting_on(runner.known.proof)
         runner = runner.within(kept, solution)
+    for rows in by_priority:
+        runner = least_violation(runner, rows)
     return Answer(without_rounding(runner, best_objectives(runner)))
 
 

@@ -60,8 +60,7 @@ class RangeFinder:
     def __init__(self, priority_level: PriorityLevel) -> None:
         self._priority_level = priority_level
         self._problem, self._runner, self._rows, self._numbers = priority_level
-        members = len(self._rows) + len(self._numbers)
-        self._has_other_priorities = members < len(self._problem.components)
+        self._has_other_priorities = len(set(self._problem.priorities.tolist())) > 1
 
         only_objective = self._numbers[0] if len(self._numbers) == 1 else None
         self._for_z0 = crisp_stage(priority_level, only_objective, "z0")

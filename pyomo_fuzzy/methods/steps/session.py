@@ -97,11 +97,12 @@ class Session:
         else:
             runner = like.runner
             runner.dispatcher.start_clock()
-        members = np.arange(len(problem.components))
+        members = problem.split_rows.distinct(np.arange(len(problem.components)))
         return cls(problem, runner, members, for_rewriting=for_rewriting)
 
     def by_priority(self, members: Ints) -> list[Ints]:
-        """Return `members` in groups of one priority, highest first."""
+        """Return `members` in groups of one priority, highest first, a split range only once."""
+        members = self.problem.split_rows.distinct(members)
         priorities = self.problem.priorities[members]
         return [members[priorities == priority] for priority in np.unique(priorities)[::-1]]
 

@@ -40,7 +40,7 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     A grade below 0 is tolerance that is lacking, so the largest sum of grades that are at most 0
     is the least extra tolerance, counted in tolerances.
     """
-    lacking = GRADE(problem.row_numbers, GRADE_COST)
+    lacking = GRADE(problem.distinct_rows, GRADE_COST)
     spent = bounded(GRADE(problem.row_numbers), upper=0.0)
     began = time.monotonic()
     solution = runner.find(

@@ -123,6 +123,7 @@ class ByDuals:
 
         rng = np.random.default_rng(0)
         is_constant = np.isin(problem.row_numbers, numbers[self._is_free]) & (sizes > 0)
+        is_constant[problem.split_rows.upper] = False  # Its lower side may still move.
         while is_constant.any():
             rows = np.flatnonzero(is_constant)
             factors = rng.uniform(1, 2, len(rows)) * rng.choice([-1, 1], len(rows)) / sizes[rows]
