@@ -11,6 +11,7 @@ from pyomo_fuzzy.conflicts.finding.independent import independent_sets
 from pyomo_fuzzy.conflicts.finding.one import find_infeasible_set, uses_integrality
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
+from pyomo_fuzzy.conflicts.suspects.ranking import Ranking
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.conflicts.wording import build_conflict
 from pyomo_fuzzy.errors import FuzzySolverError, model_name
@@ -66,7 +67,10 @@ def search_conflict(
         if named is not None:
             search.trust_all_but(named)
         found = search.first(is_known_infeasible=is_known_infeasible)
-        return None if found is None else search.report(found)
+        if found is None:
+            return None
+        conflict = search.report(found)
+        return conflict._amended(suspects=Ranking(search.oracle, search.hard).suspects(found))
 
 
 class ConflictSearch:
