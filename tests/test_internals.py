@@ -15,6 +15,7 @@ import pyomo_fuzzy as pf
 PACKAGE = Path(pf.__file__).parent
 PYOMO = Path(pyomo.__file__).parent
 PRIVATE = re.compile(r"_[a-zA-Z]\w*")
+ON_ENDINGS = (".endswith", ".removesuffix")
 
 # For each internals.py, its private names under the modules of Pyomo that must have them.
 RELIED_ON = {
@@ -30,7 +31,7 @@ RELIED_ON = {
     },
     "glpk": {
         "contrib.solver.common.base": "_map_results",
-        "contrib.solver.common.solution_loader": "_pyomo_model",
+        "contrib.solver.common.solution_loader": "_pyomo_model _collect_and_clear_import_suffixes",
         "core.base.PyomoModel": "_smap _smap_id",
     },
     "solvers/interfaces": {
@@ -39,8 +40,8 @@ RELIED_ON = {
         "contrib.solver.common.base": "_map_results _active_config",
         "contrib.solver.solvers.gurobi.gurobi_persistent": "_callback_func _solver_model",
         "contrib.solver.solvers.highs": "_solver_model _last_results_object",
-        "opt.base.solvers": "_extract_version _smap _apply_solver _soln_file _rc _log",
-        "opt.solver.shellcmd": "_version_timeout",
+        "opt.base.solvers": "_extract_version _smap _apply_solver _soln_file",
+        "opt.solver.shellcmd": "_version_timeout _rc _log",
         "solvers.plugins.solvers.CBCplugin": "_get_version _soln_file",
         "solvers.plugins.solvers.GAMS": "_parse_dat_results _parse_gdx_results",
         "solvers.plugins.solvers.gurobi_direct": "_manage_env _callback_func _pyomo_model",
@@ -53,8 +54,9 @@ RELIED_ON_FROM_6_11 = {
     "contrib.solver.solvers.xpress.xpress_base": "_apply_solver_controls",
     "contrib.solver.solvers.xpress.xpress_persistent": "_xp_prob",
 }
-# What Pyomo's manual tells every transformation to implement, and the methods of a NamedTuple.
-NOT_PRIVATE = {"_apply_to", "_replace", "_fields", "_make", "_asdict"}
+# What every transformation has to implement, the end of a name that pyomo.dae gives its rows, and
+# the methods of a NamedTuple.
+NOT_PRIVATE = {"_apply_to", "_cont_eq", "_replace", "_fields", "_make", "_asdict"}
 
 
 @cache
@@ -95,14 +97,31 @@ def own_names(tree):
                     yield member.target.id
 
 
+@cache
+def declared_fields():
+    """Return the private fields of the package's dataclasses, which other files may read."""
+    texts = [path.read_text(encoding="utf-8") for path in PACKAGE.rglob("results/*.py")]
+    return set(re.findall(r"^    (_\w+): ", "\n".join(texts), re.MULTILINE))
+
+
+def pieces_of_text(tree):
+    """Yield the strings that are only a part of a name, as in ``name.endswith("_options")``."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.JoinedStr):
+            yield from node.values
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(ON_ENDINGS):
+            yield from ast.walk(node)
+
+
 def foreign_names(tree):
     """Yield the attributes of other objects, the strings, and what is imported from Pyomo."""
-    own = set(own_names(tree))
+    own = set(own_names(tree)) | declared_fields()
+    pieces = set(pieces_of_text(tree))
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute) and node.attr not in own:
             yield node.attr
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            if node.value not in own:
+            if node.value not in own and node not in pieces:
                 yield node.value
         elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("pyomo."):
             yield from node.module.split(".")

@@ -95,8 +95,13 @@ def broken_variables(form: LinearForm, x: Floats) -> Iterator[Infeasibility]:
     fraction = np.abs(x - np.round(x))
     for j in np.flatnonzero(form.integer & (fraction > FEASIBILITY_TOL)):
         yield Infeasibility(form.variables[j], fraction[j], "the integrality of ", x[j])
+    yield from broken_domains(form, np.where(holds, x, np.nan))
+
+
+def broken_domains(form: LinearForm, x: Floats) -> Iterator[Infeasibility]:
+    """Yield the variables that lie in a gap of their domain. Those at NaN are passed over."""
     distances = distances_to_domains(form, x)
-    for j in np.flatnonzero(holds & (distances > allowance)):
+    for j in np.flatnonzero(distances > FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * np.abs(x)):
         yield Infeasibility(
             form.variables[j], distances[j], what="the domain of ", value=x[j], advice=_ON_GAPS
         )

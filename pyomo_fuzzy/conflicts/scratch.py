@@ -20,6 +20,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import replace_expressions
 
+from pyomo_fuzzy.algebra.feasibility import Infeasibility, broken_domains
 from pyomo_fuzzy.algebra.suffixes import ExportedSuffixes
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.conflicts.starts import starting_point
@@ -27,6 +28,7 @@ from pyomo_fuzzy.conflicts.subproblem import Subproblem, SubproblemOutcome
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.undo import collector_paused
 from pyomo_fuzzy.walkers import identify_variables
 
@@ -56,10 +58,24 @@ def solve_on_scratch_model(
 
     found = {id(variable): number for variable, number in outcome.values}
     x = np.array([found.get(id(variable), variable.value) for variable in variables], dtype=float)
+    in_gap = _first_in_gap(system, subproblem, x)
+    if in_gap is not None:
+        return SubproblemOutcome(Status.FAILED, detail=f"its plan breaks {in_gap}")
     duals = None
     if outcome.duals is not None:
         duals = np.array([outcome.duals.get(row, 0.0) for row in rows])
     return SubproblemOutcome(outcome.status, x, duals, outcome.detail)
+
+
+def _first_in_gap(
+    system: ConstraintSystem, subproblem: Subproblem, x: Floats
+) -> Infeasibility | None:
+    """Return a variable that the solver has put in a gap of its domain, if the gaps count."""
+    if not subproblem.has_domain_gaps:
+        return None
+    point = np.full(len(system.algebra.variables), np.nan)
+    point[subproblem.columns] = x[: len(subproblem.columns)]
+    return next(broken_domains(system.algebra, point), None)
 
 
 def _add_variables(

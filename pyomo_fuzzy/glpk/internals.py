@@ -25,3 +25,8 @@ def set_symbols(legacy: SolverResults, symbols: SymbolMap | None) -> None:
 def set_model(loader: SolutionLoader, model: BlockData) -> None:
     """Tell `loader` whose Suffixes its ``load_solution`` fills."""
     loader._pyomo_model = model
+
+
+def clear_import_suffixes(loader: SolutionLoader) -> None:
+    """Empty the importing Suffixes of the model that `loader` fills."""
+    loader._collect_and_clear_import_suffixes()

@@ -9,7 +9,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
-from .internals import set_model
+from .internals import clear_import_suffixes, set_model
 from .result import GlpkResult
 
 
@@ -73,4 +73,4 @@ class GlpkSolutionLoader(SolutionLoader):
         if self.has_duals:
             super().load_import_suffixes()
         else:
-            self._collect_and_clear_import_suffixes()
+            clear_import_suffixes(self)

@@ -21,7 +21,7 @@ from pyomo_fuzzy.solvers.families import HIGHS, IPOPT, XPRESS, family_of
 from pyomo_fuzzy.solvers.highs import check_highs_options, own_threads, share_threads
 from pyomo_fuzzy.solvers.interfaces.borrowing import borrow_model, borrow_solver
 from pyomo_fuzzy.solvers.interfaces.generations import interface_of
-from pyomo_fuzzy.solvers.interfaces.instances import callback_watched, warn_of_attributes
+from pyomo_fuzzy.solvers.interfaces.instances import callback_watched, warn_of_lost_settings
 from pyomo_fuzzy.solvers.interfaces.internals import (
     ctrl_c_kept_from_xpress,
     exit_code,
@@ -96,7 +96,7 @@ class Driver:
         with Journal() as journal, journal:
             lock_pyomo(journal)
             self.options.update(options_of_instance(self._solver, self.options))
-            warn_of_attributes(self._solver)
+            warn_of_lost_settings(self._solver)
 
     def _settings(self) -> dict[str, Any]:
         """Return all that the user set, on the solver object and in the options."""

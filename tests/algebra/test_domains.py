@@ -42,3 +42,10 @@ def test_an_optimum_of_the_hull_that_lies_in_the_domain_stands(kind):
         batch(make_domain, most=20), "verdegay", level=1, solver=solvers.named("glpk")
     )
     assert (result.status, result.objective) == ("optimal", approx(20))
+
+
+def test_a_model_with_plans_only_in_a_gap_is_not_called_feasible():
+    m = batch(DOMAINS["steps"][0], most=13)
+    m.least = pyo.Constraint(expr=m.x >= 12)
+    with pytest.raises(pf.FuzzySolverError, match="the domain of 'x'"):
+        pf.find_conflict(m, solver=solvers.named("glpk"))

@@ -36,6 +36,17 @@ def test_cplex_gives_no_dual_for_a_quadratic_row(spec, is_soft):
     assert "gave no dual for some rows" in " ".join(result.notes)
 
 
+def test_ipopt_v2_prices_an_equality_that_its_writer_could_presolve_away():
+    solver = pyo.SolverFactory("ipopt_v2")
+    if not solver.available(exception_flag=False):
+        pytest.skip("the program ipopt is not on the PATH")
+    m = priced()
+    m.tie = pyo.Constraint(expr=m.y - m.x == 1)
+    pf.solve(m, "penalty", solver=solver)
+    assert (m.dual[m.tie], m.dual[m.cap]) == approx((4, 7), abs=1e-4)
+    assert solver.config.writer_config.linear_presolve
+
+
 def test_a_row_that_cannot_bind_has_the_price_0():
     m = priced()
     m.spare = pyo.Var()

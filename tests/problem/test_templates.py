@@ -11,7 +11,7 @@ from tests.support import solvers
 
 @pytest.fixture
 def m(monkeypatch):
-    """Three plants may each ship 10, and two markets take 17 each. So 30 is shipped, or up to 34."""
+    """Three plants ship 10 each, and two markets take 17 each. So from 30 to 34 is shipped."""
     monkeypatch.setattr(constraint, "TEMPLATIZE_CONSTRAINTS", True)
     monkeypatch.setattr(objective, "TEMPLATIZE_OBJECTIVES", True)
     m = pyo.ConcreteModel()

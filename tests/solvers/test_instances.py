@@ -2,6 +2,7 @@
 
 import pickle
 
+import cloudpickle
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
@@ -16,7 +17,7 @@ each_gurobi = pytest.mark.parametrize(
 
 
 def crates():
-    """At level 1 the best is 9 large crates and no small one. With at most 4 large, it is 4 and 7."""
+    """At level 1 the best is 9 large crates. With at most 4 large, it is 4 and 7 small."""
     m = pyo.ConcreteModel()
     m.large = pyo.Var(domain=pyo.NonNegativeIntegers)
     m.small = pyo.Var(domain=pyo.NonNegativeIntegers)
@@ -101,11 +102,20 @@ def test_an_attribute_that_is_lost_is_reported(name):
 
 
 @each_gurobi
+def test_a_cutoff_for_the_users_objective_is_reported_and_left_out(name):
+    m = crates()
+    solver = gurobi(name, m)
+    solver.set_gurobi_param("Cutoff", -1000)
+    with pytest.warns(pf.FuzzyWarning, match="Cutoff"):
+        assert pf.solve(m, "verdegay", level=1, solver=solver).objective == approx(45)
+
+
+@each_gurobi
 def test_parameters_go_to_other_processes_and_a_callback_is_refused(name):
     m = crates()
     solver = gurobi(name, m)
     solver.set_gurobi_param("Seed", 17)
-    copy = pickle.loads(pickle.dumps(portable(solver)))
+    copy = pickle.loads(cloudpickle.dumps(portable(solver)))
     seen = seen_by_callback(copy, "Seed")
     pf.solve(m, solver=copy)
     assert seen == {17}
@@ -121,11 +131,11 @@ def test_an_xpress_control_holds_and_the_instance_stays(factory):
     m = crates()
     solver = factory("xpress_persistent")
     solver.set_instance(m)
-    solver.set_xpress_control("mipabscutoff", -1000)  # A stage minimises, and none gets so low.
-    with pytest.raises(pf.FuzzyError):
-        pf.solve(m, "verdegay", level=1, solver=solver)
-    solver.set_xpress_control("mipabscutoff", 1e40)
-    assert pf.solve(m, "verdegay", level=1, solver=solver).objective == approx(45)
+    solver.solve(m)
+    solver.set_xpress_control("miprelstop", 0.5)
+    with pytest.warns(pf.FuzzyWarning, match="gap"):
+        assert pf.solve(m, solver=solver).status == "feasible"
+    assert solver.get_xpress_control("miprelstop") == 0.5
 
 
 @pytest.mark.parametrize("route", ["auto", "model"])

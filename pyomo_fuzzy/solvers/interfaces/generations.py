@@ -72,6 +72,7 @@ def _solve_contrib(solver: SolverObject, model: BlockData, request: Request) -> 
     if request.seconds is not None:
         keywords["time_limit"] = request.seconds
     _configure_warm_start(solver, request)
+    _configure_for_duals(solver, request)
     results = solver.solve(
         model,
         load_solutions=False,
@@ -116,6 +117,7 @@ def _solve_wrapper(solver: SolverObject, model: BlockData, request: Request) -> 
     if limit is not None:
         keywords["timelimit"] = limit
     _configure_warm_start(solver, request)
+    _configure_for_duals(solver, request)
     captured = capture_wrapped_results(solver)
     results = _call_legacy(solver, model, options, keywords)
 
@@ -226,6 +228,13 @@ def _configure_warm_start(solver: SolverObject, request: Request) -> None:
     for name in ("warmstart", "warmstart_discrete_vars"):
         if name in config:
             config[name] = True
+
+
+def _configure_for_duals(solver: SolverObject, request: Request) -> None:
+    """Keep the NL writer from presolving rows away, which would leave them without duals."""
+    writer = getattr(getattr(solver, "config", None), "writer_config", None)
+    if request.wants_duals and writer is not None and "linear_presolve" in writer:
+        writer.linear_presolve = False
 
 
 def _with_duals(outcome: Outcome, request: Request, read_duals: Callable[[], Duals]) -> Outcome:

@@ -24,11 +24,19 @@ _NOT_OF_A_GUROBI_SOLVE = re.compile(
     r"|(CS|Cloud|Server|WLS|_).*|ComputeServer|JobID|LicenseID|MemLimit|Record|TSPort|ThreadLimit"
     r"|TokenServer|UserName"
 )
-_NOT_OF_AN_XPRESS_SOLVE = ("keepbasis", "outputlog")
+# Xpress changes these itself as it loads and solves a model.
+_NOT_OF_AN_XPRESS_SOLVE = re.compile(r"keepbasis|outputlog|xslp_objsense|mipabsgapnotify.*")
+# These are values of the user's objective, and a stage has another.
+_CUTOFFS = ("Cutoff", "BestObjStop", "BestBdStop", "mipabscutoff")
 
 
 def instance_options(solver: SolverObject) -> dict[str, Any]:
-    """Return the parameters of the solver's instance that differ from their defaults."""
+    """Return the parameters of the solver's instance that are to hold in every solve."""
+    changed = _changed_parameters(solver)
+    return {name: setting for name, setting in changed.items() if name not in _CUTOFFS}
+
+
+def _changed_parameters(solver: SolverObject) -> dict[str, Any]:
     native = native_model(solver)
     if native is not None and hasattr(solver, "set_gurobi_param"):
         return _gurobi_parameters(native)
@@ -54,7 +62,7 @@ def _xpress_controls(native: Any) -> dict[str, Any]:
     return {
         name: setting
         for name, setting in native.getControl().items()
-        if setting != defaults[name] and name not in _NOT_OF_AN_XPRESS_SOLVE
+        if setting != defaults[name] and not _NOT_OF_AN_XPRESS_SOLVE.fullmatch(name)
     }
 
 
@@ -63,11 +71,22 @@ def _xpress_defaults(problem_class: Any) -> dict[str, Any]:
     return dict(problem_class().getControl())
 
 
-def warn_of_attributes(solver: SolverObject) -> None:
-    """Warn of what ``set_var_attr`` and ``set_linear_constraint_attr`` have set, as it is lost."""
+def warn_of_lost_settings(solver: SolverObject) -> None:
+    """Warn of what is set on the solver's instance and cannot be carried over to another."""
+    cutoffs = [name for name in _changed_parameters(solver) if name in _CUTOFFS]
+    for name in (*cutoffs, *_gurobi_attributes(solver)):
+        warn(
+            f"{name} is set on the solver's instance, and has no effect here: each solve gets a "
+            "new instance with an objective of its own. To use it, transform the model, call "
+            "set_instance, set it again and solve the model yourself."
+        )
+
+
+def _gurobi_attributes(solver: SolverObject) -> list[str]:
+    """Name the attributes that ``set_var_attr`` and ``set_linear_constraint_attr`` have set."""
     native = native_model(solver)
     if native is None or not hasattr(solver, "set_gurobi_param"):
-        return
+        return []
     native.update()  # Gurobi shows a change only after this.
     variables = native.getVars()
     no_hint = importlib.import_module("gurobipy").GRB.UNDEFINED
@@ -76,13 +95,11 @@ def warn_of_attributes(solver: SolverObject) -> None:
         ("VarHintVal", variables, no_hint),
         ("Lazy", native.getConstrs(), 0),
     )
-    for name, members, default in attributes:
-        if members and set(native.getAttr(name, members)) != {default}:
-            warn(
-                f"The attribute {name} that is set on the solver's instance has no effect here, "
-                "since each solve gets a new instance. To keep it, transform the model, call "
-                "set_instance, set it again and solve the model yourself."
-            )
+    return [
+        name
+        for name, members, default in attributes
+        if members and set(native.getAttr(name, members)) != {default}
+    ]
 
 
 @contextmanager
