@@ -21,7 +21,7 @@ from pyomo_fuzzy.problem.feasibility import first_infeasibility
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.clock import Clock
-from pyomo_fuzzy.routes.integral import IntegralRoute, objective_noise
+from pyomo_fuzzy.routes.integral import IntegralRoute, has_big_m, objective_noise
 from pyomo_fuzzy.routes.local import LocalRoute, is_local
 from pyomo_fuzzy.routes.matrix import MatrixRoute, is_large
 from pyomo_fuzzy.routes.model import ModelRoute
@@ -95,6 +95,8 @@ class Dispatcher:
         if not driver.family.takes_logic:
             check_is_algebraic(problem.model)
         check_data(problem)
+        if driver.family.for_big_m and has_big_m(problem):
+            driver.expect_big_m()
         if is_local(problem, driver):
             return [LocalRoute(problem, ModelRoute(problem, driver), self._broken_by)]
         model = IntegralRoute(problem, ModelRoute(problem, driver))

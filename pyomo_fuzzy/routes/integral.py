@@ -1,8 +1,17 @@
 """Making sure that a stage's optimum does not rest on integers that are only nearly integral."""
 
+from functools import cached_property
+
 import numpy as np
 
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, FULL_ACCURACY, ROUNDING_TOL, Floats
+from pyomo_fuzzy.algebra.scaling import finite_size
+from pyomo_fuzzy.numerics import (
+    FEASIBILITY_TOL,
+    FULL_ACCURACY,
+    RELATIVE_FEASIBILITY_TOL,
+    ROUNDING_TOL,
+    Floats,
+)
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.route import Route, StageOutcome
@@ -13,6 +22,9 @@ from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, PROVEN, STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import SIGNED_VALUE, VARIABLE
 from pyomo_fuzzy.stages.solution import Solution
+
+#: Times a solver's tolerance on integers, a coefficient of this size moves a row noticeably.
+_BIG = 1e4
 
 
 class IntegralRoute:
@@ -77,12 +89,37 @@ class IntegralRoute:
         """Return for each variable its part in the rows that rounding `x` moves noticeably."""
         algebra = self._problem.algebra
         fractions = np.where(algebra.integer, np.abs(x - np.round(x)), 0.0)
-        # A solver that leaves larger fractions ignores integrality, for which its plan is refused.
-        if not 0 < fractions.max(initial=0.0) <= FEASIBILITY_TOL:
-            return np.zeros(len(x))
+        if fractions.max(initial=0.0) > FEASIBILITY_TOL:
+            return np.zeros(len(x))  # The solver ignores integrality, and its plan will be refused.
         is_moved = algebra.magnitudes @ fractions > ROUNDING_TOL
         harm: Floats = fractions * (algebra.magnitudes.T @ is_moved)
+        if harm.any() or not self._has_big_m:
+            return harm
+
+        # glpsol rounds what it reports, so that only the broken hard rows tell.
+        activities = algebra.matrix @ x + algebra.constants
+        excess = np.maximum(algebra.lower - activities, activities - algebra.upper)
+        of_continuous = algebra.magnitudes @ np.where(algebra.integer, 0.0, np.abs(x))
+        is_broken = excess > FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * of_continuous
+        is_broken[self._problem.row_numbers] = False
+        harm = algebra.magnitudes.T @ is_broken
         return harm
+
+    @cached_property
+    def _has_big_m(self) -> bool:
+        return has_big_m(self._problem)
+
+
+def has_big_m(problem: Problem) -> bool:
+    """Tell whether an integer has a coefficient that dwarfs another in its row, or will get one."""
+    algebra = problem.algebra
+    if problem.has_disjunctions:
+        sizes = finite_size(algebra.column_lower, algebra.column_upper)
+        if (sizes >= _BIG).any():
+            return True
+    matrix = algebra.magnitudes
+    smallest = problem.scaling.smallest[problem.scaling.entry_rows]
+    return bool((algebra.integer[matrix.indices] & (matrix.data >= _BIG * smallest)).any())
 
 
 def objective_noise(layout: Layout, solution: Solution) -> float:

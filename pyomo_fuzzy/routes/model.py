@@ -203,7 +203,7 @@ def _read_solution(
     if algebra.is_linear and algebra.integer.any():
         minimum = block.objective(exception=False)
         if minimum is not None:
-            mip = MipBounds(incumbent=-minimum)
+            mip = MipBounds(incumbent=-minimum, unrounded=algebra.current_values())
 
     x = algebra.rounded(algebra.current_values())
     set_values(algebra.variables, x.tolist())

@@ -71,6 +71,8 @@ def branch(
     are tried.
     """
     assert root.integers is not None
+    if most_harmful(root, bounds) is None:
+        return Branched(root, is_complete=True)
     rounded = np.round(root.integers)
     fixed = solve(Bounds(rounded, rounded))
     best = fixed if fixed.status is Status.OPTIMAL and fixed.integers is not None else None

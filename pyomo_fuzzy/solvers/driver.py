@@ -104,6 +104,14 @@ class Driver:
             lock_pyomo(journal)  # Another thread may have borrowed the same object.
             return users_settings(self._solver, self.options)
 
+    def expect_big_m(self) -> None:
+        """Have the solver take integers more strictly, if it needs that and the user set nothing."""
+        users = {name.lower() for name in self._settings()}
+        for name, setting in self.family.for_big_m.items():
+            # CBC takes any beginning of an option's name.
+            if not any(map(name.lower().startswith, users)):
+                self.options[name] = setting
+
     def gap_allowed(self, size: float) -> float:
         """Return how far from an optimum of magnitude `size` the user's own gaps let a MIP stop.
 

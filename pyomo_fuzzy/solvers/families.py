@@ -38,6 +38,9 @@ class Family:
         Whether it is known to take no product of variables in a row.
     has_subsolvers
         Whether it hands its NLPs to the solver that its option ``nlp_solver`` names.
+    for_big_m
+        The options that tighten its tolerance on integers, where it rounds them without a trace
+        and calls the worse plan optimal.
     second_tries
         Options to try in turn when it cannot decide a model.
     """
@@ -54,6 +57,7 @@ class Family:
     is_local: bool = False
     is_linear_only: bool = False
     has_subsolvers: bool = False
+    for_big_m: Mapping[str, float] = field(default_factory=dict)
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
 
@@ -92,7 +96,11 @@ _FAMILIES = {
     ),
     "xpress": XPRESS,
     "glpk": Family(accuracy=FULL_ACCURACY, is_linear_only=True),
-    "cbc": Family(is_linear_only=True, second_tries=({"preprocess": "off"},)),
+    "cbc": Family(
+        is_linear_only=True,
+        for_big_m={"integerTolerance": 1e-12},
+        second_tries=({"preprocess": "off"},),
+    ),
     "scip": Family(accuracy=FULL_ACCURACY, is_global=True),
     "mosek": Family(
         no_gap={"dparam.mio_tol_rel_gap": 0.0},

@@ -94,7 +94,7 @@ def test_a_wrong_plan_on_matrices_is_solved_for_another_way(monkeypatch):
 def test_a_nearly_closed_switch_lets_nothing_through():
     class Leaky(Liar):
         def solve(self, model, **keywords):
-            self.values = {"on": 1e-6, "y": 1} if model.on.ub else {}
+            self.values = {"on": 1e-6, "y": 1} if model.on.lb < model.on.ub else {}
             return super().solve(model, **keywords)
 
     m = models.with_variables()
@@ -103,15 +103,13 @@ def test_a_nearly_closed_switch_lets_nothing_through():
     m.c = pf.FuzzyConstraint(expr=m.x + m.y <= 10, tolerance=4)
     m.z = pyo.Objective(expr=m.x + 2 * m.y - 100 * m.on, sense=pyo.maximize)
     result = pf.solve(m, solver=Leaky())
-    assert (result.status, m.on.value, m.y.value, m.x.value) == ("feasible", 0, 0, approx(12))
+    assert (result.status, m.on.value, m.y.value, m.x.value) == ("optimal", 0, 0, approx(12))
 
 
 @pytest.mark.parametrize("on_matrices", [False, True])
 @pytest.mark.parametrize("unit", [1, 1e-8])
-@pytest.mark.parametrize(("worth", "status"), [(1, "optimal"), (1.001, "feasible")])
-def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
-    worth, status, unit, on_matrices, monkeypatch
-):
+@pytest.mark.parametrize("worth", [1, 1.001])
+def test_a_leak_through_a_switch_is_branched_away(worth, unit, on_matrices, monkeypatch):
     """The solver moves one unit from x to y, through a switch that is nearly closed."""
     m = models.with_variables()
     m.on = pyo.Var(domain=pyo.Binary)
@@ -122,7 +120,7 @@ def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
 
     class Leaky(Liar):
         def solve(self, model, **keywords):
-            self.values = leak if model.on.ub else {}
+            self.values = leak if model.on.lb < model.on.ub else {}
             return super().solve(model, **keywords)
 
     def leaky(self, *arguments):
@@ -133,7 +131,7 @@ def test_a_leak_that_gained_nothing_leaves_the_plan_optimal(
 
     monkeypatch.setattr(HighsMatrixSolver, "maximise", leaky)
     result = pf.solve(m, "verdegay", level=0.5, solver=None if on_matrices else Leaky())
-    assert (result.status, m.on.value, m.y.value, m.x.value) == (status, 0, 0, approx(12))
+    assert (result.status, m.on.value, m.y.value, m.x.value) == ("optimal", 0, 0, approx(12))
 
 
 def test_evaluate_notes_what_a_plan_breaks():

@@ -46,7 +46,7 @@ def find_prices(
         solution = _solve_for_duals(runner, stage, solution)
     if solution.sensitivity.row_duals is None:
         gave_none = f"the solver '{runner.driver.name}' gave none"
-        raise NoPrices(gave_none if solution.is_optimal else "of a limit")
+        raise NoPrices(solution.proof.why if solution.proof.is_cut_short else gave_none)
 
     # A stage maximises the objective signed and scaled, or else the penalties negated.
     to_users_terms = -1.0

@@ -9,6 +9,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.base import (
     Block,
     BooleanVar,
+    Constraint,
     LogicalConstraint,
     Objective,
     Suffix,
@@ -23,11 +24,12 @@ from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, RELATIVE_FEASIBILITY_TOL, ROUNDING_TOL
 from pyomo_fuzzy.solvers.branching import Bounds, Node, branch
 from pyomo_fuzzy.solvers.lock import lock_pyomo
 from pyomo_fuzzy.solvers.outcome import Outcome, Status, Values
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import identify_variables
 
 
 def solve_as_declared(model: BlockData, solve: Callable[[BlockData], Outcome]) -> Outcome:
@@ -91,7 +93,8 @@ class Reformulated:
         integrality_error = max((abs(x - round(x)) for _, x in found), default=0)
         if integrality_error > FEASIBILITY_TOL:
             return Outcome(Status.FAILED, detail="it ignores integrality")
-        if integrality_error:
+        self._load(outcome.values)
+        if integrality_error or _in_broken_rows(self.copy):
             outcome = self._with_exact_integers(outcome, [v for v, _ in found], solve)
         if outcome.values is None:
             return outcome
@@ -125,15 +128,21 @@ class Reformulated:
         """Load the values of `outcome` into the copy, and return it as a node for `branch`."""
         if outcome.values is None:
             return Node(outcome.status, outcome)
+        self._load(outcome.values)
         by_id = {id(variable): x for variable, x in outcome.values}
-        for variable, x in outcome.values:
-            if variable.model() is self._root_copy:  # Any other is still the user's own.
-                variable.set_value(x, skip_validation=True)
         found = np.array([by_id.get(id(variable), 0.0) for variable in integers])
         objectives = self.copy.component_data_objects(Objective, active=True)
         value = sum(-goal.sense * (goal(exception=False) or 0.0) for goal in objectives)
         harm = np.abs(found - found.round())
+        if not harm.any():
+            suspects = _in_broken_rows(self.copy)
+            harm = np.array([id(variable) in suspects for variable in integers], dtype=float)
         return Node(status=outcome.status, answer=outcome, integers=found, value=value, harm=harm)
+
+    def _load(self, values: Values) -> None:
+        for variable, x in values:
+            if variable.model() is self._root_copy:  # Any other is still the user's own.
+                variable.set_value(x, skip_validation=True)
 
     def _original_values(self, values: Values) -> Values:
         """Map `values` to the model's own variables, its Boolean ones included."""
@@ -154,6 +163,25 @@ def _delete_inactive_logic(copy: BlockData) -> None:
     for component in copy.component_objects(LogicalConstraint, active=True, descend_into=blocks):
         for index in [index for index, member in component.items() if not member.active]:
             del component[index]
+
+
+def _in_broken_rows(copy: BlockData) -> set[int]:
+    """Return the ids of the free integers in the rows that the values in `copy` break.
+
+    glpsol rounds the integers that it reports, so that only these rows tell of a leak.
+    """
+    found: set[int] = set()
+    for row in copy.component_data_objects(Constraint, active=True):
+        try:
+            excess = -min(row.lslack(), row.uslack()) if row(exception=False) is not None else 0.0
+        except (ArithmeticError, TypeError, ValueError):
+            continue
+        if excess > FEASIBILITY_TOL:
+            variables = list(identify_variables(row.body, include_fixed=False))
+            size = sum(abs(variable.value) for variable in variables if not variable.is_integer())
+            if excess > RELATIVE_FEASIBILITY_TOL * size:
+                found.update(id(variable) for variable in variables if variable.is_integer())
+    return found
 
 
 def _arrange_disjuncts(copy: BlockData) -> None:
