@@ -1,24 +1,34 @@
 """Making a result from a plan."""
 
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
+from pyomo.core.base import Constraint
 from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.errors import name_some, warn
 from pyomo_fuzzy.modeling.lookup import ByComponent, Components
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR, Floats
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, SAFETY_FACTOR, Floats, Mask
 from pyomo_fuzzy.problem.grading import Measures, is_violated, measure, violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import numeric_values
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.result import FuzzyResult
-from pyomo_fuzzy.results.table import ReportKind, Table, worst_first
+from pyomo_fuzzy.results.table import ObjectiveRole, ReportKind, Table, worst_first
+from pyomo_fuzzy.results.written import value_and_bound
 
 #: A plan that misses by this part of a grade or a tolerance is not put down to rounding.
 _BEYOND_ROUNDING = 1e-3
+#: Of the rows that may have variables on both sides, so many are evaluated for the report.
+_MAX_AS_WRITTEN = 500
+
+_PRICES_OF_A_REPAIR = (
+    "The prices are not what a shortage costs: they hold with each row's limit moved to where "
+    "this plan put it. To price a shortage, give the rows a penalty and use "
+    "solve(model, 'penalty')."
+)
 
 
 def build_result(
@@ -78,13 +88,20 @@ def build_result(
         gave=gave,
         kind=kind,
     )
+    _read_as_written(table, components, plan)
+    if not (kind.is_by_amount or evaluated):
+        table.objective_role = _objective_role(problem, answer, gave[: len(problem.rows)])
+    notes = _notes(answer, discrepancy, components)
+    has_prices = any(answer.prices.values()) if answer.prices else False
+    if kind is ReportKind.VIOLATED_ROWS and has_prices and gave.any():
+        notes += (_PRICES_OF_A_REPAIR,)
     return FuzzyResult(
         status=status,
         method=method,
         nu=nu if has_grade.any() or not numbers else None,
         grades=ByComponent(list(compress(components, has_grade)), grades[has_grade].tolist()),
         bottlenecks=Components(bottlenecks),
-        notes=_notes(answer, discrepancy, components),
+        notes=notes,
         values=ByComponent(plan.variables, list(plan.values)),
         _table=table,
         _violations=worst_first(components, measures.used, grades, gave),
@@ -101,6 +118,47 @@ def penalty_cost(problem: Problem, plan: Plan, accuracy: float) -> float:
     amounts = np.array(violations(problem, plan))
     pays = is_violated(problem, plan, accuracy) & may_give & (amounts > 0)
     return float(numeric_values(problem.penalties[pays]) @ amounts[pays])
+
+
+def _read_as_written(table: Table, components: list[ComponentData], plan: Plan) -> None:
+    """Give `table` the two sides of the rows to which Pyomo gave the bound 0, the worst first."""
+    lines = table.by_priority()
+    lines = lines[table.columns["bound"][lines] == 0].tolist()
+    rows = {
+        line: components[position]
+        for line, position in zip(lines, table.positions(lines), strict=True)
+        if components[position].ctype is Constraint
+    }
+    if not rows:
+        return
+    values = dict(zip(map(id, plan.variables), map(float, plan.values), strict=True))
+    written = {}
+    for line, row in islice(rows.items(), _MAX_AS_WRITTEN):
+        sides = value_and_bound(row, table.columns["value"][line], values)
+        if sides is not None:
+            written[line] = sides
+    if written:
+        table.written = written
+        table.unread = list(rows)[_MAX_AS_WRITTEN:]
+
+
+def _objective_role(problem: Problem, answer: Answer, gave: Mask) -> ObjectiveRole:
+    """Tell whether rows `gave` for an objective, which only their higher priority rules out."""
+    if not gave.any():
+        return ObjectiveRole.NONE
+    lowest = problem.priorities[: len(gave)][gave].min()
+    role = ObjectiveRole.NONE
+    for number, objective in enumerate(problem.objectives):
+        ends = answer.ranges.get(number)
+        if ends is None or objective.priority > lowest:
+            role = ObjectiveRole.POSSIBLE
+        elif objective.priority == lowest and ends.width:
+            # A computed z0 is the best that can be had with no more violation than a plan needs.
+            gain = answer.solution.plan.signed_values[number] - ends.low
+            if objective.z0 is None and len(problem.objectives) == 1:
+                return ObjectiveRole.CERTAIN if gain > ROUNDING_TOL * ends.width else role
+            role = ObjectiveRole.POSSIBLE
+    return role
 
 
 def _without_rounding(measures: Measures, promised: Floats) -> Floats:

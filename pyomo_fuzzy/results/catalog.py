@@ -50,6 +50,10 @@ class Catalog(NamedTuple):
         """Return the first line of the `doc` of a component or of one of its members."""
         return self.entries.get(parse(name).path, _UNKNOWN).doc
 
+    def set_names(self, name: str) -> list[str]:
+        """Return the names of the Sets that index a component and its blocks."""
+        return [axis.name for axis in self.entries.get(parse(name).path, _UNKNOWN).axes]
+
     def axes(self, name: Name) -> tuple[Axis, ...]:
         """Return an axis for each key of `name`. They are empty if the model had none to match."""
         axes = self.entries.get(name.path, _UNKNOWN).axes
@@ -84,7 +88,7 @@ def _axes_of(components: Sequence[Component]) -> list[Axis]:
     if len({len(places) for places in keys_by_component}) > 1:
         return []
     places = list(zip(*keys_by_component, strict=True))
-    names = _set_names(next(iter(by_identity.values())).index_set())
+    names = set_names(next(iter(by_identity.values())).index_set())
     if len(names) != len(places):
         names = [""] * len(places)
     return [Axis(name, _in_order(keys)) for name, keys in zip(names, places, strict=True)]
@@ -110,7 +114,7 @@ def _in_order(groups: Iterable[Sequence[Any]]) -> tuple[str, ...]:
     return tuple(map(name_repr, keys))
 
 
-def _set_names(index_set: SetData) -> list[str]:
+def set_names(index_set: SetData) -> list[str]:
     """Return the name of the Set in each place of an index, or "" where it has none."""
     names = []
     for factor in index_set.subsets():

@@ -1,9 +1,10 @@
 """The table behind every report: one line for each grade, worst first."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.modeling.tables import Index
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.grading import Measures
+from pyomo_fuzzy.results.catalog import EMPTY_CATALOG, Catalog
 
 #: A report shows every line of a table that has up to this many.
 IN_FULL = 24
@@ -44,6 +46,14 @@ class ReportKind(Enum):
     def is_by_amount(self) -> bool:
         """Whether the report is about amounts, and not about grades."""
         return self is not ReportKind.GRADES
+
+
+class ObjectiveRole(Enum):
+    """Whether rows gave way for an objective's sake. Results are pickled with a member."""
+
+    NONE = "none"
+    POSSIBLE = "possible"
+    CERTAIN = "certain"
 
 
 def _severity(used: Floats, grades: Floats) -> Floats:
@@ -150,6 +160,15 @@ class Table:
         What the report is about.
     """
 
+    # These defaults also serve the tables that earlier releases stored.
+    #: The `doc` texts and the Sets of the components.
+    catalog: Catalog = EMPTY_CATALOG
+    #: By line, the value and the bound of a row with variables on both sides, as it was written.
+    written: Mapping[int, tuple[float, float]] = MappingProxyType({})
+    #: The lines that may be such rows, but were too many to look at.
+    unread: Sequence[int] = ()
+    objective_role = ObjectiveRole.NONE
+
     def __init__(
         self,
         components: Sequence[ComponentData],
@@ -180,6 +199,9 @@ class Table:
         self._order: list[int] = order.tolist()
         self._parents = _parent_names(components)
         self._indices = [component.index() for component in components]
+        if components:
+            families = {family_name for _, family_name, _ in self._parents}
+            self.catalog = EMPTY_CATALOG.including(components[0].model(), families)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -195,15 +217,16 @@ class Table:
         """Whether a report shows only the worst lines."""
         return len(self) > IN_FULL
 
-    def _names(self, count: int | None = None) -> list[str]:
-        """Return the full names of the first `count` lines."""
+    def names(self, lines: Iterable[int]) -> list[str]:
+        """Return the full names of `lines`."""
         names = []
-        for position in self._order[:count]:
+        for line in lines:
+            position = self._order[line]
             parent, _, is_indexed = self._parents[position]
             names.append(parent + index_repr(self._indices[position]) if is_indexed else parent)
         return names
 
-    def _families(self, count: int | None = None) -> list[str]:
+    def families(self, count: int | None = None) -> list[str]:
         """Return the families of the first `count` lines."""
         parents = (self._parents[position] for position in self._order[:count])
         return [family_name for _, family_name, _ in parents]
@@ -211,7 +234,8 @@ class Table:
     def frame(self, count: int | None = None) -> dict[str, Any]:
         """Return the columns of the first `count` lines, or of all."""
         numbers = {name: column[:count] for name, column in self.columns.items()}
-        return {"name": self._names(count), **numbers, "component": self._families(count)}
+        names = self.names(range(len(self))[:count])
+        return {"name": names, **numbers, "component": self.families(count)}
 
     def lines(self, count: int | None = None) -> list[Line]:
         """Return the first `count` lines, in plain values, with None for no limit or grade."""
@@ -221,9 +245,23 @@ class Table:
         cells_by_line = zip(*columns.values(), strict=True)
         return [dict(zip(columns, cells, strict=True)) for cells in cells_by_line]
 
-    def shown_lines(self) -> list[Line]:
-        """Return the lines that a report has room for."""
-        return self.lines(WORST if self.is_long else None)
+    def line(self, line: int) -> Line:
+        """Return the numbers of one line, as `lines` does."""
+        numbers = {name: column[line].item() for name, column in self.columns.items()}
+        return {name: x if math.isfinite(x) else None for name, x in numbers.items()}
+
+    def by_priority(self) -> Ints:
+        """Order the lines: those that gave way first, then by priority, and then the worst."""
+        gave = self.columns["used"] > 0
+        return np.lexsort((-self.columns["priority"], ~gave))
+
+    def positions(self, lines: Iterable[int]) -> list[int]:
+        """Return where the components of `lines` were among those given."""
+        return [self._order[line] for line in lines]
+
+    def in_order_of_model(self, lines: Iterable[int]) -> list[int]:
+        """Sort `lines` into the order in which their components were given."""
+        return sorted(lines, key=self._order.__getitem__)
 
     def violations(self, is_row: Callable[[], Mask]) -> list[Violation]:
         """Return the rows that gave way, worst first.
@@ -235,8 +273,8 @@ class Table:
             gave = self.gave
         else:
             gave = is_row()[self._order] & (used > 0)
-        names = self._names()
-        families = self._families()
+        names = self.names(range(len(self)))
+        families = self.families()
         return [
             Violation(names[line], families[line], float(used[line]))
             for line in np.flatnonzero(gave).tolist()
@@ -254,7 +292,7 @@ class Table:
 
     def _lines_by_family(self) -> dict[str, list[int]]:
         lines: dict[str, list[int]] = {}
-        for line, name in enumerate(self._families()):
+        for line, name in enumerate(self.families()):
             lines.setdefault(name, []).append(line)
         return lines
 

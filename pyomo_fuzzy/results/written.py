@@ -1,15 +1,19 @@
 """A row as its author wrote it, where Pyomo has kept that."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_types, value
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, NegationExpression, SumExpression
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
+from pyomo.core.expr.visitor import replace_expressions
 
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.numerics import ROUNDING_TOL
 
 #: A coefficient with more digits than a reader wants, unlike a number inside an index.
 _LONG_NUMBER = re.compile(r"(?<![\w.\[,'])\d+\.\d{7,}(?:e[-+]?\d+)?(?=[*/ )]|$)")
@@ -28,6 +32,34 @@ def sides_of(row: ConstraintData) -> Sides | None:
     if not isinstance(relation, (EqualityExpression, InequalityExpression)):
         return None
     return Sides(*relation.args) if all(map(has_variables, relation.args)) else None
+
+
+def value_and_bound(
+    row: ConstraintData, body: float, values: Mapping[int, float]
+) -> tuple[float, float] | None:
+    """Return both sides of a row with variables on both, where its body has the value `body`.
+
+    The `values` of the variables are by their `id`. Pyomo stores ``a >= b`` as ``b <= a``, so the
+    left side of an inequality is taken for the bound if it alone has a constant.
+    """
+    sides = sides_of(row)
+    if sides is None:
+        return None
+    try:
+        left, right = (value(replace_expressions(side, values), exception=False) for side in sides)
+    except (ArithmeticError, ValueError):
+        return None
+    if left is None or right is None:
+        return None
+    # Fuzzy data or a transformation may have made the row into another.
+    if abs(left - right - body) > ROUNDING_TOL * (1 + abs(left) + abs(right)):
+        return None
+    is_turned = not row.equality and _has_constant(sides.left) and not _has_constant(sides.right)
+    return (right, left) if is_turned else (left, right)
+
+
+def _has_constant(expression: Expr) -> bool:
+    return any(map(is_fixed, terms_of(expression)))
 
 
 def has_variables(expression: Expr) -> bool:

@@ -43,7 +43,7 @@ def test_importance_explains_a_bottleneck_with_a_high_grade():
 
 
 def test_a_long_chart_shows_a_bottleneck_that_is_not_among_the_worst():
-    ax = pf.solve(pinned({i: 2 if i else 1 for i in range(30)}, importance={0: 3})).plot()
+    ax = pf.solve(pinned({i: 2 + i / 100 if i else 1 for i in range(30)}, importance={0: 3})).plot()
     assert row_labels(ax)[12:] == ["c[0]", "all of c"]
     assert_readable(ax)
 

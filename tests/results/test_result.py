@@ -244,12 +244,12 @@ def test_the_frame_and_the_dict_of_a_long_report_have_every_line(long):
 
 @pytest.mark.parametrize(("rows", "shown"), [(24, 24), (25, 12)])
 def test_a_report_is_cut_beyond_24_grades(rows, shown):
-    text = str(pf.solve(pinned(dict.fromkeys(range(rows), 1))))
+    text = str(pf.solve(pinned({i: 1 + i / 100 for i in range(rows)})))
     assert text.count("\nc[") == shown
 
 
 def test_a_long_report_says_so_if_its_bottlenecks_are_not_shown():
-    m = pinned({i: 2 if i else 1 for i in range(30)}, importance={0: 3})
+    m = pinned({i: 2 + i / 100 if i else 1 for i in range(30)}, importance={0: 3})
     assert "The bottlenecks have smaller weights" in str(pf.solve(m))
 
 

@@ -24,12 +24,16 @@ from pyomo_fuzzy.results.plotting.drawing import (
     rough,
     short,
 )
-from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Group, Line, Table
+from pyomo_fuzzy.results.table import GROUPS, Group, Line, Table
+from pyomo_fuzzy.results.text import runs
+from pyomo_fuzzy.results.text.runs import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _THICKNESS = 0.7
+#: A bar that is less than this part of the axis cannot be seen.
+_SLIVER = 0.005
 
 
 class _Label(NamedTuple):
@@ -48,19 +52,19 @@ def plot_table(table: Table, nu: float | None, ax: Axes | None) -> Axes:
 
 def _plot_grades(table: Table, nu: float, ax: Axes | None) -> Axes:
     """Draw a bar for each grade, worst first, and for a long table one for each component."""
-    lines = table.shown_lines()
-    hidden_bottleneck = _hidden_bottleneck(table, len(lines))
-    if hidden_bottleneck is not None:
-        lines.append(hidden_bottleneck)
+    selection = runs.of_grades(table)
+    lines = [run.first for run in selection.shown]
     groups = table.groups[:GROUPS] if table.is_long else []
-    ax = _labelled_axes(ax, list(map(_grade_label, lines)), list(map(_group_label, groups)))
+    labels = [_grade_label(table, run) for run in selection.shown]
+    ax = _labelled_axes(ax, labels, list(map(_group_label, groups)))
 
     handles = _draw_grades(ax, lines) + _draw_weighted_grades(ax, lines, nu)
     title = f"Smallest weighted grade {nu:.4g}"
     if groups:
         handles += _draw_groups(ax, groups, len(lines))
-        addition = "" if hidden_bottleneck is None else ", and a bottleneck"
-        title += f" (worst {WORST} of {len(table):,}{addition})"
+    if selection.size < len(table):
+        addition = "" if selection.bottleneck is None else ", and a bottleneck"
+        title += f" (worst {selection.size:,} of {len(table):,}{addition})"
     ax.set_xlim(0, 1)
     ax.set_xlabel(GRADE_LABEL)
     ax.set_ylabel("soft row or objective")
@@ -70,20 +74,12 @@ def _plot_grades(table: Table, nu: float, ax: Axes | None) -> Axes:
     return ax
 
 
-def _hidden_bottleneck(table: Table, shown: int) -> Line | None:
-    """Return the first bottleneck, if it is not among the `shown` lines with the worst grades."""
-    is_bottleneck = table.columns["bottleneck"]
-    if not is_bottleneck.any() or table.columns["grade"].min() >= 1:
-        return None
-    first = int(is_bottleneck.argmax())
-    return None if first < shown else table.lines(first + 1)[first]
-
-
-def _grade_label(line: Line) -> _Label:
-    remark = f"{line['grade']:.2f}   used {_used(line)}{_ranking(line)}"
+def _grade_label(table: Table, run: Run) -> _Label:
+    line = run.first
+    remark = f"{line['grade']:.2f}   used {_used(table, run)}{_ranking(line)}"
     if line["weight"] != 1:
         remark += f", so weighted {line['weight'] * line['grade']:.3g}"
-    return _Label(short(line["name"]), remark)
+    return _Label(short(run.name), remark)
 
 
 def _group_label(group: Group) -> _Label:
@@ -110,12 +106,17 @@ def _draw_grades(ax: Axes, lines: list[Line]) -> list[Handle]:
                 _THICKNESS,
                 label=label,
                 color=colour,
-                edgecolor=colour,  # The edge keeps a grade of 0 visible.
-                linewidth=2,
-                clip_on=False,
             )
             handles.append(bars)
+        for y in own_heights:
+            if lines[y]["grade"] < _SLIVER:
+                _draw_stub(ax, y, colour)
     return handles
+
+
+def _draw_stub(ax: Axes, y: int, colour: str) -> None:
+    """Stand in for a bar that is too short to see, with a mark that straddles the axis."""
+    ax.plot([0], [y], "X", color=colour, markersize=11, mec="white", clip_on=False, zorder=4)
 
 
 def _draw_weighted_grades(ax: Axes, lines: list[Line], nu: float) -> list[Handle]:
@@ -156,19 +157,19 @@ def _draw_groups(ax: Axes, groups: list[Group], line_count: int) -> list[Handle]
 def _plot_violations(table: Table, ax: Axes | None) -> Axes:
     """Draw a bar for each row that gave way, and if they are many one for each component."""
     used = table.columns["used"]
-    violated = int((used > 0).sum())
-    is_long = violated > IN_FULL
-    largest_first = np.argsort(-used, kind="stable")
-    shown = largest_first[: WORST if is_long else violated].tolist()
-    lines = table.lines(max(shown, default=0) + 1)
-    components = _amounts_by_component(table) if is_long else []
+    selection = runs.of_violations(table)
+    shown = selection.runs
+    violated = selection.total
+    components = _amounts_by_component(table) if selection.is_long else []
     ax = _labelled_axes(
         ax,
-        [_violation_label(lines[line]) for line in shown],
+        [_Label(short(run.name), _used(table, run) + _ranking(run.first)) for run in shown],
         [_total_label(name, amounts) for name, amounts in components[:GROUPS]],
     )
 
-    ax.barh(range(len(shown)), used[shown], _THICKNESS, color=ORANGE)
+    largest = [used[run.lines].max() for run in shown]
+    # The edge keeps an amount visible that others dwarf.
+    ax.barh(range(len(shown)), largest, _THICKNESS, color=ORANGE, edgecolor=ORANGE, linewidth=2)
     ax.set_xlim(left=0)
     ax.set_xlabel("violation, in each row's own units")
     ax.set_ylabel("row")
@@ -181,7 +182,8 @@ def _plot_violations(table: Table, ax: Axes | None) -> Axes:
         addition = ""
         if len(components) > GROUPS:
             addition = f", and {GROUPS} of {len(components):,} components"
-        title += f" (worst {WORST}{addition})"
+        which = f"worst {selection.size:,}" if selection.size < violated else "all shown"
+        title += f" ({which}{addition})"
     ax.set_title(title, loc="left")
     return ax
 
@@ -195,10 +197,6 @@ def _amounts_by_component(table: Table) -> list[tuple[str, Floats]]:
     names = [name for name in amounts if amounts[name].any()]
     names.sort(key=lambda name: -amounts[name].sum())
     return [(name, amounts[name]) for name in names]
-
-
-def _violation_label(line: Line) -> _Label:
-    return _Label(short(line["name"]), _used(line) + _ranking(line))
 
 
 def _total_label(name: str, amounts: Floats) -> _Label:
@@ -218,11 +216,17 @@ def _draw_totals(ax: Axes, totals: list[float], line_count: int) -> None:
     ax.axhline(line_count, color="0.6", linewidth=0.8)
 
 
-def _used(line: Line) -> str:
-    """Write how much a line used, and of what tolerance if that has a limit."""
-    if line["tolerance"] is None:
-        return rough(line["used"])
-    return f"{rough(line['used'])} of {rough(line['tolerance'])}"
+def _used(table: Table, run: Run) -> str:
+    """Write how much each row of a run used, and of what tolerance if that has a limit."""
+    text = _span(table, run, "used")
+    if run.first["tolerance"] is not None:
+        text += f" of {_span(table, run, 'tolerance')}"
+    return text if len(run.lines) == 1 else f"{text} ({len(run.lines):,} rows)"
+
+
+def _span(table: Table, run: Run, column: str) -> str:
+    smallest, largest = map(rough, run.span(table.columns[column]))
+    return smallest if smallest == largest else f"{smallest}\N{EN DASH}{largest}"
 
 
 def _ranking(line: Line) -> str:
@@ -251,6 +255,7 @@ def _labelled_axes(ax: Axes | None, lines: Sequence[_Label], components: Sequenc
     for y, remark in zip(heights, remarks, strict=True):
         ax.text(1.02, y, remark, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
     ax.set_yticks(heights, names, **AS_TEXT)
+    ax.tick_params(axis="y", length=0, pad=9)
     ax.set_ylim(bottom + 0.6, -0.6)
     ax.grid(axis="x", color="0.9")
     return ax

@@ -19,6 +19,7 @@ from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.modeling.tables import Index
 from pyomo_fuzzy.numerics import Floats, Ints
+from pyomo_fuzzy.results.catalog import set_names
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.plotting.drawing import (
     AS_TEXT,
@@ -53,12 +54,16 @@ def plot_profile(table: Table, component: Targets, ax: Axes | None) -> Axes:
     if isinstance(component, str):
         name = component
         line_of = _lines_by_name(table, name)
+        sets = table.catalog.set_names(name)
     elif isinstance(component, IndexedComponent_slice):
         name = str(component)
-        line_of = _lines_of_members(table, Reference(component))
+        reference = Reference(component)
+        line_of = _lines_of_members(table, reference)
+        sets = set_names(reference.index_set())
     else:
         name = str(getattr(component, "name", component))
         line_of = _lines_of_members(table, component)
+        sets = set_names(component.index_set()) if line_of else []
     lines = np.array(list(line_of.values()), dtype=int)
     is_soft = lines != _NO_LINE
     is_scalar = () in line_of
@@ -70,16 +75,27 @@ def plot_profile(table: Table, component: Targets, ax: Axes | None) -> Axes:
     keys = list(line_of)
     if len({len(key) for key in keys}) > 1:  # Keys of different lengths fit no grid.
         keys = [(_label(key),) for key in keys]
+        sets = []
+    labels = _axis_labels(sets, len(keys[0]))
     if len(keys[0]) == 1:
         ax = _steps([index for (index,) in keys], used, tolerance, ax)
+        ax.set_xlabel(labels[0], **AS_TEXT)
     else:
-        ax = _heat_map(keys, used, ax)
+        ax = _heat_map(keys, labels, used, ax)
     title = f"{short(name)}: {(used > 0).sum():,} of {is_soft.sum():,} gave way"
     if (used > 0).any():
         worst = int(np.argmax(np.isclose(used, np.nanmax(used), atol=0)))  # The first of equals.
         title += f"\nmost at [{short(_label(keys[worst]))}], by {rough(used[worst])}"
     ax.set_title(title, loc="left", pad=26 if ax.get_legend() else 8, **AS_TEXT)
     return ax
+
+
+def _axis_labels(sets: list[str], size: int) -> list[str]:
+    """Name each of `size` places by the last of `sets`, or by its number if the Set has no name."""
+    names = sets[-size:] if len(sets) >= size else [""] * size
+    if size == 1:
+        return [short(names[0]) or "index"]
+    return [short(name, 24) or f"index {place}" for place, name in enumerate(names, start=1)]
 
 
 def _nothing_to_draw(table: Table, name: str) -> FuzzyOptionError:
@@ -217,13 +233,12 @@ def _draw_steps(ax: Axes, edges: Floats, used: Floats, tolerance: Floats) -> Non
     top = np.nanmax([largest, *tolerance]) or 1.0
     ax.set_ylim(-0.02 * top, 1.05 * top)
     ax.margins(x=0.01)
-    ax.set_xlabel("index")
     ax.set_ylabel("violation, in the row's units")
     ax.grid(axis="y", color="0.9")
     legend(ax, handles)
 
 
-def _heat_map(keys: list[Key], used: Floats, ax: Axes | None) -> Axes:
+def _heat_map(keys: list[Key], labels: list[str], used: Floats, ax: Axes | None) -> Axes:
     """Draw the part of the index with the most values across, and the others together down."""
     parts = range(len(keys[0]))
     part_across = max(parts, key=lambda part: (len({key[part] for key in keys}), part))
@@ -246,8 +261,8 @@ def _heat_map(keys: list[Key], used: Floats, ax: Axes | None) -> Axes:
         notes.append("grey: not soft")
     if height < len(down) or width < len(across):
         notes.append("a cell shows the most of several")
-    ax.set_xlabel(f"index {part_across + 1} ({'; '.join(notes)})")
-    ax.set_ylabel(f"index {', '.join(str(part + 1) for part in parts_down)}")
+    ax.set_xlabel(f"{labels[part_across]} ({'; '.join(notes)})", **AS_TEXT)
+    ax.set_ylabel(", ".join(labels[part] for part in parts_down), **AS_TEXT)
     return ax
 
 

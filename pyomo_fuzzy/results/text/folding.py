@@ -42,15 +42,19 @@ def fold(names: Iterable[str], catalog: Catalog) -> list[Folded]:
     return folded
 
 
-def in_brief(names: Iterable[str], catalog: Catalog, width: int = 48) -> str:
-    """Write as many folded names as fit in `width`, but at least one, and count the others."""
+def in_brief(names: Iterable[str], catalog: Catalog, width: int = 48, unnamed: int = 0) -> str:
+    """Write as many folded names as fit in `width`, but at least one, and count the others.
+
+    There may be so many `unnamed` members besides.
+    """
     first, *others = fold(names, catalog)
     text = first.name
     for position, folded in enumerate(others):
         if len(text) + len(folded.name) + 2 > width:
-            return f"{text} and {sum(other.size for other in others[position:]):,} more"
+            unnamed += sum(other.size for other in others[position:])
+            break
         text += f", {folded.name}"
-    return text
+    return f"{text} and {unnamed:,} more" if unnamed else text
 
 
 def _products(indices: Sequence[tuple[str, ...]]) -> list[_Product]:

@@ -6,9 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
+from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.results.changes import Change, grids_of
-from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, Line, Table
+from pyomo_fuzzy.results.table import GROUPS, ObjectiveRole, Table
+from pyomo_fuzzy.results.text import runs
 from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
+from pyomo_fuzzy.results.text.runs import Run, Selection
+
+_FOR_THE_OBJECTIVE = {
+    ObjectiveRole.NONE: [],
+    ObjectiveRole.POSSIBLE: [
+        "Rows may have given way for the objective's sake. With repair(model) they give only "
+        "what a plan needs."
+    ],
+    ObjectiveRole.CERTAIN: [
+        "Rows gave way for the objective's sake. With repair(model) they give only what a plan "
+        "needs."
+    ],
+}
 
 
 class Headline(NamedTuple):
@@ -40,7 +55,7 @@ def report_of(
         count = f"{violated:,}" if violated else "none"
         outcome = f"Rows that gave way: {count} of {len(table):,}"
         if violated:
-            grids = [_violations_grid(table, violated), _totals_grid(table)]
+            grids = [_violations_grid(table), _totals_grid(table)]
     else:
         outcome = f"Smallest weighted grade (nu): {headline.nu:.4g}"
         if len(table):
@@ -51,6 +66,7 @@ def report_of(
         f"Plan by method '{headline.method}': {headline.status}",
         outcome + _distance_from_best(headline),
         *_objective_sentences(headline),
+        *_FOR_THE_OBJECTIVE[table.objective_role],
         *map(printable, notes),
     ]
     return Report(sentences, grids)
@@ -105,31 +121,84 @@ def _ranking_formats(table: Table) -> dict[str, str]:
     return formats
 
 
-def _cells(line: Line, amounts: Sequence[str], beside: str, formats: dict[str, str]) -> list[str]:
-    """Write a line's name, its `amounts`, and then the columns that have `formats`.
+def _runs_grid(
+    table: Table,
+    shown: Sequence[Run],
+    amounts: dict[str, str],
+    beside: str,
+    formats: dict[str, str],
+) -> Grid:
+    """List each run's name, its `amounts` under their headings, and the columns with `formats`.
 
     The amounts get enough digits to show a difference as small as that in the column `beside`.
     """
-    cells = [printable(line["name"])]
-    cells += [amount(line[column], line[beside]) for column in amounts]
-    for column, spec in formats.items():
-        cells.append("" if line[column] is None else format(line[column], spec))
-    return cells
+    columns = {**table.columns, **_as_written(table)}
+    lines = []
+    for run in shown:
+        cells = [run.name, f"{len(run.lines):,}"]
+        cells += [_span(run, columns[column], run.first[beside] or 0.0) for column in amounts]
+        for column, spec in formats.items():
+            cells.append(_formatted_span(run, columns[column], spec))
+        lines.append(cells)
+    header = ["name", "rows", *amounts.values(), *formats]
+    if all(len(run.lines) == 1 for run in shown):
+        for cells in (header, *lines):
+            del cells[1]
+    return Grid("", header, lines)
 
 
-def _violations_grid(table: Table, violated: int) -> Grid:
-    """List the rows that gave way, of which there are `violated`."""
-    is_long = violated > IN_FULL
-    shown = table.lines(WORST if is_long else violated)
+def _as_written(table: Table) -> dict[str, Floats]:
+    """Return the values and bounds, with both sides for a row that has variables on both."""
+    values = table.columns["value"].copy()
+    bounds = table.columns["bound"].copy()
+    for line, (value, bound) in table.written.items():
+        values[line] = value
+        bounds[line] = bound
+    values[list(table.unread)] = np.nan
+    bounds[list(table.unread)] = np.nan
+    return {"value": values, "bound": bounds}
+
+
+def _span(run: Run, column: Floats, beside: float) -> str:
+    """Write a run's entry in `column`, or roughly from where to where its entries go."""
+    smallest, largest = run.span(column)
+    if not np.isfinite([smallest, largest]).all():
+        return ""
+    if amount(smallest, beside) == amount(largest, beside):
+        return amount(smallest, beside)
+    ends = [amount(float(f"{end:.4g}"), beside) for end in (smallest, largest)]
+    if ends[0] == ends[1]:
+        ends = [amount(end, beside) for end in (smallest, largest)]
+    return " to ".join(ends)
+
+
+def _formatted_span(run: Run, column: Floats, spec: str) -> str:
+    entries = column[run.lines]
+    if not np.isfinite(entries).all():
+        return ""
+    ends = dict.fromkeys(format(end, spec) for end in (entries.min(), entries.max()))
+    return " to ".join(ends)
+
+
+def _title(table: Table, selection: Selection, noun: str, whole: str) -> str:
+    """Say which lines a table has, unless each has its own."""
+    if not selection.is_long:
+        return ""
+    if selection.size == selection.total:
+        return f"All {selection.total:,}{noun}, with like rows on one line; {whole} has each"
+    order = ", by priority" if np.ptp(table.columns["priority"]) else ""
+    return f"The worst {selection.size:,} of {selection.total:,}{noun}{order}; {whole} has all"
+
+
+def _violations_grid(table: Table) -> Grid:
+    """List the rows that gave way."""
+    selection = runs.of_violations(table)
     formats = _ranking_formats(table)
-    if any(line["grade"] is not None for line in shown):
+    if any(run.first["grade"] is not None for run in selection.runs):
         formats = {"tolerance": ".6g", **formats, "grade": ".3f"}
-    amounts = ("value", "bound", "used")
-    return Grid(
-        title=f"The worst {WORST} of {violated:,}; violations has all" if is_long else "",
-        header=["name", "value", "bound", "violation", *formats],
-        lines=[_cells(line, amounts, beside="used", formats=formats) for line in shown],
-    )
+    amounts = {"value": "value", "bound": "bound", "used": "violation"}
+    grid = _runs_grid(table, selection.runs, amounts, beside="used", formats=formats)
+    return grid._replace(title=_title(table, selection, "", "violations"))
 
 
 def _totals_grid(table: Table) -> Grid:
@@ -150,36 +219,32 @@ def _totals_grid(table: Table) -> Grid:
 
 def _grades_grid(table: Table, *, is_proven: bool) -> Grid:
     """List the grades, and mark the bottlenecks."""
-    shown = table.shown_lines()
-    amounts = ("value", "bound", "tolerance", "used")
+    selection = runs.of_grades(table)
+    amounts = {column: column for column in ("value", "bound", "tolerance", "used")}
     formats = {"weight": ".4g", **_ranking_formats(table), "grade": ".3f"}
-    title = ""
-    if table.is_long:
-        title = f"The worst {WORST} of {len(table):,} grades; to_frame() has all"
+    if selection.size > len(selection.runs):  # Spans need the room, and importance says the same.
+        del formats["weight"]
+    grid = _runs_grid(table, selection.shown, amounts, beside="tolerance", formats=formats)
     if table.columns["grade"].min() == 1:
         marked = None
         footer = "Every grade is 1: nothing had to give way." if is_proven else "Every grade is 1."
     else:
-        marked = [line["bottleneck"] for line in shown]
-        footer = _bottleneck_footer(shown)
-    return Grid(
-        title=title,
-        header=["name", *amounts, *formats],
-        lines=[_cells(line, amounts, beside="tolerance", formats=formats) for line in shown],
-        marked=marked,
-        footer=footer,
-    )
+        marked = [run.first["bottleneck"] for run in selection.shown]
+        footer = _bottleneck_footer(selection)
+    title = _title(table, selection, " grades", "to_frame()")
+    return grid._replace(title=title, marked=marked, footer=footer)
 
 
-def _bottleneck_footer(shown: list[Line]) -> str:
-    """Explain the marks on the lines that are `shown`, or why there is none."""
-    bottlenecks = [line for line in shown if line["bottleneck"]]
-    if not bottlenecks:
-        return "The bottlenecks have smaller weights and higher grades than these."
+def _bottleneck_footer(selection: Selection) -> str:
+    """Explain the marks on the lines that are shown."""
     footer = "* bottleneck: its weighted grade equals nu"
-    if any(line["grade"] == 1 for line in bottlenecks):
-        footer += ". One with grade 1 caps nu at its weight."
-    return footer
+    if any(run.first["bottleneck"] and run.first["grade"] == 1 for run in selection.shown):
+        return f"{footer}. One with grade 1 caps nu at its weight."
+    if selection.bottleneck is None:
+        return footer
+    if len({run.first["priority"] for run in selection.shown}) > 1:
+        return f"{footer}. It is shown after the worst of the higher priorities."
+    return f"{footer}. The bottlenecks have smaller weights and higher grades than the worst."
 
 
 def _groups_grid(table: Table) -> Grid:
