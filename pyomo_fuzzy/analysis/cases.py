@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component, ComponentData
 
 from pyomo_fuzzy import defuzzify
-from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError
+from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, shown
 from pyomo_fuzzy.methods.options import check_is_known, overridden
 from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
 from pyomo_fuzzy.methods.steps.ranges import Ranges
@@ -73,7 +73,7 @@ def read_case(model: BlockData, case: Any, common: Mapping[str, Any]) -> Case:
     """Check the names in a case, which sits on top of the `common` options."""
     if not isinstance(case, Mapping):
         raise FuzzyOptionError(
-            f"The case {case!r} is not a dict. Give a list such as [{{'epsilon': 0.1}}]."
+            f"The case {shown(case)} is not a dict. Give a list such as [{{'epsilon': 0.1}}]."
         )
     known = all_options()
     offered = ("method", *_CHANGES, *(option.name for option in known))

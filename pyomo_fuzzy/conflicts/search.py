@@ -32,7 +32,6 @@ def search_conflict(
     progress: Progress | None = None,
     by_model: bool = False,
     is_known_infeasible: bool = False,
-    named: Sequence[ComponentData] | None = None,
 ) -> Conflict | None:
     """Return a conflict of `problem`, or None if it has a plan. The model is left as it was.
 
@@ -51,9 +50,6 @@ def search_conflict(
         Whether to hand the solver Pyomo models even if it takes matrices.
     is_known_infeasible
         Whether an earlier solve has shown that there is no plan.
-    named
-        The constraints, and the variables for their bounds, that the conflict may name. All else
-        is trusted. With None, nothing is.
 
     Raises
     ------
@@ -64,8 +60,6 @@ def search_conflict(
         search = ConflictSearch(
             problem, level, driver, deadline, journal=journal, progress=progress, by_model=by_model
         )
-        if named is not None:
-            search.trust_all_but(named)
         found = search.first(is_known_infeasible=is_known_infeasible)
         if found is None:
             return None

@@ -7,7 +7,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.aliases import Targets
-from pyomo_fuzzy.errors import FuzzyOptionError, model_name, warn
+from pyomo_fuzzy.errors import FuzzyOptionError, model_name, shown, warn
 from pyomo_fuzzy.methods import (
     additive,
     grades,
@@ -208,7 +208,7 @@ def parse_for(method: str, options: Options, user: str = "") -> Options:
     """Check a method's name and its options. `user` is how a message should name the caller."""
     if not isinstance(method, str) or method not in METHODS:
         raise FuzzyOptionError(
-            f"method={method!r} is not known. Give one of {', '.join(map(repr, METHODS))}."
+            f"method={shown(method)} is not known. Give one of {', '.join(map(repr, METHODS))}."
         )
     applicable = (*METHODS[method].options, *SOLVING)
     checked = parse(options, applicable, user or f"method '{method}'", all_options())

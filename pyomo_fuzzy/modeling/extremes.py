@@ -1,17 +1,20 @@
 """Naming what is too large or too deeply nested for Python to work with.
 
 Looking for such things beforehand would slow every call. So the model is searched only once Python
-has raised its own error, and nothing here recurses.
+has raised its own error, or before it is copied. Nothing here recurses.
 """
 
+import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from pyomo.common.numeric_types import value
 from pyomo.core.base import Block, Constraint, Expression, Objective, Param, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import ComponentData
+from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
@@ -22,21 +25,83 @@ from pyomo_fuzzy.numerics import TOO_LARGE, is_too_large
 #: Pyomo makes up to about this many nested calls for one level of blocks or of an expression.
 _CALLS_PER_LEVEL = 20
 
+#: The nested calls in which `clone` copies one level of an expression, and those before the first.
+#: Until Python 3.12 a comprehension is a call too.
+_CALLS_TO_COPY = 5 if sys.version_info >= (3, 12) else 7
+_CALLS_BEFORE_COPYING = 30
+
 
 @contextmanager
 def extremes_refused(model: object) -> Iterator[None]:
     """Turn an `OverflowError` or a `RecursionError` into one that names its cause in `model`."""
     try:
         yield
-    except (OverflowError, RecursionError) as error:
+    except (OverflowError, RecursionError, FuzzyModelError) as error:
         if not isinstance(model, BlockData):
             raise
         root = model.model() or model
-        is_overflow = isinstance(error, OverflowError)
-        message = _too_large_in(root) if is_overflow else _too_deep_in(root)
+        message = None
+        if isinstance(error, RecursionError):
+            message = _too_deep_in(root)
+        elif _comes_from_overflow(error):
+            message = _too_large_in(root)
         if message is None:
             raise
         raise FuzzyModelError(message) from None
+
+
+def _comes_from_overflow(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, OverflowError):
+        error = error.__cause__
+    return error is not None
+
+
+def copy_of(model: BlockData, copies: dict[int, Any]) -> BlockData:
+    """Return ``model.clone(copies)``, and refuse an expression that is too deep for that.
+
+    `clone` answers a `RecursionError` by trying again at every level, and so would never end.
+    """
+    calls_left = sys.getrecursionlimit() - _stack_depth() - _CALLS_BEFORE_COPYING
+    most = calls_left // _CALLS_TO_COPY
+    copied: set[int] = set()
+    with extremes_refused(model):
+        kinds = (Constraint, Objective, Expression)
+        for member in model.component_data_objects(kinds, descend_into=SubclassOf(Block)):
+            if _has_more_levels(member.expr, most, copied):
+                raise FuzzyModelError(
+                    f"The expression of '{member.name}' is nested more than {most} deep, and Pyomo "
+                    f"cannot copy it within Python's limit of {sys.getrecursionlimit()} nested "
+                    "calls. Put some of its parts in an Expression each, or raise that limit with "
+                    "sys.setrecursionlimit."
+                )
+        return model.clone(copies)
+
+
+def _stack_depth() -> int:
+    depth = 0
+    frame = inspect.currentframe()
+    while frame is not None:
+        depth += 1
+        frame = frame.f_back
+    return depth
+
+
+def _has_more_levels(expression: Expr, most: int, copied: set[int]) -> bool:
+    """Tell whether `expression` is deeper than `most`, but for the nodes already `copied`."""
+    level = [expression]
+    for _ in range(most):
+        below = []
+        for node in level:
+            if node.__class__ is MonomialTermExpression:  # Most nodes are, and hold only leaves.
+                node = node.args[0]
+            is_inner = isinstance(node, PyomoObject) and node.is_expression_type()
+            if is_inner and not node.is_component_type() and id(node) not in copied:
+                copied.add(id(node))
+                below += node.args
+        if not below:
+            return False
+        level = below
+    return True
 
 
 def _blocks_in(model: BlockData) -> Iterator[tuple[BlockData, int]]:

@@ -8,7 +8,7 @@ from pyomo.core.base.block import BlockData
 from pyomo_fuzzy.algebra.blocks import check_is_model
 from pyomo_fuzzy.methods.options import Options, parse
 from pyomo_fuzzy.methods.solving import READING, all_options
-from pyomo_fuzzy.modeling.extremes import extremes_refused
+from pyomo_fuzzy.modeling.extremes import copy_of
 from pyomo_fuzzy.transformations.reversible import ReversibleTransformation, config_of
 
 
@@ -26,8 +26,7 @@ class DefuzzifyTransformation(ReversibleTransformation):
         """Return a copy of `model` with its fuzzy data read."""
         checked = self._parse(options)
         check_is_model(model)
-        with extremes_refused(model):
-            copy = model.clone()
+        copy = copy_of(model, {})
         self._rewrite(copy, checked, is_copy=True)
         return copy
 

@@ -25,7 +25,7 @@ from pyomo_fuzzy.errors import FuzzyModelError, warn
 from pyomo_fuzzy.methods.options import Options
 from pyomo_fuzzy.methods.solving import METHODS, SOLVING, open_session, parse_for, warn_nothing_soft
 from pyomo_fuzzy.methods.steps.session import Session
-from pyomo_fuzzy.modeling.extremes import extremes_refused
+from pyomo_fuzzy.modeling.extremes import copy_of
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
@@ -55,8 +55,7 @@ class FuzzyTransformation(ReversibleTransformation):
         check_is_model(model)
         targets = resolve_targets(model, checked["targets"]) if "targets" in checked else None
         copies: dict[Any, Any] = {}  # `clone` fills it with each copy, by its original's identity.
-        with extremes_refused(model):
-            copy = model.clone(copies)
+        copy = copy_of(model, copies)
         if targets is not None:
             checked = {**checked, "targets": [copies.get(id(t), t) for t in targets]}
         with Journal() as journal, journal:

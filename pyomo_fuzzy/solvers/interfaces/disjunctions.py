@@ -24,6 +24,7 @@ from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
+from pyomo_fuzzy.modeling.extremes import copy_of
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, RELATIVE_FEASIBILITY_TOL, ROUNDING_TOL
 from pyomo_fuzzy.solvers.branching import Bounds, Node, branch
 from pyomo_fuzzy.solvers.lock import lock_pyomo
@@ -63,7 +64,7 @@ class Reformulated:
         copies: dict[int, Any] = {}
         with Journal() as journal, journal:
             lock_pyomo(journal)
-            self._root_copy = root.clone(copies)
+            self._root_copy = copy_of(root, copies)
             self.copy = copies[id(model)]
             _delete_inactive_logic(self.copy)
             prepare(self.copy)

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy.aliases import SolverObject
 from pyomo_fuzzy.modeling.expressions import variables_of
+from pyomo_fuzzy.modeling.extremes import copy_of
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
 
 #: Each of these solvers, and the subsolver that it calls by default.
@@ -39,7 +40,7 @@ def solve_mpec(
     """Solve a copy of `model` as the solver `name` does, with values for the model's variables."""
     options = {**_DEFAULTS, **options}
     copies: dict[int, Any] = {}
-    copy = model.clone(copies)
+    copy = copy_of(model, copies)
     originals = {id(copies[id(v)]): v for v in variables_of(model)}
     if name == "mpec_minlp":
         outcome = _solve_as_minlp(copy, options, solve)
