@@ -1,11 +1,13 @@
 """Soft constraints for Pyomo, with a grade of satisfaction for each.
 
-Importing the package registers its components, its transformations and ``glpk_direct``.
+Importing the package registers its components, its transformations, the solvers ``fuzzy`` and
+``glpk_direct``, and the command ``pyomo diagnose``.
 """
 
 import pyomo.environ  # noqa: F401  (loads Pyomo's own plugins)
 
 import pyomo_fuzzy.glpk
+import pyomo_fuzzy.pipelines.solver
 import pyomo_fuzzy.transformations.defuzzify
 import pyomo_fuzzy.transformations.rewriting  # noqa: F401
 from pyomo_fuzzy.analysis.conflicts import find_conflict
@@ -31,6 +33,7 @@ from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam
 from pyomo_fuzzy.modeling.softening import harden, soften
 from pyomo_fuzzy.modeling.tolerances import Band, Curve, Relative
 from pyomo_fuzzy.moved import register_former_paths
+from pyomo_fuzzy.pipelines.command import add_subcommand
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.diagnosis import Diagnosis
 from pyomo_fuzzy.results.result import FuzzyResult
@@ -77,4 +80,5 @@ __all__ = [
     "weighted_max_min",
 ]
 
+add_subcommand()
 register_former_paths()

@@ -60,7 +60,7 @@ def test_only_the_entry_points_know_of_fuzzy_data():
             assert sources == {"defuzzify.__init__"}, name
             users.add(name)
     others = {name for name in users if not name.startswith(("transformations.", "analysis."))}
-    assert others == {"methods.solving"}
+    assert others == {"methods.solving", "pipelines.solver"}
 
 
 def test_no_folder_has_more_than_16_files():

@@ -78,3 +78,26 @@ def test_a_transformed_model_is_read_as_it_is(example):
     data = example["uc"]._save_uc_results(m, relaxed=False).data
     flows = data["elements"]["branch"]["line"]["pf"]["values"]
     assert flows == pytest.approx(np.minimum(example["LOAD"], 215))
+
+
+def test_its_own_solve_call_logs_the_diagnosis_and_solves_a_softened_model(example, caplog):
+    from egret.models.unit_commitment import solve_unit_commitment
+
+    def solve(m, **options):
+        def generator(data, **_):
+            return m
+
+        return solve_unit_commitment(
+            None, "fuzzy", solver_tee=False, uc_model_generator=generator, solver_options=options
+        )
+
+    with pytest.raises(Exception, match="termination_condition infeasible"):
+        solve(example["build"]())
+    (report,) = [record.message for record in caplog.records if record.name == "pyomo_fuzzy"]
+    assert "TransmissionBlock[5]" in report
+
+    m = example["build"]()
+    pf.soften(m.TransmissionBlock[:].eq_p_balance["town"], tolerance=pf.Relative(0.05))
+    generators = solve(m, fuzzy_objective_priority=-1).data["elements"]["generator"]
+    made = sum(np.array(unit["pg"]["values"]) for unit in generators.values())
+    assert made == pytest.approx(np.minimum(example["LOAD"], 300), abs=1e-3)

@@ -86,3 +86,19 @@ def test_a_transformed_model_is_read_once_it_is_reversed(example):
     pyo.SolverFactory("highs").solve(m)
     verdegay.apply_to(m, reverse=token)
     assert sequence(m, boiler, heat) == pytest.approx(np.maximum(example["demand"](48) - 70, 0))
+
+
+def test_its_own_solve_call_logs_the_diagnosis_and_solves_a_softened_model(example, caplog):
+    m, heat, _ = example["build"]()
+    with pytest.raises(RuntimeError, match="infeasible"):
+        m.solve(solver="fuzzy")
+    (report,) = [record.message for record in caplog.records if record.name == "pyomo_fuzzy"]
+    assert "flow[heat,town,42] is 132" in report
+
+    pf.soften(m.BusBlock.balance[heat, :], tolerance=pf.Relative(0.1))
+    results = m.solve(solver="fuzzy", cmdline_options={"fuzzy_method": "repair"})
+    assert sorted(m.solver_results.fuzzy.violations.values()) == pytest.approx([4, 6, 12])
+    made = sum(results["flow"][source, heat] for source in heat.inputs)
+    assert made.max() == pytest.approx(120)
+    m.solve(solver="fuzzy")
+    assert m.solver_results.fuzzy.nu <= 1 - 12 / 13.2 + 1e-6

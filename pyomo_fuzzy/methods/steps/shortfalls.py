@@ -95,10 +95,10 @@ def _hard_rows_conflict(problem: Problem, runner: Runner, seconds: float) -> Fuz
     conflict = _hard_conflict(problem, runner, seconds)
     report = "" if conflict is None else f"\n\n{conflict}"
     return FuzzyInfeasibleError(
-        f"The hard rows and bounds of {model_name(problem.model)} conflict, so no tolerance on "
-        "the soft rows can help. Soften more of them: soften(model, tolerance=...) takes every "
-        "inequality, and equalities and variables are softened one by one. Or let "
-        "repair(model, rows=model) find the least that the rows must give."
+        f"The hard rows and bounds of {model_name(problem.model)} conflict, so what may give is "
+        "not enough. diagnose(model) says which number to check. For a plan all the same, "
+        "repair(model, rows=model) lets every constraint give, and repair(model, data=True) "
+        "changes bounds and fixed values too. For solve, soften some of the parts in conflict."
         f"{runner.scaling_hint}{report}",
         conflict=conflict,
     )
