@@ -63,7 +63,7 @@ class Inputs:
         """Return the constant of `row`, or the two of a range, without its fixed variables."""
         written = self.row(row)
         for constant in written.constants:
-            if constant.value == 0 and not any(side.has_constant for side in written.sums):
+            if constant.value == 0 and not written.has_constant:
                 # A 0 leaves no trace of its side, so it stands where its family's constants do.
                 constant.sign = self._constant_signs(row).get(constant.side, constant.sign)
         return written.constants
@@ -103,8 +103,7 @@ class Inputs:
         if number.kind == "coefficient":
             return abs(number.value) == 1
         if number.kind == "constant":
-            is_written = any(side.has_constant for side in self.row(component).sums)
-            return not (is_written or self._constant_signs(component))
+            return not (self.row(component).has_constant or self._constant_signs(component))
         if number.kind == "lower":
             return number.value in (0, component.domain.bounds()[0])
         if number.kind == "upper":

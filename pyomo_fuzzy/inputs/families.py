@@ -77,7 +77,7 @@ def decades(one: float, other: float) -> float:
 def _spread(values: list[float], middle: float) -> float:
     """Return the mean distance of `values` from `middle`, and more if they are too few to tell."""
     distances = [decades(value, middle) for value in values]
-    return (sum(distances) + _ODD_DECADES / len(distances)) / len(distances)
+    return (sum(distances) + 1.5 / len(distances)) / len(distances)
 
 
 class Family:

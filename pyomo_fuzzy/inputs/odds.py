@@ -32,7 +32,7 @@ _CHANCES = np.concatenate([_BY_SIZE, 0.02 * _BY_SIZE, [_WRONG_SIGN]])
 #: Where nothing else is known: the density of a value in each decade, the chance that it is 0,
 #: and how much rarer a sign is that no sibling has.
 _FLAT = 0.15
-_ZERO = 0.1
+_ZERO = 0.3
 _RARE_SIGN = 0.05
 
 #: How likely a slip in all the siblings along one place is, beside a slip in one number.
@@ -77,7 +77,7 @@ def _odds_along(value: float, line: Siblings | None, needed: float) -> float:
 
 def _odds_of_lost_value(line: Siblings | None, needed: float) -> float:
     if line is None:
-        return 0.5 * _LOST / _ZERO
+        return _LOST / _ZERO
     step = 0.1
     truths = needed * 10.0 ** np.arange(0, 6, step)
     would_do = min(step * _density(truths, line).sum(), 1.0)

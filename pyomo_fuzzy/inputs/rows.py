@@ -110,6 +110,11 @@ class WrittenRow(NamedTuple):
     sums: list[Sum]
 
     @property
+    def has_constant(self) -> bool:
+        """Whether a constant is written, which may be a Param that is 0."""
+        return any(side.has_constant for side in self.sums)
+
+    @property
     def rest(self) -> list[Expr]:
         """The terms that are not linear in the fixed and free variables."""
         return [term for side in self.sums for term in side.rest]

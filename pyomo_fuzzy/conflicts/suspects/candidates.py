@@ -32,6 +32,8 @@ class Candidate:
         Whether `estimate` is sure to end it, or, if that is None, whether no value was found to.
     odds
         How likely it is to be the slip, beside the others.
+    weight
+        A factor in `odds`, which is below 1 if it cannot explain the same trouble elsewhere.
     """
 
     number: Input
@@ -42,6 +44,7 @@ class Candidate:
     estimate: float | None = None
     is_exact: bool = False
     odds: float = 0.0
+    weight: float = 1.0
 
     @property
     def direction(self) -> int:

@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from functools import cached_property
 
 from pyomo.core.base import Constraint
-from pyomo.core.base.var import VarData
 from pyomo.network import Port
 
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
@@ -15,13 +14,18 @@ from pyomo_fuzzy.conflicts.suspects.describing import suspects_of
 from pyomo_fuzzy.conflicts.suspects.estimates import Estimator
 from pyomo_fuzzy.conflicts.suspects.trials import Trials
 from pyomo_fuzzy.inputs.catalogue import Inputs
+from pyomo_fuzzy.inputs.families import Family
+from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.inputs.odds import odds_of_slip
 from pyomo_fuzzy.inputs.params import ParamFinder
-from pyomo_fuzzy.numerics import FULL_ACCURACY
+from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUNDING_TOL
 from pyomo_fuzzy.results.suspect import Suspect
 
 #: How much less often a coefficient is the wrong one, a row having many.
 _COEFFICIENT = 0.3
+
+#: The same for the constant of a row that has none, though an immutable 0 would leave no trace.
+_UNWRITTEN = 0.3
 
 #: In a nonlinear conflict, how much likelier a specification is than any other input.
 _SPECIFICATION = 1000.0
@@ -122,8 +126,7 @@ class Ranking:
         """Give each candidate its odds, and sort them."""
         data: dict[Hashable, list[Candidate]] = {}
         for candidate in candidates:
-            number = candidate.number
-            data.setdefault((self.inputs.family_key(number), number.value), []).append(candidate)
+            data.setdefault(self._datum(candidate.number), []).append(candidate)
         places = sorted(data.values(), key=self._rough_odds, reverse=True)
         is_nonlinear = bool(self._system.algebra.nonlinear)
         for rank, alike in enumerate(places):
@@ -133,9 +136,18 @@ class Ranking:
                 odds *= _SPECIFICATION
             is_odd = self._oddness(alike[0]) > 0.5
             for candidate in alike:
-                candidate.odds = odds if is_odd or candidate is alike[0] else _REPEATED * odds
+                candidate.odds = candidate.weight * odds
+                if not is_odd and candidate is not alike[0]:
+                    candidate.odds *= _REPEATED
         in_order = (candidate for alike in places for candidate in alike)
         return sorted(in_order, key=lambda candidate: -candidate.odds)
+
+    def _datum(self, number: Input) -> Hashable:
+        """Return a key that is shared by the places of a value which repeats along an index."""
+        lines = self.inputs.family(number).siblings(number)
+        if any(line.only_repeat(number.value) for line in lines):
+            return self.inputs.family_key(number), number.value
+        return number.key
 
     def _rough_odds(self, alike: list[Candidate]) -> float:
         return self._oddness(alike[0]) + min(sum(map(_share, alike)), 1.0)
@@ -162,9 +174,11 @@ class Ranking:
             odds = 0.5 * sum(each) / len(each)
         if number.kind == "coefficient":
             odds *= _COEFFICIENT
-        if number.kind == "fixed" and 2 * len(family.members) < _count_of_like(number.component):
-            odds += _WRONGLY_FIXED * (number.value == 0)
-        if not slope and first.is_exact:
+        if number.kind == "constant" and not self.inputs.row(number.component).has_constant:
+            odds *= _UNWRITTEN
+        if _is_switched_off(number, family):
+            odds += _WRONGLY_FIXED
+        if (not slope and first.is_exact) or _leaves_its_bounds(first):
             odds *= _HOPELESS
         return odds
 
@@ -195,8 +209,27 @@ def _share(candidate: Candidate) -> float:
     return abs(_slope(candidate) * (candidate.number.value or 1.0))
 
 
-def _count_of_like(variable: VarData) -> int:
-    return len(variable.parent_component())
+def _is_switched_off(number: Input, family: Family) -> bool:
+    """Tell whether a variable is fixed at 0, although most of its like are free and it is no datum.
+
+    It is a datum, such as the sun's output at night, if a series of fixed values runs through it.
+    """
+    if number.kind != "fixed" or number.value != 0:
+        return False
+    longest = max(family.siblings(number), key=lambda line: len(line.members), default=None)
+    is_in_series = longest is not None and not longest.only_repeat(0)
+    return not is_in_series and 2 * len(family.members) < len(number.component.parent_component())
+
+
+def _leaves_its_bounds(candidate: Candidate) -> bool:
+    """Tell whether a fixed variable would have to move out of its bounds, or further out."""
+    number = candidate.number
+    if number.kind != "fixed" or candidate.estimate is None:
+        return False
+    lower, upper = number.component.bounds
+    if candidate.direction > 0:
+        return upper is not None and candidate.estimate > upper + ROUNDING_TOL
+    return lower is not None and candidate.estimate < lower - ROUNDING_TOL
 
 
 def _tidy(value: float, change: float) -> float:

@@ -12,6 +12,15 @@ from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.indices import FullIndex, Path, full_index
 
+#: The part of a trouble's places that one slip should explain.
+_MOST_PLACES = 0.67
+
+#: The odds from which a slip is one of its own, although the same trouble is found all around.
+_CLEAR_SLIP = 15.0
+
+#: The least part of its odds that an input keeps, if it explains only a few of the places.
+_COINCIDENCE = 0.001
+
 
 @dataclass(eq=False)
 class Trouble:
@@ -98,7 +107,58 @@ def folded(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
         anchor = trouble.anchor
         key = id(trouble) if anchor is None else (frozenset(trouble.members), inputs.path(anchor))
         alike.setdefault(key, []).append(trouble)
-    return [trouble for group in alike.values() for trouble in _folded_alike(group, inputs)]
+    distinct = (trouble for group in alike.values() for trouble in _folded_alike(group, inputs))
+    return [_weighed_together(trouble, inputs) for trouble in distinct]
+
+
+def _weighed_together(trouble: Trouble, inputs: Inputs) -> Trouble:
+    """Rank a trouble's inputs by how well one slip would explain it at all of its places.
+
+    An input that happens to be odd at one place explains nothing at the others. So each gets the
+    odds that it, or its siblings along one place of the index, reach at most of the places.
+    """
+    places = [trouble, *trouble.recurrences]
+    if len(places) == 1:
+        return trouble
+    best: dict[Hashable, dict[int, float]] = {}
+    for number, place in enumerate(places):
+        for candidate in place.candidates:
+            for datum in _data_of(candidate, inputs):
+                best.setdefault(datum, {}).setdefault(number, candidate.odds)
+    rank = int(_MOST_PLACES * len(places))
+    reached = {
+        datum: sorted(odds.values(), reverse=True)[rank]
+        for datum, odds in best.items()
+        if len(odds) > rank
+    }
+    for place in places:
+        for candidate in place.candidates:
+            at_most = max(reached.get(datum, 0.0) for datum in _data_of(candidate, inputs))
+            if candidate.odds > at_most:
+                candidate.weight = max(at_most / candidate.odds, _COINCIDENCE)
+                candidate.odds *= candidate.weight
+        place.candidates.sort(key=lambda candidate: -candidate.odds)
+        place.recurrences = []
+    # Of the places that agree on the likeliest slip, the worst says most of the value needed.
+    highest = max(place.odds for place in places)
+    shown = max((place for place in places if place.odds >= 0.999 * highest), key=_change_needed)
+    shown.recurrences = [place for place in places if place is not shown]
+    return shown
+
+
+def _data_of(candidate: Candidate, inputs: Inputs) -> list[Hashable]:
+    """Return a key for the input's value in its family, and one for each line of its siblings."""
+    number = candidate.number
+    lines = inputs.family(number).siblings(number)
+    of_value = (inputs.family_key(number), number.value)
+    return [of_value, *(id(line.members) for line in lines)]
+
+
+def _change_needed(trouble: Trouble) -> float:
+    if not trouble.candidates or trouble.candidates[0].estimate is None:
+        return 0.0
+    first = trouble.candidates[0]
+    return abs(first.estimate - first.number.value)
 
 
 def _folded_alike(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
@@ -109,6 +169,9 @@ def _folded_alike(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
     ignored: set[int] = set()
     while axes - ignored:
         marks = {id(t): _slip(t, inputs, along_any=bool(ignored)) for t in troubles}
+        is_common = 2 * list(marks.values()).count(None) > max(len(troubles), 4)
+        if is_common and not ignored:  # Among so many places, some input is odd by chance.
+            marks.update({id(t): None for t in troubles if t.odds < _CLEAR_SLIP})
         by_axis = {
             axis: _grouped(troubles, places, marks, ignored | {axis})
             for axis in sorted(axes - ignored, reverse=True)
