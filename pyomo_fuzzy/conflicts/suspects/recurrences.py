@@ -15,8 +15,8 @@ from pyomo_fuzzy.inputs.indices import FullIndex, Path, full_index
 #: The part of a trouble's places that one slip should explain.
 _MOST_PLACES = 0.67
 
-#: The odds from which a slip is one of its own, although the same trouble is found all around.
-_CLEAR_SLIP = 15.0
+#: An input so many decades beyond its siblings is a slip of its own, whatever is found around it.
+_GROSS_DECADES = 0.9
 
 #: The least part of its odds that an input keeps, if it explains only a few of the places.
 _COINCIDENCE = 0.001
@@ -171,7 +171,7 @@ def _folded_alike(troubles: list[Trouble], inputs: Inputs) -> list[Trouble]:
         marks = {id(t): _slip(t, inputs, along_any=bool(ignored)) for t in troubles}
         is_common = 2 * list(marks.values()).count(None) > max(len(troubles), 4)
         if is_common and not ignored:  # Among so many places, some input is odd by chance.
-            marks.update({id(t): None for t in troubles if t.odds < _CLEAR_SLIP})
+            marks.update({id(t): None for t in troubles if not _has_gross_slip(t, inputs)})
         by_axis = {
             axis: _grouped(troubles, places, marks, ignored | {axis})
             for axis in sorted(axes - ignored, reverse=True)
@@ -211,6 +211,15 @@ def _slip(trouble: Trouble, inputs: Inputs, *, along_any: bool) -> Hashable:
     else:
         is_odd = is_odd_alone(first, inputs)
     return (inputs.family_key(number), number.value) if is_odd else None
+
+
+def _has_gross_slip(trouble: Trouble, inputs: Inputs) -> bool:
+    """Tell whether the likeliest input is far from its siblings. A 0 is too common to count."""
+    if not trouble.candidates:
+        return False
+    number = trouble.candidates[0].number
+    nearest = inputs.family(number).nearest_siblings(number)
+    return bool(number.value and nearest and nearest.beyond(number.value) >= _GROSS_DECADES)
 
 
 def _merged(group: list[Trouble]) -> Trouble:
