@@ -125,7 +125,7 @@ def test_in_a_nonlinear_conflict_the_fixed_variable_is_first():
     m.speed = pyo.Var(bounds=(0, 4), initialize=1)
     m.area = pyo.Var(bounds=(0.1, 2), initialize=1)
     m.pipe = pyo.Constraint(expr=m.speed * m.area == m.flow)
-    first, *others = pf.diagnose(m, fixes=False, solver=solvers.named("ipopt")).suspects
+    first, *others = pf.diagnose(m, fixes=False, solver=solvers.named("scip_direct")).suspects
     assert first.component is m.flow
     assert 7.9 < first.needed <= 8
     assert {s.name: s.needed for s in others} == approx({"speed": 15, "area": 7.5}, rel=0.01)
