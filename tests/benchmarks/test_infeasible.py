@@ -55,3 +55,51 @@ def test_netlib(benchmark, report, tiny):
     conflicts = benchmark.pedantic(lambda: list(map(pf.find_conflict, models)), rounds=1)
     report(f"find_conflict, {len(names)} Netlib models / 20 s", benchmark.stats.stats.min, 20)
     assert all(conflict.is_minimal for conflict in conflicts)
+
+
+#: The size of Gurobi's IIS, as Chinneck publishes it.
+PUBLISHED_SIZES = {
+    "INF-SCFXM1": 42,
+    "IC-satimage": 39,
+    "INF-D2Q06C": 5292,
+    "INF-STOCFOR3": 15696,
+    "INF-FIT2D": 10501,
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED_SIZES)
+def test_a_hard_conflict(compare, report, tiny, name):
+    if tiny and name != "INF-SCFXM1":
+        pytest.skip("too large for --tiny")
+    path = f"hard/infeasible/{name}"
+    model = mps.to_pyomo(mps.read(path))
+    conflict, _ = compare(
+        f"find_conflict, {name} / HiGHS reads and solves it",
+        lambda: pf.find_conflict(model, time_limit=300),
+        lambda: mps.load(path).run(),
+        rounds=1,
+    )
+    size = len(conflict.rows) + len(conflict.bounds)
+    report(f"parts of the conflict, {name} / Gurobi's", size, PUBLISHED_SIZES[name], "")
+    assert conflict.is_minimal
+
+
+def chain(size):
+    """Each step is at least 1 after the last, and the end comes too soon for them all."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size), bounds=(0, None))
+    m.after = pyo.Constraint(range(size - 1), rule=lambda m, i: m.x[i + 1] >= m.x[i] + 1)
+    m.end = pyo.Constraint(expr=m.x[size - 1] <= size - 5)
+    return m
+
+
+def test_the_conflict_of_a_chain_grows_linearly(compare, tiny):
+    size = 20 if tiny else 2000
+    conflict, _ = compare(
+        f"find_conflict, a chain of {10 * size:,} / of {size:,}",
+        pf.find_conflict,
+        pf.find_conflict,
+        setup=lambda: (chain(10 * size),),
+        baseline_setup=lambda: (chain(size),),
+    )
+    assert (len(conflict.rows), conflict.is_minimal) == (10 * size, True)

@@ -207,10 +207,6 @@ def test_highs_explains_an_infeasible_lp():
     first, second = highs_with_two_rows(1).farkas_ray(None)
     assert first > 0
     assert second == 0
-    iis = highs_with_two_rows(1).iis(None)
-    assert list(iis.rows) == [0]
-    assert list(iis.lower_bounds) == []
-    assert sorted(iis.upper_bounds) == [0, 1]
 
 
 def test_a_feasible_lp_has_no_ray():

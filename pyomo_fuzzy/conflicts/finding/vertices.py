@@ -31,6 +31,9 @@ _FEW_PARTS = 8
 #: Up to this many coefficients, the alternative system of all the parts is cheap to solve.
 _SMALL_LP = 20_000
 
+#: With this many times a conflict's rows over its variables, hardly any row is nearer than another.
+_DENSE = 8
+
 #: A smaller conflict is looked for in at most this part of the rows around a conflict.
 _WORTH_SHRINKING = 0.9
 
@@ -83,7 +86,7 @@ def smallest_nearby(
     is_used = system.columns_in(support.rows)
     is_inside = system.rows_of(parts) & ~system.rows_using(~is_used) & ~system.is_constant
     around = Parts(is_inside, parts.bounds & is_used)
-    if not around - support:
+    if not around - support or is_inside.sum() > _DENSE * len(vertex.rows):
         return vertex
     for order in _orders_from_centres(system, np.flatnonzero(is_inside), vertex):
         nearest = _fewest_infeasible(oracle, around, order)

@@ -14,7 +14,7 @@ from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import own_threads
-from pyomo_fuzzy.solvers.matrix.protocol import IIS, Hints, MatrixRows, MatrixSolution, NotSolved
+from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import CANCELLED
 from pyomo_fuzzy.undo import interrupts_deferred
@@ -24,11 +24,6 @@ _Options = Mapping[str, Any]
 # HiGHS's own codes
 _DEVEX_PRICING = 1
 _SOLUTION_IS_FEASIBLE = 2
-_IIS_FROM_LP_AND_REDUCED = 6
-_IIS_IS_IRREDUCIBLE = 3
-
-#: The search for an IIS cannot be interrupted, so it gets only this many seconds.
-_IIS_SECONDS = 1.0
 
 #: The simplex iterations for each row in a brief try. A model that is nearly feasible needs fewer,
 #: and is then done long before interior point would be. On any other, the try is wasted.
@@ -150,25 +145,6 @@ class HighsMatrixSolver:
             return None
         _, _, ray = self._highs.getDualRay()
         return np.array(ray)
-
-    def iis(self, deadline: float | None) -> IIS | None:
-        """Return HiGHS's IIS, if it has shown that to be irreducible."""
-        seconds = min(_seconds_until(deadline), _IIS_SECONDS)
-        self._set({"iis_strategy": _IIS_FROM_LP_AND_REDUCED, "iis_time_limit": seconds})
-        self._set({"time_limit": seconds})
-        with own_threads(self._options):
-            _, found = self._highs.getIis()
-        if not found.valid_ or found.status_ != _IIS_IS_IRREDUCIBLE:
-            return None
-        columns = np.array(found.col_index_, dtype=int)
-        sides = np.array(found.col_bound_, dtype=int)
-        codes = highspy.IisBoundStatus
-        needs_both = sides == int(codes.kIisBoundStatusBoxed)
-        return IIS(
-            rows=np.array(found.row_index_, dtype=int),
-            lower_bounds=columns[needs_both | (sides == int(codes.kIisBoundStatusLower))],
-            upper_bounds=columns[needs_both | (sides == int(codes.kIisBoundStatusUpper))],
-        )
 
     def _lp_attempts(self, hints: Hints) -> list[_Attempt]:
         """Return the ways to solve an LP: the quickest, plain simplex, and the second tries."""

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from pyomo_fuzzy.aliases import SparseMatrix
-from pyomo_fuzzy.numerics import Floats, Ints, Mask
+from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.solvers.outcome import Status
 
 
@@ -90,26 +90,13 @@ class MatrixSolver(Protocol):
         """Solve before `deadline` on `time.monotonic`, or raise `NotSolved`."""
 
 
-class IIS(NamedTuple):
-    """An irreducible infeasible subsystem: its rows, and the columns whose bounds it needs."""
-
-    rows: Ints
-    lower_bounds: Ints
-    upper_bounds: Ints
-
-
 @runtime_checkable
 class ExplainsInfeasibility(Protocol):
-    """The optional abilities of a `MatrixSolver` that holds an infeasible LP.
-
-    Each gives None if the solver finds no answer before `deadline`.
-    """
+    """The optional ability of a `MatrixSolver` that holds an infeasible LP."""
 
     def farkas_ray(self, deadline: float | None) -> Floats | None:
         """Return multipliers with which the rows add up to one that the bounds rule out.
 
         A multiplier is positive where it takes the row's lower limit, and negative for the upper.
+        Return None if the solver finds none before `deadline`.
         """
-
-    def iis(self, deadline: float | None) -> IIS | None:
-        """Return rows and bounds that the solver holds to be infeasible and minimal."""

@@ -12,7 +12,6 @@ from pyomo_fuzzy.methods.repair.counting.cheapest import cheapest_of_that_count
 from pyomo_fuzzy.methods.repair.counting.cores import Cores
 from pyomo_fuzzy.methods.repair.counting.fewest import least_count
 from pyomo_fuzzy.methods.repair.counting.rows import CountedRows
-from pyomo_fuzzy.methods.repair.measures import least_sum
 from pyomo_fuzzy.methods.steps.fairness import Reached
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.stages.utilities import Utilities
@@ -22,11 +21,10 @@ from pyomo_fuzzy.undo import Journal
 def fewest_rows(session: Session, costs: Utilities, options: Options) -> Reached:
     """Make least the total importance of the rows that give, and then their total cost."""
     counted = CountedRows(session, costs, options)
-    start = least_sum(session, costs, options)
-    if not counted.giving(start.solution).any():
-        return Reached(start.solution, counted.exact(counted.all))
+    if not counted.giving(counted.start).any():
+        return Reached(counted.start, counted.exact(counted.all))
     with Journal() as journal, journal:
-        cores = Cores(counted, start.solution, journal)
-        fewest = least_count(counted, cores, start.solution)
+        cores = Cores(counted, journal)
+        fewest = least_count(counted, cores)
         solution, kept = cheapest_of_that_count(counted, cores, fewest)
     return Reached(solution.resting_on(fewest.proof), kept)

@@ -21,7 +21,6 @@ from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.constraints import StageConstraint
 from pyomo_fuzzy.stages.proof import LOST_IN_ROUNDING, Cause, Proof
 from pyomo_fuzzy.stages.quantities import Quantity
-from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
 from pyomo_fuzzy.undo import Journal
 
@@ -35,15 +34,14 @@ class CutShort(Exception):
 
 
 class Cores:
-    """The cores that are known among `counted`, in which `start` is a solution.
+    """The cores that are known among `counted`.
 
     Use it while `journal` is open. Its methods raise `CutShort` if a solve cannot finish.
     """
 
-    def __init__(self, counted: CountedRows, start: Solution, journal: Journal) -> None:
+    def __init__(self, counted: CountedRows, journal: Journal) -> None:
         self.found: list[Ints] = []
         self._counted = counted
-        self._start = start
         self._journal = journal
         self._highs = Driver(None, None, tee=False)
 
@@ -135,7 +133,7 @@ class Cores:
         first = find_infeasible_set(search.oracle, parts, search.hard)
         if not isinstance(first, InfeasibleSet):
             return []
-        gave = counted.giving(self._start)
+        gave = counted.giving(counted.start)
         cores = []
         for conflict in independent_sets(search.oracle, parts, search.hard, first):
             rows = row_of[conflict.parts.numbers()]
@@ -155,7 +153,7 @@ class Cores:
         counted = self._counted
         problem = counted.problem
         priorities = problem.priorities[problem.row_numbers]
-        gave = is_violated(problem, self._start.plan, counted.runner.accuracy)
+        gave = is_violated(problem, counted.start.plan, counted.runner.accuracy)
         is_held = (priorities > counted.session.priority) & ~np.isin(priorities, priorities[gave])
         is_exact: Mask = is_held | (counted.all & ~chosen)[counted.counted_as]
         return is_exact

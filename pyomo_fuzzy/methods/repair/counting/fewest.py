@@ -20,9 +20,9 @@ _ROUNDS_WITHOUT_BIG_M = 4
 _TIME_SHARE = 0.6
 
 
-def least_count(counted: CountedRows, cores: Cores, start: Solution) -> Solution:
+def least_count(counted: CountedRows, cores: Cores) -> Solution:
     """Return a solution of least count, or the best one found and why it may not be least."""
-    search = _Search(counted, cores, start)
+    search = _Search(counted, cores)
     try:
         proof = search.run()
     except CutShort as stop:
@@ -33,11 +33,11 @@ def least_count(counted: CountedRows, cores: Cores, start: Solution) -> Solution
 class _Search:
     """Raises a lower bound, the count of a set that meets every core, to that of the `best`."""
 
-    def __init__(self, counted: CountedRows, cores: Cores, start: Solution) -> None:
-        self.best = start
+    def __init__(self, counted: CountedRows, cores: Cores) -> None:
+        self.best = counted.start
         self._counted = counted
         self._cores = cores
-        self._big_ms = counted.big_ms(start, is_cost_limited=False)
+        self._big_ms = counted.big_ms(counted.start, is_cost_limited=False)
         #: What the solves so far leave open, such as that their solver is a local one.
         self._proof = PROVEN
 

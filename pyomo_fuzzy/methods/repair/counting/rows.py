@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.methods.options import Options
+from pyomo_fuzzy.methods.repair.flat_curves import starting_flat
 from pyomo_fuzzy.methods.repair.measures import least_sum
 from pyomo_fuzzy.methods.steps.fairness import Reached
 from pyomo_fuzzy.methods.steps.session import Session
@@ -38,6 +39,8 @@ class CountedRows:
         The set of all of them. A range that is split in two rows counts once.
     importances
         What each soft row adds to the count if it gives. The largest is 1.
+    start
+        A solution of least total cost, however many rows give in it.
     """
 
     def __init__(self, session: Session, costs: Utilities, options: Options) -> None:
@@ -51,6 +54,7 @@ class CountedRows:
         self.all = np.isin(problem.row_numbers, self.counted_as[costs.numbers])
         weights = problem.weights[problem.row_numbers]
         self.importances: Floats = np.where(self.all, weights[self.all].min() / weights, 0.0)
+        self.start, _ = least_sum(session, costs, options)
 
     @property
     def count_scale(self) -> float:
@@ -122,13 +126,27 @@ class CountedRows:
     def counting(self, gives: Quantity, rows: Mask, big_ms: Floats) -> list[StageConstraint]:
         """Return ``violation <= M * gives`` for those of `rows` that have an M."""
         constraints = [bounded(gives(np.flatnonzero(rows)), upper=1.0)]
-        for violation, sides in self._sides(rows & np.isfinite(big_ms)):
+        # Where M is the tolerance, ``grade + gives >= 1`` says the same with no further column.
+        by_grade = rows & self._is_graded() & (big_ms >= np.max(self.problem.limits.tolerances, 0))
+        by_grade &= np.isfinite(big_ms)
+        if by_grade.any():
+            graded = np.flatnonzero(by_grade)
+            constraints.append(StageConstraint("counted", [GRADE(graded), gives(graded)], lower=1))
+        for violation, sides in self._sides(rows & np.isfinite(big_ms) & ~by_grade):
             counted_as = self.counted_as[sides]
             terms = [violation(sides), gives(counted_as, -big_ms[counted_as])]
             scales = 1 / np.minimum(big_ms[counted_as], 1.0)
             name = f"counted_{violation.name}"
             constraints.append(StageConstraint(name, terms, upper=0.0, scales=scales))
         return constraints
+
+    def _is_graded(self) -> Mask:
+        """Tell which rows have a cost by their grade, and one that falls as soon as they give."""
+        is_graded = np.zeros_like(self.all)
+        for quantity, members in self.costs.by_quantity():
+            is_graded[self.costs.numbers[members]] = quantity is GRADE
+        is_graded[starting_flat(self.problem, np.flatnonzero(self.all))] = False
+        return is_graded
 
     def _sides(self, rows: Mask) -> Iterator[tuple[Quantity, Ints]]:
         """Yield each kind of violation, with the soft rows that have it and count as `rows`."""
