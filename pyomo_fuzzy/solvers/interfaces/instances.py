@@ -58,7 +58,7 @@ def _gurobi_parameters(native: Any) -> dict[str, Any]:
 
 
 def _xpress_controls(native: Any) -> dict[str, Any]:
-    defaults = _xpress_defaults(type(native))
+    defaults = _xpress_defaults()
     return {
         name: setting
         for name, setting in native.getControl().items()
@@ -67,8 +67,8 @@ def _xpress_controls(native: Any) -> dict[str, Any]:
 
 
 @cache
-def _xpress_defaults(problem_class: Any) -> dict[str, Any]:
-    return dict(problem_class().getControl())
+def _xpress_defaults() -> dict[str, Any]:
+    return dict(importlib.import_module("xpress").problem().getControl())
 
 
 def warn_of_lost_settings(solver: SolverObject) -> None:
