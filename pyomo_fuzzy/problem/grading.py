@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Mask
+from pyomo_fuzzy.algebra.scaling import finite_size
+from pyomo_fuzzy.numerics import (
+    INFINITE_BOUND,
+    ROUGH_ACCURACY,
+    ROUNDING_TOL,
+    SUMMATION_ERROR,
+    Floats,
+    Mask,
+)
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -68,6 +76,28 @@ def violations(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
         unlimited = split_rows.upper[problem.is_unlimited[split_rows.upper]]
         over[unlimited] = split_rows.larger(np.maximum(under, over))[unlimited]
     return under, over
+
+
+def widths(problem: Problem) -> Floats:
+    """Return each soft row's wider finite tolerance, or 0 if it has none."""
+    return problem.split_rows.larger(finite_size(*problem.limits.tolerances))
+
+
+def intercepts(reach: Floats, slope: Floats) -> Floats:
+    """Return the part of the tolerance that pieces allow at grade 1, without rounding near 0."""
+    return np.where(np.abs(reach - slope) > SUMMATION_ERROR, reach - slope, 0.0)
+
+
+def losses(problem: Problem, plan: Plan) -> Floats:
+    """Return ``(1 - grade) * width`` for each soft row, with every digit of its violation."""
+    parts = np.zeros(len(problem.rows))
+    sides = zip(violations(problem, plan), problem.limits.tolerances, problem.pieces, strict=True)
+    for amounts, tolerances, pieces in sides:
+        used = amounts / np.where(tolerances > 0, tolerances, np.inf)
+        for has_piece, reach, slope in pieces:
+            parts = np.maximum(parts, has_piece * (used - intercepts(reach, slope)) / slope)
+    found: Floats = problem.split_rows.larger(parts) * widths(problem)
+    return found
 
 
 def amounts_at(problem: Problem, grades: Floats | float) -> list[Floats]:

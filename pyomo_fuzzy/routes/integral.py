@@ -102,8 +102,7 @@ class IntegralRoute:
         of_continuous = algebra.magnitudes @ np.where(algebra.integer, 0.0, np.abs(x))
         is_broken = excess > FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * of_continuous
         is_broken[self._problem.row_numbers] = False
-        harm = algebra.magnitudes.T @ is_broken
-        return harm
+        return np.asarray(algebra.magnitudes.T @ is_broken, dtype=float)
 
     @cached_property
     def _has_big_m(self) -> bool:

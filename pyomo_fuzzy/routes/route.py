@@ -26,7 +26,7 @@ class StageOutcome(NamedTuple):
         if self.status is Status.OPTIMAL:
             return "optimal, but with values missing"
         if self.detail in ("", self.status.value):
-            return self.status.value
+            return str(self.status.value)
         return f"{self.status.value} ({self.detail})"
 
     def lack_of_proof(self, solver: str) -> Proof:

@@ -105,7 +105,7 @@ class Driver:
             return users_settings(self._solver, self.options)
 
     def expect_big_m(self) -> None:
-        """Have the solver take integers more strictly, if it needs that and the user set nothing."""
+        """Tighten the solver's tolerance on integers, if it needs that and the user set none."""
         users = {name.lower() for name in self._settings()}
         for name, setting in self.family.for_big_m.items():
             # CBC takes any beginning of an option's name.

@@ -9,6 +9,7 @@ from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import may_be_nonzero
+from pyomo_fuzzy.stages.losses import with_losses_defined
 from pyomo_fuzzy.stages.quantities import (
     ABOVE,
     BELOW,
@@ -51,6 +52,7 @@ class Columns:
     """
 
     def __init__(self, problem: Problem, stage: Stage, symbolic: bool = False) -> None:
+        stage = with_losses_defined(problem, stage)
         self.problem = problem
         self.stage = stage
         self.symbolic = symbolic

@@ -17,15 +17,15 @@ from pyomo_fuzzy.numerics import (
     SAFETY_FACTOR,
     Floats,
 )
-from pyomo_fuzzy.problem.grading import row_sizes, violations
+from pyomo_fuzzy.problem.grading import row_sizes, violations, widths
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.constraints import StageConstraint
-from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, SIGNED_VALUE, Quantity, Values
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, LOSS, SIGNED_VALUE, Quantity, Values
 from pyomo_fuzzy.stages.stage import Stage
 from pyomo_fuzzy.stages.utilities import Utilities
 
-_VIOLATIONS = (BELOW, ABOVE)
+_VIOLATIONS = (BELOW, ABOVE, LOSS)
 
 
 def eased(problem: Problem, stage: Stage, known: Plan, slack: float) -> Stage:
@@ -184,6 +184,7 @@ def _errors(
     return {
         BELOW: of_rows,
         ABOVE: of_rows,
+        LOSS: of_rows * widths(problem) / narrowest,
         GRADE: np.append(of_rows / narrowest, of_their_grades),
         SIGNED_VALUE: of_objectives,
     }

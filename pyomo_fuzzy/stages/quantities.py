@@ -57,6 +57,8 @@ BELOW = Quantity("below")
 ABOVE = Quantity("above")
 #: The grade of each soft row, and then of each objective.
 GRADE = Quantity("grade")
+#: What each soft row's grade has lost, times its tolerance. See `stages.losses`.
+LOSS = Quantity("loss")
 #: The value of each objective without its constant, signed so that more is better.
 SIGNED_VALUE = Quantity("signed_value")
 #: The user's own variables, by their column in the problem's algebra.

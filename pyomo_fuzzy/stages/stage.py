@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pyomo_fuzzy.numerics import Floats
-from pyomo_fuzzy.problem.grading import exact_grades, violations
+from pyomo_fuzzy.problem.grading import exact_grades, losses, violations
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -17,6 +17,7 @@ from pyomo_fuzzy.stages.quantities import (
     BELOW,
     BODY,
     GRADE,
+    LOSS,
     SIGNED_VALUE,
     VARIABLE,
     Quantity,
@@ -107,6 +108,7 @@ class Stage:
             BELOW: below,
             ABOVE: above,
             GRADE: exact_grades(problem, plan, self.ranges),
+            LOSS: losses(problem, plan),
             SIGNED_VALUE: plan.signed_values,
             VARIABLE: plan.x,
         }

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE, finite_size
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
+from pyomo_fuzzy.problem.grading import widths
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.constraints import StageConstraint, bounded
-from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, Quantity, Term, Values
+from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, LOSS, Quantity, Term, Values
 from pyomo_fuzzy.stages.solution import Face
 from pyomo_fuzzy.stages.stage import GRADE_COST
 
 #: What a utility may depend on. `Utilities.kinds` are places in this tuple.
-_QUANTITIES = (GRADE, BELOW, ABOVE)
+_QUANTITIES = (GRADE, BELOW, ABOVE, LOSS)
 _OF_GRADE = _QUANTITIES.index(GRADE)
 
 #: A tolerance is wide if it is this many times its row's largest coefficient.
@@ -29,7 +30,7 @@ class Utilities:
     Attributes
     ----------
     kinds
-        Whether each member's amount is a grade, a violation below or a violation above.
+        Whether each member's amount is a grade, a violation below or above, or a loss.
     numbers
         The soft row or objective that it is of.
     sign
@@ -58,21 +59,26 @@ class Utilities:
         """Return the costs of giving way, negated.
 
         A row with a finite tolerance costs ``importance * (1 - grade)``. A side without limit
-        has no grade, and costs ``importance * violation``. Where a straight grade has a wide
-        tolerance it would have too few digits to show a violation, so the same cost is written
-        as ``importance * violation / tolerance``, unless it is wanted `by_grade`. All are scaled
-        so that the largest factor is 1.
+        has no grade, and costs ``importance * violation``. Under a wide tolerance a grade has too
+        few digits to show a violation. Unless it is wanted `by_grade`, the same cost is then
+        written as ``importance * loss / tolerance``, and where the grade is straight the loss is
+        the violation itself. All are scaled so that the largest factor is 1.
         """
         tolerances = np.array(problem.limits.tolerances)[:, rows]
         is_finite = (tolerances > 0) & (tolerances < np.inf)
-        is_wide = np.zeros_like(is_finite)
+        width = widths(problem)[rows]
+        is_wide = np.zeros(len(rows), dtype=bool)
         if not by_grade:
-            is_wide = is_finite & _has_wide_tolerance(problem)[rows]
-        has_grade = (is_finite & ~is_wide).any(axis=0)
-        kinds, places = np.nonzero([has_grade, *(is_wide | np.isinf(tolerances))])
+            largest = problem.algebra.largest[rows]
+            is_wide = width > _WIDE * np.where(largest > 0, largest, 1.0)
+        is_straight = _is_straight(problem)[rows]
+        by_violation = is_finite & is_wide & is_straight
+        has_grade = is_finite.any(axis=0) & ~is_wide
+        has_loss = is_finite.any(axis=0) & is_wide & ~is_straight
+        kinds, places = np.nonzero([has_grade, *(by_violation | np.isinf(tolerances)), has_loss])
         numbers = rows[places]
 
-        divisors = np.vstack([np.ones(len(rows)), np.where(is_wide, tolerances, 1.0)])
+        divisors = np.vstack([np.ones(len(rows)), np.where(by_violation, tolerances, 1.0), width])
         per_cost = problem.weights[numbers] * divisors[kinds, places]
         rates = per_cost.min(initial=np.inf) / per_cost
         is_grade = kinds == _OF_GRADE
@@ -192,17 +198,13 @@ class Utilities:
         return [constraint]
 
 
-def _has_wide_tolerance(problem: Problem) -> Mask:
-    """Tell which soft rows have a wide tolerance, and a grade that is linear in the violation."""
-    limits = problem.limits
-    largest = problem.algebra.largest[problem.row_numbers]
-    is_wide = finite_size(*limits.tolerances) > _WIDE * np.where(largest > 0, largest, 1.0)
+def _is_straight(problem: Problem) -> Mask:
+    """Tell for which soft rows the grade is linear in the violations."""
     # Where both sides can give at once, the grade is that of the worse, and no sum over both.
-    is_linear = limits.lower <= limits.upper
-    is_linear[problem.split_rows.upper] = False
-    is_linear[problem.split_rows.lower] = False
+    is_straight: Mask = problem.limits.lower <= problem.limits.upper
+    is_straight[problem.split_rows.upper] = False
+    is_straight[problem.split_rows.lower] = False
     for pieces in problem.pieces:
         for has_piece, reach, slope in pieces:
-            is_linear &= ~has_piece | ((reach == 1) & (slope == 1))
-    found: Mask = is_wide & is_linear
-    return found
+            is_straight &= ~has_piece | ((reach == 1) & (slope == 1))
+    return is_straight

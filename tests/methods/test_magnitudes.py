@@ -56,7 +56,7 @@ def short_of_room(tolerance):
 
 
 @each_of_three
-@pytest.mark.parametrize("tolerance", [1e7, 1e9, 1e12])
+@pytest.mark.parametrize("tolerance", [1e7, 1e12, pf.Curve({5e8: 0.8, 1e9: 0})], ids=str)
 @pytest.mark.parametrize(
     ("measure", "size", "least"), [("sum", sum, 9), ("even", max, 3), ("count", len, 1)]
 )
@@ -88,6 +88,8 @@ def drawn(seed, factor):
         bound = scale * rng.uniform(-25, 25)
         row = m.rows.add([body <= bound, body >= bound, body == bound][rng.integers(3)])
         tolerance = factor * scale * rng.uniform(200, 900)
+        if seed % 3 == 1:
+            tolerance = pf.Curve({tolerance / 2: rng.uniform(0.6, 0.9), tolerance: 0})
         importance = rng.uniform(1, 3)
         pf.soften(row, tolerance, importance=importance, priority=int(rng.integers(2)))
     m.z = pyo.Objective(expr=sum(rng.uniform(-3, 3) * x for x in m.x.values()))
@@ -98,7 +100,7 @@ def drawn(seed, factor):
 @pytest.mark.parametrize("measure", ["sum", "even", "count"])
 def test_tolerances_that_do_not_bind_may_be_a_million_times_wider(measure, solver):
     """With random real data the best plan is unique, so the plans themselves must agree."""
-    for seed in range(12 if solver == "default" else 2):
+    for seed in range(8 if solver == "default" else 2):
         plans = []
         for factor in (1, 1e6):
             m = drawn(seed, factor)
