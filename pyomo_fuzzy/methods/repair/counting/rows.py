@@ -11,10 +11,19 @@ from pyomo_fuzzy.methods.repair.measures import least_sum
 from pyomo_fuzzy.methods.steps.fairness import Reached
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
-from pyomo_fuzzy.problem.grading import amounts_at, is_violated, violations
+from pyomo_fuzzy.problem.grading import amounts_at, is_violated, violations, widths
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.stages.constraints import StageConstraint, bounded
-from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, GRADE, VARIABLE, Quantity, Values
+from pyomo_fuzzy.stages.quantities import (
+    ABOVE,
+    BELOW,
+    BODY,
+    GRADE,
+    LOSS,
+    VARIABLE,
+    Quantity,
+    Values,
+)
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
 from pyomo_fuzzy.stages.utilities import Utilities
@@ -180,7 +189,9 @@ class CountedRows:
         for quantity, members in costs.by_quantity():
             rows = costs.numbers[members]
             reached = amounts[members]
-            if quantity is GRADE:
+            if quantity is LOSS:
+                reached = 1 - reached / widths(problem)[rows]
+            if quantity in (GRADE, LOSS):
                 grades = np.ones(len(self.all))
                 grades[rows] = np.maximum(reached, 0.0)
                 by_side = np.array(amounts_at(problem, grades[self.counted_as]))
