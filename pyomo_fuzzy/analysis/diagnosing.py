@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -33,6 +34,9 @@ _OWN = (
 
 #: Inputs are tried by solving in so many conflicts, those with the likeliest slips.
 _MOST_TRIED = 10
+
+#: The part of a time limit after which the search for more conflicts gives way to the rest.
+_SEARCH_SHARE = 0.6
 
 #: Without a time limit, the fixes get this multiple of the time so far, or else these seconds.
 _FIXES_FACTOR = 4
@@ -98,13 +102,13 @@ def diagnose(model: BlockData, level: float = 1, fixes: bool = True, **options: 
 
 
 def _diagnosis(search: ConflictSearch, crisp: CrispModel, began: float) -> Diagnosis:
-    found = list(search.independent())
+    found, is_late = _independent_conflicts(search, began)
     if not found:
         return Diagnosis()
     solver = search.oracle.solver
     notes = []
     if not search.is_complete:
-        why = "the time ran out" if solver.is_out_of_time else "the rest could not be decided"
+        why = "the time ran out" if is_late else "the solver could not decide on the rest"
         notes.append(_CONFLICTS_CUT_SHORT.format(why=why))
 
     solver.progress.say("ranking the inputs")
@@ -133,6 +137,28 @@ def _diagnosis(search: ConflictSearch, crisp: CrispModel, began: float) -> Diagn
         notes=tuple(notes),
         _has_sought_fixes=True,
     )
+
+
+def _independent_conflicts(
+    search: ConflictSearch, began: float
+) -> tuple[list[InfeasibleSet], bool]:
+    """Return the conflicts, and whether their share of the time limit ran out.
+
+    The first may take all the time, except in a nonlinear model. There it takes many solves to
+    make a conflict minimal, and the suspects have no values without some more.
+    """
+    solver = search.oracle.solver
+    deadline = solver.deadline
+    share = None if deadline is None else began + _SEARCH_SHARE * (deadline - began)
+    if search.system.algebra.nonlinear:
+        solver.deadline = share
+    conflicts = search.independent()
+    found = list(islice(conflicts, 1))
+    solver.deadline = share
+    found += conflicts
+    is_late = solver.is_out_of_time
+    solver.deadline = deadline
+    return found, is_late
 
 
 def _ranked_troubles(
