@@ -28,6 +28,9 @@ from pyomo_fuzzy.undo import Journal, collector_paused
 #: Reads the model with these options, and repairs its soft rows without loading the plan.
 Repair = Callable[[Mapping[str, Any]], FuzzyResult]
 
+#: So many decades outside its siblings, an input's own size says little of its true one.
+_CLEARLY_ODD = 0.5
+
 
 def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) -> FuzzyResult:
     """Return the repair of the inputs that the option `data` names, with the model as it was.
@@ -79,18 +82,27 @@ def _relative_cost(room: Room, *, is_counted: bool) -> Cost:
 
 
 def _cost(read: ModelInputs, room: Room, selection: Selection, *, is_counted: bool) -> Cost:
-    """Return the cost of an input. With ``data=True`` an odd one moves towards its siblings first.
-
-    That costs ten times less for each decade by which it lies outside them.
-    """
+    """Return the cost of an input. With ``data=True`` an odd one moves to its siblings first."""
     cost = _relative_cost(room, is_counted=is_counted)
     if not selection.is_everything:
         return cost
+    old = room.number.value
+    up = _discount(read, room, 1) if room.highest > old else 1.0
+    down = _discount(read, room, -1) if room.lowest < old else 1.0
+    return cost._replace(up=cost.up / up, down=cost.down / down)
+
+
+def _discount(read: ModelInputs, room: Room, direction: int) -> float:
+    """Return by how many times it is cheaper to raise (1) or lower (-1) an input that is odd.
+
+    That is ten for each decade by which it lies outside its siblings. One that is far too small
+    is also measured by its usual size, or a dropped digit would cost much more than an added one.
+    """
     number = room.number
     family = read.inputs.family(number)
-    too_low = family.oddness(number, 1) if room.highest > number.value else 0.0
-    too_high = family.oddness(number, -1) if room.lowest < number.value else 0.0
-    return cost._replace(up=cost.up * 10**-too_low, down=cost.down * 10**-too_high)
+    oddness = family.oddness(number, direction)
+    usual_size = abs(family.usual(number) or 0.0) if oddness >= _CLEARLY_ODD else 0.0
+    return float(10**oddness * max(usual_size / room.size, 1.0))
 
 
 def _attempt(
