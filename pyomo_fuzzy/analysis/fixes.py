@@ -10,7 +10,8 @@ import numpy as np
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, InfeasibleSet
 from pyomo_fuzzy.conflicts.search import ConflictSearch
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
-from pyomo_fuzzy.elastic.elastic_model import Cost, ElasticModel
+from pyomo_fuzzy.elastic.costs import Cost, Slope
+from pyomo_fuzzy.elastic.elastic_model import ElasticModel
 from pyomo_fuzzy.elastic.families import ConflictParts, families_in_all, in_batches
 from pyomo_fuzzy.elastic.level import Level
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs, Room
@@ -97,7 +98,7 @@ def _fixes_of_batch(
 ) -> FoundFixes:
     """Make all the families of `batch` elastic at once, so that the model is read once for all."""
     rooms = [room for family in batch for room in family]
-    costs = [Cost(up=room.unit, down=room.unit) for room in rooms]
+    costs = [Cost(up=Slope(room.unit), down=Slope(room.unit)) for room in rooms]
     with Journal() as journal, journal:
         _set_objectives_aside(model, journal)
         elastic = ElasticModel(model, rooms, costs, journal, level)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_types, value
@@ -18,6 +17,7 @@ from pyomo.core.expr.visitor import replace_expressions
 
 from pyomo_fuzzy.algebra.values import drop_from_suffixes, remember_values
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.elastic.costs import Cost
 from pyomo_fuzzy.elastic.level import Level
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs, Room
 from pyomo_fuzzy.modeling import store
@@ -31,18 +31,6 @@ _UPPER = 1
 
 #: A new value is rounded to so many digits, which leaves out the noise of the arithmetic.
 _DIGITS = 13
-
-
-class Cost(NamedTuple):
-    """What a change by one `Room.unit` costs: `scale` times `up` or `down`.
-
-    Only `up` and `down` are importances, which is what a count of the changes adds up.
-    """
-
-    up: float
-    down: float
-    scale: float = 1.0
-    priority: int = 0
 
 
 class ElasticModel:
@@ -138,7 +126,7 @@ class ElasticModel:
             change = self.changes[number]
             self._limit_change(change, room)
             self._record_change(change, room)
-            for relation, importance in _soft_relations(change, room, cost):
+            for relation, importance in cost.soft_rows(change, room):
                 declared = {"tolerance": math.inf, "importance": importance}
                 if cost.priority:
                     declared["priority"] = cost.priority
@@ -288,21 +276,6 @@ class ElasticModel:
             block.rows = ConstraintList()
             self._blocks[id(parent)] = block
         return self._blocks[id(parent)]
-
-
-def _soft_relations(change: VarData, room: Room, cost: Cost) -> list[tuple[Expr, float]]:
-    """Return the rows that say that `change` is 0, each with its importance."""
-    body = cost.scale * change
-    may_rise = room.highest > room.number.value
-    may_fall = room.lowest < room.number.value
-    if may_rise and may_fall and cost.up == cost.down:
-        return [(body == 0, cost.up)]
-    relations = []
-    if may_rise or not may_fall:
-        relations.append((body <= 0, cost.up))
-    if may_fall:
-        relations.append((body >= 0, cost.down))
-    return relations
 
 
 def _inequalities(lower: Expr, body: Expr, upper: Expr) -> list[Expr]:

@@ -1,4 +1,4 @@
-"""``repair(data=...)``: what a change of each input costs, and the result in those terms."""
+"""``repair(data=...)``: a repair of the inputs that it names, and the result in their terms."""
 
 import math
 import time
@@ -11,7 +11,8 @@ from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.elastic.choice import Selection, choose
-from pyomo_fuzzy.elastic.elastic_model import Cost, ElasticModel
+from pyomo_fuzzy.elastic.costs import Cost, relative_cost, with_discount
+from pyomo_fuzzy.elastic.elastic_model import ElasticModel
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs, Room
 from pyomo_fuzzy.elastic.no_plan import no_plan_error
 from pyomo_fuzzy.elastic.places import Places
@@ -28,9 +29,6 @@ from pyomo_fuzzy.undo import Journal, collector_paused
 #: Reads the model with these options, and repairs its soft rows without loading the plan.
 Repair = Callable[[Mapping[str, Any]], FuzzyResult]
 
-#: So many decades outside its siblings, an input's own size says little of its true one.
-_CLEARLY_ODD = 0.5
-
 
 def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) -> FuzzyResult:
     """Return the repair of the inputs that the option `data` names, with the model as it was.
@@ -45,7 +43,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
         choice = choose(read, selection, driver)
         rooms = _rooms(read, choice.inputs)
         is_counted = options.get("measure") == "count"
-        costs = [_cost(read, room, selection, is_counted=is_counted) for room in rooms]
+        costs = _costs(read, rooms, is_counted=is_counted, favours_odd=selection.is_everything)
 
     def attempt(rooms: list[Room], costs: list[Cost]) -> FuzzyResult | list[ComponentData]:
         remaining = dict(options)
@@ -56,7 +54,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
     found = attempt(rooms, costs)
     if not isinstance(found, FuzzyResult) and choice.last_resort:
         structure = _rooms(read, choice.last_resort)
-        last = [_relative_cost(room, is_counted=is_counted) for room in structure]
+        last = _costs(read, structure, is_counted=is_counted, favours_odd=False)
         found = attempt(rooms + structure, costs + [cost._replace(priority=1) for cost in last])
     if not isinstance(found, FuzzyResult):
         raise no_plan_error(read, selection, found, driver)
@@ -75,34 +73,14 @@ def _rooms(read: ModelInputs, numbers: Sequence[Input]) -> list[Room]:
     return [room for room in map(read.room_of, numbers) if room.can_change]
 
 
-def _relative_cost(room: Room, *, is_counted: bool) -> Cost:
-    """Return the cost that is a change's part of the input's size. A count has no use for sizes."""
-    part = room.unit / room.size
-    return Cost(up=1.0, down=1.0, scale=part) if is_counted else Cost(up=part, down=part)
-
-
-def _cost(read: ModelInputs, room: Room, selection: Selection, *, is_counted: bool) -> Cost:
-    """Return the cost of an input. With ``data=True`` an odd one moves to its siblings first."""
-    cost = _relative_cost(room, is_counted=is_counted)
-    if not selection.is_everything:
-        return cost
-    old = room.number.value
-    up = _discount(read, room, 1) if room.highest > old else 1.0
-    down = _discount(read, room, -1) if room.lowest < old else 1.0
-    return cost._replace(up=cost.up / up, down=cost.down / down)
-
-
-def _discount(read: ModelInputs, room: Room, direction: int) -> float:
-    """Return by how many times it is cheaper to raise (1) or lower (-1) an input that is odd.
-
-    That is ten for each decade by which it lies outside its siblings. One that is far too small
-    is also measured by its usual size, or a dropped digit would cost much more than an added one.
-    """
-    number = room.number
-    family = read.inputs.family(number)
-    oddness = family.oddness(number, direction)
-    usual_size = abs(family.usual(number) or 0.0) if oddness >= _CLEARLY_ODD else 0.0
-    return float(10**oddness * max(usual_size / room.size, 1.0))
+def _costs(
+    read: ModelInputs, rooms: list[Room], *, is_counted: bool, favours_odd: bool
+) -> list[Cost]:
+    costs = [relative_cost(room, is_counted=is_counted) for room in rooms]
+    if not favours_odd:
+        return costs
+    families = [read.inputs.family(room.number) for room in rooms]
+    return list(map(with_discount, costs, rooms, families))
 
 
 def _attempt(
