@@ -12,6 +12,7 @@ from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusa
 from pyomo_fuzzy.methods.repair.as_it_stands import solve_as_it_stands
 from pyomo_fuzzy.methods.repair.counting import fewest_rows
 from pyomo_fuzzy.methods.repair.flat_curves import least_violation
+from pyomo_fuzzy.methods.repair.definitions import notes_on_definitions
 from pyomo_fuzzy.methods.repair.measures import least_sum, most_even
 from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
 from pyomo_fuzzy.methods.steps.fairness import DEPTH, Reached
@@ -31,6 +32,7 @@ MEASURES: dict[str, Callable[[Session, Utilities, Options], Reached]] = {
 
 OPTIONS = (
     Option("rows", "The rows that may give", reusable, default=ANY_ROW),
+    Option("data", "The inputs that may change", reusable),
     Option("measure", "What to make least", one_of(*MEASURES), is_light=True),
     DEPTH,
     PRIORITY,
@@ -38,7 +40,12 @@ OPTIONS = (
 
 
 def check_options(options: Options) -> None:
-    """Refuse a `depth` for a measure that has none."""
+    """Refuse `rows` beside `data`, and a `depth` for a measure that has none."""
+    if options.get("data", False) is not False and options["rows"] is not ANY_ROW:
+        raise FuzzyOptionError(
+            "rows and data were both given. Give only one: data takes rows too, and changes "
+            "their constants."
+        )
     if "depth" in options and options.get("measure") != "even":
         raise FuzzyOptionError(f"depth={options['depth']:g} needs measure='even'. Leave it out.")
 
@@ -61,7 +68,10 @@ def run(session: Session, options: Options) -> Answer:
         runner = runner.within(kept, solution)
     for rows in by_priority:
         runner = least_violation(runner, rows)
-    return Answer(without_rounding(runner, best_objectives(runner)))
+    solution = without_rounding(runner, best_objectives(runner))
+    if options.get("data", False) is not False:  # Its soft rows are not the modeller's.
+        return Answer(solution)
+    return Answer(solution, notes=notes_on_definitions(problem, solution.plan, runner.accuracy))
 
 
 METHOD = Method(
