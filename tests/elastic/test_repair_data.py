@@ -266,12 +266,11 @@ def test_a_param_that_multiplies_a_variable_needs_a_nonlinear_solver():
 @solvers.each(kind="nonlinear", only=("scip_direct", "pounce"))
 def test_a_specification_of_a_nonlinear_model_changes(spec):
     m = pyo.ConcreteModel()
-    m.radius = pyo.Var(initialize=100)
+    m.radius = pyo.Var(initialize=3.3)
     m.radius.fix()
     m.area = pyo.Var(bounds=(0, 27), initialize=1)
     m.height = pyo.Var(bounds=(3, 4), initialize=3)
     m.shape = pyo.Constraint(expr=m.area == m.height * m.radius**2)
-    m.radius.fix(3.3)
     result = pf.repair(m, data=True, solver=spec.get())
     assert by_name(result.changes) == approx({"radius": 3}, rel=1e-4)
     assert len(result.violations) == 0
@@ -333,7 +332,7 @@ def test_the_report_has_old_new_and_usual_values_and_survives_pickling():
         assert str(copy).splitlines()[-2].split() == ["ordered[2]", "Param", "1100", "57", "10.5"]
         assert copy.changes["ordered[2]"] == approx(57)
         assert json.loads(json.dumps(copy.to_dict()))["changes"] == approx({"ordered[2]": 57})
-    assert "<td>" in result._repr_html_() or "<td " in result._repr_html_()
+    assert "usual" in result._repr_html_()
     assert len(pf.repair(bakery()).changes) == 0
 
 
