@@ -25,8 +25,8 @@ class Draw:
     ::
 
         need_rows @ x >= 2 * demand         a mutable Param for each row
-        cap - cap_rows @ x >= 3 * load      plain numbers on the left, and fixed variables
-        x[i] + x[2] + load[i] <= shared     one Param in two rows
+        cap - cap_rows @ x >= 3 * cargo      plain numbers on the left, and fixed variables
+        x[i] + x[2] + cargo[i] <= shared     one Param in two rows
         0 <= x <= its upper bounds
     """
 
@@ -39,7 +39,7 @@ class Draw:
             "demand": random.integers(5, 25, 2),
             "shared": random.integers(5, 30, 1),
             "cap": random.integers(8, 40, 2),
-            "load": random.integers(1, 6, 2),
+            "cargo": random.integers(1, 6, 2),
             "x": random.integers(3, 14, _COLUMNS),
         }
         self.numbers = {name: found.astype(float) for name, found in self.numbers.items()}
@@ -50,8 +50,8 @@ class Draw:
         domain = pyo.NonNegativeIntegers if self.is_integer else pyo.NonNegativeReals
         m.demand = pyo.Param(range(2), initialize=dict(enumerate(numbers["demand"])), mutable=True)
         m.shared = pyo.Param(range(1), initialize=numbers["shared"][0], mutable=True)
-        m.load = pyo.Var(range(2), initialize=dict(enumerate(numbers["load"])))
-        m.load.fix()
+        m.cargo = pyo.Var(range(2), initialize=dict(enumerate(numbers["cargo"])))
+        m.cargo.fix()
         m.x = pyo.Var(range(_COLUMNS), domain=domain, bounds=lambda m, j: (0, numbers["x"][j]))
 
         def total(factors):
@@ -62,8 +62,8 @@ class Draw:
         m.hall = pyo.Constraint(range(2))
         for i in range(2):
             m.need[i] = total(self.need_rows[i]) >= 2 * m.demand[i]
-            m.cap[i] = float(numbers["cap"][i]) - total(self.cap_rows[i]) >= 3 * m.load[i]
-            m.hall[i] = m.x[i] + m.x[2] + m.load[i] <= m.shared[0]
+            m.cap[i] = float(numbers["cap"][i]) - total(self.cap_rows[i]) >= 3 * m.cargo[i]
+            m.hall[i] = m.x[i] + m.x[2] + m.cargo[i] <= m.shared[0]
         return m
 
     def least(self, costs):
@@ -78,8 +78,8 @@ class Draw:
         rows = np.vstack(
             [
                 2 * new["demand"] - self.need_rows @ x,
-                self.cap_rows @ x + 3 * new["load"] - new["cap"],
-                x[:2] + x[2] + new["load"] - new["shared"],
+                self.cap_rows @ x + 3 * new["cargo"] - new["cap"],
+                x[:2] + x[2] + new["cargo"] - new["shared"],
                 x - new["x"],
             ]
         )
@@ -130,7 +130,7 @@ def test_the_fixes_are_those_of_each_family_that_can_mend_the_model_alone():
             assert draw.has_plan_with(fix.changes.items())
         assert snapshot.of_model(m) == before
         seen |= expected.keys()
-    assert seen == {"demand", "shared", "cap", "load", "x"}
+    assert seen == {"demand", "shared", "cap", "cargo", "x"}
 
 
 def test_a_repair_of_the_data_gives_a_plan_at_the_least_relative_cost():
@@ -187,9 +187,9 @@ def test_params_that_multiply_each_other_each_get_a_fix():
     m = pyo.ConcreteModel()
     m.vans = pyo.Param(initialize=2, mutable=True, within=pyo.PositiveIntegers)
     m.payload = pyo.Param(initialize=10, mutable=True)
-    m.load = pyo.Var(bounds=(25, None))
-    m.fits = pyo.Constraint(expr=m.load <= m.vans * m.payload)
-    assert totals(pf.diagnose(m, time_limit=60)) == approx({"vans": 1, "payload": 2.5, "load": 5})
+    m.cargo = pyo.Var(bounds=(25, None))
+    m.fits = pyo.Constraint(expr=m.cargo <= m.vans * m.payload)
+    assert totals(pf.diagnose(m, time_limit=60)) == approx({"vans": 1, "payload": 2.5, "cargo": 5})
 
 
 @pytest.mark.parametrize("demand_is", ["number", "param", "param in the body", "fixed"])

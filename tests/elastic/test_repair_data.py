@@ -87,13 +87,13 @@ def test_a_param_changes_once_for_rows_bounds_expressions_and_the_objective():
 
 def test_a_fixed_variable_changes_and_stays_fixed():
     m = pyo.ConcreteModel()
-    m.load = pyo.Var(initialize=30)
-    m.load.fix()
+    m.cargo = pyo.Var(initialize=30)
+    m.cargo.fix()
     m.output = pyo.Var(bounds=(0, 12))
-    m.meet = pyo.Constraint(expr=2 * m.output == m.load)
-    result = pf.repair(m, data=m.load)
-    assert by_name(result.changes) == approx({"load": 24})
-    assert (m.load.fixed, m.load.value, m.output.value) == (True, 30, approx(12))
+    m.meet = pyo.Constraint(expr=2 * m.output == m.cargo)
+    result = pf.repair(m, data=m.cargo)
+    assert by_name(result.changes) == approx({"cargo": 24})
+    assert (m.cargo.fixed, m.cargo.value, m.output.value) == (True, 30, approx(12))
     assert by_name(pf.repair(m, data=m.output).violations) == approx({"output": 3})
     assert m.output.ub == 12
 
@@ -155,8 +155,8 @@ def test_an_input_keeps_the_sign_of_its_family():
 def test_a_param_stays_in_its_domain(domain, expected):
     m = pyo.ConcreteModel()
     m.vans = pyo.Param(initialize=5, mutable=True, within=domain)
-    m.load = pyo.Var(bounds=(15, None))
-    m.fits = pyo.Constraint(expr=m.load <= 2 * m.vans)
+    m.cargo = pyo.Var(bounds=(15, None))
+    m.fits = pyo.Constraint(expr=m.cargo <= 2 * m.vans)
     assert pf.repair(m, data=m.vans).changes[m.vans] == approx(expected)
 
 
@@ -303,8 +303,8 @@ def test_a_param_with_units_changes_in_them():
     pytest.importorskip("pint")
     m = pyo.ConcreteModel()
     m.limit = pyo.Param(initialize=2, units=pyo.units.tonne)
-    m.load = pyo.Var(bounds=(2500, None), units=pyo.units.kg)
-    m.bridge = pyo.Constraint(expr=m.load <= pyo.units.convert(m.limit, pyo.units.kg))
+    m.cargo = pyo.Var(bounds=(2500, None), units=pyo.units.kg)
+    m.bridge = pyo.Constraint(expr=m.cargo <= pyo.units.convert(m.limit, pyo.units.kg))
     assert pf.repair(m, data=m.limit).changes[m.limit] == approx(2.5)
 
 
