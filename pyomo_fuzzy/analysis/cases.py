@@ -12,7 +12,7 @@ from pyomo.core.base.component import Component, ComponentData
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.errors import FuzzyModelError, FuzzyOptionError, shown
 from pyomo_fuzzy.methods.options import check_is_known, overridden
-from pyomo_fuzzy.methods.solving import METHODS, all_options, open_session, parse_for, run_method
+from pyomo_fuzzy.methods.solving import METHODS, all_options, open_and_run, parse_for, run_method
 from pyomo_fuzzy.methods.steps.ranges import Ranges
 from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling import checks, store
@@ -178,7 +178,7 @@ class CaseSolver:
                     with defuzzify.apply(self._model, checked, journal, like=self._crisp) as crisp:
                         return self._solve_sharing(crisp, method)
                 with defuzzify.apply(self._model, checked, journal) as crisp:
-                    return run_method(crisp, open_session(crisp, method), method)
+                    return open_and_run(crisp, method)
         except Exception as error:
             return FailedCase(error)
 

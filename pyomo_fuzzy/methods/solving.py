@@ -7,6 +7,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.aliases import Targets
+from pyomo_fuzzy.elastic.repairing import repair_data
 from pyomo_fuzzy.errors import FuzzyOptionError, model_name, shown, warn
 from pyomo_fuzzy.methods import (
     additive,
@@ -162,17 +163,25 @@ def find_result(model: BlockData, method: str, options: Options) -> FuzzyResult:
         "Solving", "stages", False if checked.get("tee") else progress.get("progress")
     )
     with bar, Journal() as journal, defuzzify.apply(model, checked, journal) as crisp:
-        return run_method(crisp, open_session(crisp, method), method)
+        return open_and_run(crisp, method)
 
 
 def repair(
-    model: BlockData, rows: Targets = None, measure: str = "sum", **options: Any
+    model: BlockData,
+    rows: Targets = None,
+    measure: str = "sum",
+    data: Targets = None,
+    **options: Any,
 ) -> FuzzyResult:
     """Find the least violation that gives a plan, and load the best plan at that violation.
 
     The objective never causes a row to give, so a feasible model gets its crisp optimum. A row's
     cost is ``importance * violation / tolerance``, or ``importance * violation`` where it has no
     limit. The result's ``violations`` are the rows that gave.
+
+    With `data` it changes inputs, and each change costs its part of the input's size. The
+    result's ``changes`` are then the new values of Params and fixed variables, and its
+    ``violations`` the changes of constants and bounds. The model's data stay as they were.
 
     Parameters
     ----------
@@ -184,6 +193,11 @@ def repair(
     measure : {"sum", "even", "count"}
         What to make least: the total cost; the largest cost, then the next largest and so on;
         or the total importance of the rows that give, and then the total cost.
+    data : optional
+        The inputs that may change, in place of `rows`: mutable Params, fixed variables, other
+        variables for their bounds, rows for their constants, or blocks. True is every input
+        that is no coefficient, and those that are odd among their siblings give first. Soft rows
+        stay crisp.
     **options
         The solver's options, `uncertainty` and `confidence` as for `solve`, and with
         ``"even"`` its `depth`.
@@ -192,8 +206,10 @@ def repair(
     ------
     FuzzyInfeasibleError
         If what may give is not enough.
+    FuzzyModelError
+        If `data` names a Param that multiplies a variable, and the solver is not nonlinear.
     """
-    return solve(model, "repair", rows=rows, measure=measure, **options)
+    return solve(model, "repair", rows=rows, measure=measure, data=data, **options)
 
 
 def all_options() -> list[Option]:
@@ -227,6 +243,17 @@ def open_session(
         for_rewriting=for_rewriting,
         needs_grades=METHODS[method].needs_grades,
     )
+
+
+def open_and_run(crisp: defuzzify.CrispModel, method: str) -> FuzzyResult:
+    """Read a model and return the result of a method, without loading it."""
+    if crisp.options.get("data", False) is False:
+        return run_method(crisp, open_session(crisp, method), method)
+
+    def repair_soft_rows(options: Options) -> FuzzyResult:
+        return run_method(crisp, Session.open(crisp.model, options, needs_grades=False), method)
+
+    return repair_data(crisp.model, crisp.options, repair_soft_rows)
 
 
 def warn_nothing_soft(crisp: defuzzify.CrispModel, outcome: str) -> None:
