@@ -62,11 +62,10 @@ def find_fixes(
     system = search.system
     problem = system.problem
     inputs = inputs or Inputs(problem.algebra)
-    takes_integers = not search.oracle.solver.driver.family.is_local
     conflicts = [_parts_of(system, conflict) for conflict in found]
     with collector_paused():
-        model = ModelInputs(problem, Places(problem), inputs)
-        families = families_in_all(model, conflicts, takes_integers=takes_integers)
+        model = ModelInputs(problem, Places(problem), inputs, search.oracle.solver.driver)
+        families = families_in_all(model, conflicts)
         batches = in_batches(model, families)
     level = Level(problem, 0.0 if system.level is None else system.level, inputs)
     fixes: list[Fix] = []

@@ -8,13 +8,13 @@ worker's copy, and a result is keyed by the caller's own components.
 
 import io
 import pickle
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cloudpickle
-from pyomo.core.base import BooleanVar, Constraint, Objective, SOSConstraint, Var
+from pyomo.core.base import BooleanVar, Constraint, Objective, Param, SOSConstraint, Var
 from pyomo.core.base.block import Block, BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
 
@@ -22,6 +22,7 @@ from pyomo_fuzzy.analysis.cases import Case, CaseSolver
 from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError, model_name
 from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.expressions import used_variables
+from pyomo_fuzzy.modeling.internals import members_by_index
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.sweep import FailedCase
@@ -148,7 +149,7 @@ def _catalogue_of(model: BlockData) -> _Catalogue:
     root = model.model()
     ctypes = (Var, BooleanVar, Constraint, SOSConstraint, Objective)
     members = root.component_data_objects(ctypes, descend_into=SubclassOf(Block))
-    catalogue = _Catalogue([root, *members])
+    catalogue = _Catalogue([root, *members, *_members_of_mutable_params(root)])
     foreign = [variable for variable in used_variables(model) if variable not in catalogue]
     for variable in foreign:
         # A variable of another model holds its component and its model only weakly.
@@ -156,6 +157,13 @@ def _catalogue_of(model: BlockData) -> _Catalogue:
             if item is not None:
                 catalogue.add(item)
     return catalogue
+
+
+def _members_of_mutable_params(root: BlockData) -> Iterator[ComponentData]:
+    """Yield those that exist. Asking a Param for its values would add those with its default."""
+    for param in root.component_objects(Param, descend_into=SubclassOf(Block)):
+        if param.mutable and not param.is_reference():
+            yield from members_by_index(param).values() if param.is_indexed() else [param]
 
 
 def _pickle_all(

@@ -16,7 +16,6 @@ from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, warn
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.modeling.fuzzy_params import FuzzyParam, is_fuzzy
 from pyomo_fuzzy.modeling.internals import members_by_index
-from pyomo_fuzzy.solvers.driver import Driver
 
 
 class Choice(NamedTuple):
@@ -49,12 +48,12 @@ class Selection:
         return self._is_inside[id(block)]
 
 
-def choose(model: ModelInputs, selection: Selection, driver: Driver) -> Choice:
+def choose(model: ModelInputs, selection: Selection) -> Choice:
     """Return what may change. Refuse what was named and cannot, and warn of what is in no row."""
     _check_are_used(model, selection)
     named = [datum for datum in model.places.data.values() if selection.names(datum)]
-    _check_can_change(model, selection, named, driver)
-    data = _with_data_in_blocks(model, selection, named, driver)
+    _check_can_change(model, selection, named)
+    data = _with_data_in_blocks(model, selection, named)
     changing = set(map(id, data))
 
     choice = Choice([model.input_of(datum) for datum in data], [])
@@ -72,7 +71,7 @@ def choose(model: ModelInputs, selection: Selection, driver: Driver) -> Choice:
 
 
 def _with_data_in_blocks(
-    model: ModelInputs, selection: Selection, named: list[Datum], driver: Driver
+    model: ModelInputs, selection: Selection, named: list[Datum]
 ) -> list[Datum]:
     """Add to `named` the data of the named blocks, as far as a linear model stays linear.
 
@@ -82,11 +81,9 @@ def _with_data_in_blocks(
     offered = [
         datum
         for datum in places.data.values()
-        if selection.holds(datum)
-        and not selection.names(datum)
-        and model.is_plain(datum, takes_integers=not driver.family.is_local)
+        if selection.holds(datum) and not selection.names(datum) and model.is_plain(datum)
     ]
-    if places.is_nonlinear:
+    if model.is_nonlinear:
         return named + offered
 
     all_ids = set(map(id, named + offered))
@@ -99,9 +96,7 @@ def _with_data_in_blocks(
     return [datum for datum in named + offered if id(datum) in changing]
 
 
-def _check_can_change(
-    model: ModelInputs, selection: Selection, named: list[Datum], driver: Driver
-) -> None:
+def _check_can_change(model: ModelInputs, selection: Selection, named: list[Datum]) -> None:
     """Refuse a named datum in a logical constraint, or one that the solver could not vary."""
     places = model.places
     for datum in named:
@@ -111,6 +106,7 @@ def _check_can_change(
                 f"'{places.in_logic[id(datum)].name}' and cannot vary there. Leave it out, or "
                 "write that constraint with binary variables."
             )
+    driver = model.driver
     if not driver.family.is_linear_only:
         return
 

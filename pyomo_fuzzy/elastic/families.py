@@ -22,15 +22,13 @@ class ConflictParts(NamedTuple):
     bounds: Sequence[tuple[VarData, Part]]
 
 
-def families_in_all(
-    model: ModelInputs, conflicts: Sequence[ConflictParts], *, takes_integers: bool
-) -> list[list[Room]]:
+def families_in_all(model: ModelInputs, conflicts: Sequence[ConflictParts]) -> list[list[Room]]:
     """Return the members that can change, for each family that has one in each of `conflicts`.
 
     Any other family leaves some conflict as it is.
     """
     data = model.places.data.values()
-    plain = {id(d) for d in data if model.is_plain(d, takes_integers=takes_integers)}
+    plain = {id(d) for d in data if model.is_plain(d)}
     common: dict[Hashable, Input] | None = None
     for conflict in conflicts:
         present = _families_in(model, conflict, plain)
@@ -47,7 +45,7 @@ def in_batches(model: ModelInputs, families: Sequence[list[Room]]) -> list[list[
     held family would still weaken the big Ms, or lead a local solver astray.
     """
     places = model.places
-    if places.is_nonlinear or model.problem.has_logic:
+    if model.is_nonlinear or model.problem.has_logic:
         return [[rooms] for rooms in families]
     batches: list[tuple[list[list[Room]], set[int]]] = []
     for rooms in families:

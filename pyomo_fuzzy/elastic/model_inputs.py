@@ -16,6 +16,7 @@ from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUNDING_TOL
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.solvers.driver import Driver
 
 #: With disjunctions, an input may change by this many times the model's largest bound or limit.
 _REACH = 10
@@ -52,12 +53,20 @@ class Room(NamedTuple):
 
 
 class ModelInputs:
-    """The `inputs` of `problem`, with the `places` of its data. Use it on the model as it is."""
+    """The `inputs` of `problem`, with the `places` of its data. Use it on the model as it is.
 
-    def __init__(self, problem: Problem, places: Places, inputs: Inputs) -> None:
+    Attributes
+    ----------
+    is_nonlinear
+        Whether the model's rows are not linear, or `driver` is made for such rows.
+    """
+
+    def __init__(self, problem: Problem, places: Places, inputs: Inputs, driver: Driver) -> None:
         self.problem = problem
         self.places = places
         self.inputs = inputs
+        self.driver = driver
+        self.is_nonlinear = places.is_nonlinear or driver.family.is_local
         groups = problem.grouping.groups
         self._sources = {id(row): first for first, *others in groups for row in others}
         self._has_own_constants: dict[Hashable, bool] = {}
@@ -87,7 +96,7 @@ class ModelInputs:
         number = self.input_of(datum)
         return self.inputs.family(number).oddness(number)
 
-    def is_plain(self, datum: Datum, *, takes_integers: bool) -> bool:
+    def is_plain(self, datum: Datum) -> bool:
         """Tell whether `datum` may change without being named, as it is no coefficient.
 
         In a nonlinear model every fixed variable may, since those are its specifications.
@@ -97,9 +106,9 @@ class ModelInputs:
             return False
         if self.inputs.is_generated(datum) or _is_switched_off(datum):
             return False
-        if not takes_integers and self._is_discrete(self.input_of(datum)):
+        if self.driver.family.is_local and self._is_discrete(self.input_of(datum)):
             return False
-        if places.is_nonlinear:
+        if self.is_nonlinear:
             return isinstance(datum, VarData) or id(datum) not in places.coefficients
         return id(datum) not in places.coefficients and not places.nonlinear_with(datum, ())
 

@@ -1,5 +1,6 @@
 """The error for a repair of the data that cannot give a plan."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -12,7 +13,6 @@ from pyomo_fuzzy.elastic.model_inputs import ModelInputs
 from pyomo_fuzzy.errors import FuzzyError, FuzzyInfeasibleError, model_name, name_some
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.results.conflict import Conflict
-from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal
 
 #: The seconds that the search for a conflict gets, among rows that are known to have one.
@@ -20,7 +20,7 @@ _BUDGET = 2.0
 
 
 def no_plan_error(
-    read: ModelInputs, selection: Selection, remaining: Sequence[ComponentData], driver: Driver
+    read: ModelInputs, selection: Selection, remaining: Sequence[ComponentData]
 ) -> FuzzyInfeasibleError:
     """Return the error, given the parts that conflict whatever values the inputs take."""
     if selection.is_everything:
@@ -29,24 +29,23 @@ def no_plan_error(
     else:
         changed = name_some(selection.parts)
         remedy = "Name more inputs, pass data=True, or ask diagnose(model) which would do."
+    driver = read.driver
     model = model_name(read.problem.model)
     if driver.family.is_local:
         verdict = f"The local solver '{driver.name}' found no change of {changed} that gives"
     else:
         verdict = f"No change of {changed} gives"
     limits = "An input keeps to its domain, and to the signs that its family has"
-    if read.reach < float("inf"):
+    if math.isfinite(read.reach):
         limits += f", and with disjunctions changes by at most {read.reach:g}"
-    conflict = _conflict_among(read, remaining, driver) if remaining else None
+    conflict = _conflict_among(read, remaining) if remaining else None
     report = "" if conflict is None else f"\n\n{conflict}"
     return FuzzyInfeasibleError(
         f"{verdict} {model} a plan. {limits}. {remedy}{report}", conflict=conflict
     )
 
 
-def _conflict_among(
-    read: ModelInputs, remaining: Sequence[ComponentData], driver: Driver
-) -> Conflict | None:
+def _conflict_among(read: ModelInputs, remaining: Sequence[ComponentData]) -> Conflict | None:
     """Return a conflict of these rows at the present data. A failure must not hide the error."""
     grouping = read.problem.grouping
     kept = set(map(id, (*grouping.widened(remaining), *grouping.definitions)))
@@ -55,7 +54,7 @@ def _conflict_among(
         with Journal() as journal, journal:
             _deactivate(others, journal)
             problem = read_problem(read.problem.model, None, {}, grouping=grouping)
-            return search_conflict(problem, 1.0, driver, time.monotonic() + _BUDGET)
+            return search_conflict(problem, 1.0, read.driver, time.monotonic() + _BUDGET)
     except FuzzyError:
         return None
 

@@ -37,10 +37,9 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
     """
     began = time.monotonic()
     selection = Selection(options["data"])
-    driver = Driver(options.get("solver"), options.get("solver_options"), tee=False)
     with collector_paused():
         read = _read(model, options)
-        choice = choose(read, selection, driver)
+        choice = choose(read, selection)
         rooms = _rooms(read, choice.inputs)
         is_counted = options.get("measure") == "count"
         costs = _costs(read, rooms, is_counted=is_counted, favours_odd=selection.is_everything)
@@ -57,7 +56,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
         last = _costs(read, structure, is_counted=is_counted, favours_odd=False)
         found = attempt(rooms + structure, costs + [cost._replace(priority=1) for cost in last])
     if not isinstance(found, FuzzyResult):
-        raise no_plan_error(read, selection, found, driver)
+        raise no_plan_error(read, selection, found)
     return found
 
 
@@ -66,7 +65,8 @@ def _read(model: BlockData, options: Mapping[str, Any]) -> ModelInputs:
     check_is_algebraic(model)
     check_data(problem)
     places = Places(problem, [objective.component for objective in problem.objectives])
-    return ModelInputs(problem, places, Inputs(problem.algebra))
+    driver = Driver(options.get("solver"), options.get("solver_options"), tee=False)
+    return ModelInputs(problem, places, Inputs(problem.algebra), driver)
 
 
 def _rooms(read: ModelInputs, numbers: Sequence[Input]) -> list[Room]:

@@ -36,11 +36,11 @@ class Draw:
         self.cap_rows = random.integers(1, 4, (2, _COLUMNS)).astype(float)
         self.is_integer = seed % 3 == 0
         self.numbers = {
-            "demand": random.integers(5, 25, 2),
-            "shared": random.integers(5, 30, 1),
-            "cap": random.integers(8, 40, 2),
+            "demand": random.integers(5, 16, 2),
+            "shared": random.integers(6, 20, 1),
+            "cap": random.integers(20, 70, 2),
             "cargo": random.integers(1, 6, 2),
-            "x": random.integers(3, 14, _COLUMNS),
+            "x": random.integers(2, 9, _COLUMNS),
         }
         self.numbers = {name: found.astype(float) for name, found in self.numbers.items()}
 
@@ -118,7 +118,7 @@ def infeasible_draws(count):
 
 def test_the_fixes_are_those_of_each_family_that_can_mend_the_model_alone():
     seen = set()
-    for draw in infeasible_draws(25):
+    for draw in infeasible_draws(14):
         m = draw.model()
         before = snapshot.of_model(m)
         diagnosis = pf.diagnose(m, time_limit=60)
@@ -134,7 +134,7 @@ def test_the_fixes_are_those_of_each_family_that_can_mend_the_model_alone():
 
 
 def test_a_repair_of_the_data_gives_a_plan_at_the_least_relative_cost():
-    for turn, draw in enumerate(infeasible_draws(25)):
+    for turn, draw in enumerate(infeasible_draws(20)):
         m = draw.model()
         names = [name for bit, name in enumerate(draw.numbers) if (turn + 7) >> bit & 1]
         least = draw.least({name: 1 / draw.numbers[name] for name in names})

@@ -1,9 +1,9 @@
 """`repair(data=...)` changes inputs at relative costs, and leaves the model's data as they were."""
 
 import json
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -174,7 +174,7 @@ def test_inputs_that_cannot_help_are_an_error_with_the_conflict_that_stays():
     m = bakery()
     m.flour = pyo.Constraint(expr=m.bake[0] <= 50)
     before = snapshot.of_model(m)
-    with pytest.raises(pf.FuzzyInfeasibleError, match="No change of 'room'.*data=True") as caught:
+    with pytest.raises(pf.FuzzyInfeasibleError, match=r"No change of 'room'.*data=True") as caught:
         pf.repair(m, data=m.room)
     assert {row.name for row in caught.value.conflict.rows} == {"order[0]", "flour"}
     assert snapshot.of_model(m) == before
@@ -257,7 +257,7 @@ def test_a_param_that_multiplies_a_variable_needs_a_nonlinear_solver():
     m.yields = pyo.Param(initialize=2, mutable=True)
     m.acres = pyo.Var(bounds=(0, 10), initialize=5)
     m.harvest = pyo.Constraint(expr=m.yields * m.acres >= 30)
-    with pytest.raises(pf.FuzzyModelError, match="'yields'.*variable in 'harvest'.*nonlinear"):
+    with pytest.raises(pf.FuzzyModelError, match=r"'yields'.*variable in 'harvest'.*nonlinear"):
         pf.repair(m, data=m.yields)
     result = pf.repair(m, data=m.yields, solver=solvers.named("scip_direct"))
     assert by_name(result.changes) == approx({"yields": 3}, rel=1e-5)
@@ -268,9 +268,9 @@ def test_a_specification_of_a_nonlinear_model_changes(spec):
     m = pyo.ConcreteModel()
     m.radius = pyo.Var(initialize=3.3)
     m.radius.fix()
-    m.area = pyo.Var(bounds=(0, 27), initialize=1)
-    m.height = pyo.Var(bounds=(3, 4), initialize=3)
-    m.shape = pyo.Constraint(expr=m.area == m.height * m.radius**2)
+    m.volume = pyo.Var(bounds=(0, 81), initialize=1)
+    m.side = pyo.Var(bounds=(3, 4), initialize=3)
+    m.shape = pyo.Constraint(expr=m.volume == m.side**2 * m.radius**2 + 20 * (m.radius - 3))
     result = pf.repair(m, data=True, solver=spec.get())
     assert by_name(result.changes) == approx({"radius": 3}, rel=1e-4)
     assert len(result.violations) == 0
@@ -281,7 +281,9 @@ def test_inputs_of_disjuncts_change():
     m.gap = pyo.Param(initialize=12, mutable=True)
     m.start = pyo.Var([1, 2], bounds=(0, 9))
     first, second = m.start.values()
-    m.apart = Disjunction(expr=[[(m.gap, first - second, 20)], [second - first >= m.gap + 1]])
+    m.apart = Disjunction(
+        expr=[[pyo.inequality(m.gap, first - second, 20)], [second - first >= m.gap + 1]]
+    )
     before = snapshot.of_model(m, values=False)
     assert by_name(pf.repair(m, data=m.gap).changes) == approx({"gap": 9})
     assert m.apart.disjuncts[0].indicator_var.value
@@ -295,7 +297,7 @@ def test_fuzzy_data_are_read_first_and_cannot_be_named():
     m.oven.set_value(sum(m.bake.values()) + m.waste <= m.room)
     result = pf.repair(m, data=m.room, uncertainty="necessity", confidence=1)
     assert by_name(result.changes) == approx({"room": 135})
-    with pytest.raises(pf.FuzzyModelError, match="'waste', which holds a fuzzy number"):
+    with pytest.raises(pf.FuzzyModelError, match="FuzzyParam 'waste'"):
         pf.repair(m, data=m.waste)
 
 
@@ -328,7 +330,7 @@ def test_the_report_has_old_new_and_usual_values_and_survives_pickling():
     m = bakery(orders=(10, 12, 1100, 11, 10))
     result = pf.solve(m, "repair", data=True)
     m.ordered[2] = 0
-    for copy in (result, pickle.loads(pickle.dumps(result))):
+    for copy in (result, cloudpickle.loads(cloudpickle.dumps(result))):
         assert str(copy).splitlines()[-2].split() == ["ordered[2]", "Param", "1100", "57", "10.5"]
         assert copy.changes["ordered[2]"] == approx(57)
         assert json.loads(json.dumps(copy.to_dict()))["changes"] == approx({"ordered[2]": 57})

@@ -11,8 +11,8 @@ from pyomo_fuzzy.errors import FuzzyOptionError
 from pyomo_fuzzy.methods.options import PRIORITY, Option, Options, one_of, reusable
 from pyomo_fuzzy.methods.repair.as_it_stands import solve_as_it_stands
 from pyomo_fuzzy.methods.repair.counting import fewest_rows
-from pyomo_fuzzy.methods.repair.flat_curves import least_violation
 from pyomo_fuzzy.methods.repair.definitions import notes_on_definitions
+from pyomo_fuzzy.methods.repair.flat_curves import least_violation
 from pyomo_fuzzy.methods.repair.measures import least_sum, most_even
 from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_rounding
 from pyomo_fuzzy.methods.steps.fairness import DEPTH, Reached
