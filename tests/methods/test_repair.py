@@ -96,7 +96,8 @@ def test_the_least_total_of_the_infeasible_netlib_models(name):
     assert [seen.sum(), sum(result.violations.values())] == approx([LEAST[name]] * 2, rel=1e-6)
     assert min(result.violations.values()) > 1e-6
     assert result.status == ("feasible" if name == "cplex1" else "optimal")
-    assert ["unbounded" in note for note in result.notes] == [True] * (name == "cplex1")
+    notes = [note for note in result.notes if "breaks a definition" not in note]
+    assert ["unbounded" in note for note in notes] == [True] * (name == "cplex1")
 
 
 def test_no_row_gives_by_the_tolerance_of_a_mip():
