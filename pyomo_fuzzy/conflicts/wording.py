@@ -18,6 +18,9 @@ from pyomo_fuzzy.walkers import identify_variables
 
 _SIDE_NAMES = ("lower", "upper")
 
+#: Words for the signs that Pyomo writes, which not every terminal can print.
+_LOGIC_WORDS = {"\N{LOGICAL AND}": "and", "\N{LOGICAL OR}": "or", "\N{XOR}": "xor"}
+
 
 class _Entry(NamedTuple):
     """A constraint, SOS set or variable, and its line in the report."""
@@ -148,7 +151,7 @@ def _logic_line(component: ComponentData) -> Part:
         variables = [disjunct.indicator_var for disjunct in component.disjuncts]
     else:
         kind = "logic"
-        text = " ".join(str(component.expr).split())
+        text = " ".join(_LOGIC_WORDS.get(word, word) for word in str(component.expr).split())
         variables = list(identify_variables(component.expr))
     return Part(
         name=component.name,

@@ -112,6 +112,8 @@ class Diagnosis(HoldsModel):
     def plot(self, ax: Axes | None = None, suspect: Suspect | int | None = None) -> Axes:
         """Draw a suspect among the inputs like it, and return the axes.
 
+        If it has none, draw how far it and the conflict's other inputs would have to change.
+
         Parameters
         ----------
         ax
@@ -133,7 +135,14 @@ class Diagnosis(HoldsModel):
                 "this diagnosis. Give a member of .suspects, or its position, counted from 0."
             )
         message = "The model has a plan" if self.is_feasible else "No input stands in the conflict"
-        return plot_suspects(chosen, self.suspects, self._catalog, ax, if_none=message)
+        return plot_suspects(list(map(self._with_company, chosen)), self._catalog, ax, message)
+
+    def _with_company(self, suspect: Suspect) -> tuple[Suspect, Sequence[Suspect]]:
+        """Return `suspect`, and all suspects of the first conflict that has it."""
+        for conflict in self.conflicts:
+            if _identity(suspect) in map(_identity, conflict.suspects):
+                return suspect, conflict.suspects
+        return suspect, [suspect]
 
     @property
     def _catalog(self) -> Catalog:

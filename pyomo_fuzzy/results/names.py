@@ -3,12 +3,14 @@
 Reports keep names and not components, so that later changes to the model cannot alter them.
 """
 
+import ast
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 #: A quoted text, within which nothing counts, or one character that may separate or enclose.
-_TOKEN = re.compile(r"""(?<![\w'"])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|[\[\](),. ]""")
+_TOKEN = re.compile(rf"""(?<![\w'"]){_QUOTED}|[\[\](),. ]""")
 
 
 class Name(NamedTuple):
@@ -81,8 +83,12 @@ def enclosed(text: str, opening: str) -> Iterator[tuple[int, int]]:
 
 def unquoted(key: str) -> str:
     """Return a key or a name without the quotes that Pyomo puts around special characters."""
-    is_quoted = len(key) > 1 and key[0] == key[-1] and key[0] in "'\""
-    return key[1:-1] if is_quoted else key
+    if not re.fullmatch(_QUOTED, key):
+        return key
+    try:
+        return str(ast.literal_eval(key))
+    except (SyntaxError, ValueError):  # Some object wrote itself like this.
+        return key
 
 
 def number_in(key: str) -> float | None:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PANEL_HEIGHT = 3.4
+_MAX_BARS = 8
 #: A suspect that is this many times larger or smaller than its siblings would flatten them.
 _DWARFING = 30
 
@@ -44,14 +45,12 @@ class _Series(NamedTuple):
 
 
 def plot_suspects(
-    chosen: Sequence[Suspect],
-    suspects: Sequence[Suspect],
+    chosen: Sequence[tuple[Suspect, Sequence[Suspect]]],
     catalog: Catalog,
     ax: Axes | None,
-    *,
     if_none: str,
 ) -> Axes:
-    """Draw a panel for each of `chosen`, in which any other odd one of `suspects` is marked too."""
+    """Draw a panel for each `chosen` suspect, which comes with all those of its conflict."""
     if not chosen:
         ax = axes(ax, 0)
         ax.set_title(if_none, loc="left")
@@ -63,14 +62,47 @@ def plot_suspects(
         figure = pyplot.figure(figsize=(8, _PANEL_HEIGHT * len(chosen)), layout="constrained")
         panels = list(figure.subplots(len(chosen), squeeze=False)[:, 0])
     drawn = []
-    for suspect, panel in zip(chosen, panels, strict=True):
-        odd = {other.name for other in suspects if other.is_odd and other.kind == suspect.kind}
-        is_told_by_name = suspect.variable_name is None
-        drawn.append(_draw(axes(panel, 0), suspect, odd if is_told_by_name else set(), catalog))
+    for (suspect, company), panel in zip(chosen, panels, strict=True):
+        draw = _draw_siblings if suspect.siblings else _draw_changes
+        drawn.append(draw(axes(panel, 0), suspect, company, catalog))
     return drawn[0]
 
 
-def _draw(ax: Axes, suspect: Suspect, odd: set[str], catalog: Catalog) -> Axes:
+def _draw_changes(ax: Axes, suspect: Suspect, company: Sequence[Suspect], catalog: Catalog) -> Axes:
+    """Draw a bar for how far `suspect` and each of the next inputs would have to change."""
+    others = [other for other in company if other is not suspect and other.needed is not None]
+    readings = [reading_of(shown) for shown in (suspect, *others[: _MAX_BARS - 1])]
+    for y, reading in enumerate(readings):
+        remark = f"{amount(reading.value)}; no value was found to do"
+        if reading.needed is not None:
+            remark = f"{amount(reading.value)} to {enough(reading.needed, reading.value)}"
+        if reading.needed is not None and reading.value:
+            percent = 100 * (reading.needed - reading.value) / abs(reading.value)
+            colour = BLUE if y else ORANGE
+            ax.barh(y, percent, 0.6, color=colour, edgecolor=colour, linewidth=2)
+        ax.text(1.02, y, remark, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
+    names = [short(subject([reading], catalog).removeprefix("the "), 36) for reading in readings]
+    ax.set_yticks(range(len(names)), names, **AS_TEXT)
+    ax.set_ylim(max(len(names), 3) - 0.4, -0.6)
+    ax.axvline(0, color="0.3", linewidth=1)
+    ax.grid(axis="x", color="0.9")
+    ax.set_xlabel("change, in % of the present value")
+    ax.set_ylabel("input, the likeliest first")
+    ax.set_title("Any one of these would end the conflict", loc="left")
+    if suspect.needed is None:
+        ax.set_title("Inputs to check", loc="left")
+    return ax
+
+
+def _draw_siblings(
+    ax: Axes, suspect: Suspect, company: Sequence[Suspect], catalog: Catalog
+) -> Axes:
+    """Draw `suspect` among its siblings, and mark those that are odd suspects themselves."""
+    odd = {
+        other.name
+        for other in company
+        if other.is_odd and other.kind == suspect.kind and other.variable_name is None
+    }
     reading = reading_of(suspect)
     series = _longest_series(suspect, catalog)
     sign = -1 if reading.value * suspect.value < 0 else 1
@@ -96,7 +128,15 @@ def _draw(ax: Axes, suspect: Suspect, odd: set[str], catalog: Catalog) -> Axes:
     if reading.needed is not None:
         label = f"ends the conflict: {enough(reading.needed, reading.value)}"
         ax.plot([x[series.own]] * 2, [reading.value, reading.needed], color=ORANGE, linewidth=1)
-        ax.plot(x[series.own], reading.needed, "k_", markersize=16, markeredgewidth=2, label=label)
+        ax.plot(
+            x[series.own],
+            reading.needed,
+            "k_",
+            markersize=16,
+            markeredgewidth=2,
+            label=label,
+            zorder=5,
+        )
 
     marked = [number for number in (reading.usual, reading.needed) if number is not None]
     is_logarithmic = _set_scale(ax, np.append(values, marked))
@@ -130,8 +170,7 @@ def _longest_series(suspect: Suspect, catalog: Catalog) -> _Series:
     if not by_place:
         names = [suspect.name, *suspect.siblings]
         values = np.array([suspect.value, *suspect.siblings.values()], dtype=float)
-        label = "input" if suspect.siblings else "no other input is like it"
-        return _Series(label=label, keys=names, names=names, values=values, own=0)
+        return _Series(label="input", keys=names, names=names, values=values, own=0)
 
     (own, place), name_of = max(by_place.items(), key=lambda item: len(item[1]))
     axis = catalog.axes(own)[place]

@@ -36,12 +36,16 @@ _KINDS = {
 _BOUNDS = ("lower", "upper")
 #: The bounds of one variable get a line for each value, if they have no more than this.
 _FEW_VALUES = 3
+#: If more variables than this must not be negative, they share one line.
+_FEW_SIGNS = 2
 #: A conflict of up to so many parts gives each a line. A longer one gives each component a line.
 _IN_FULL = 8
 #: The most lines of parts or of fixed variables.
 _MAX_LINES = 12
 #: How many groups of suspects follow the first.
 _NEXT_SUSPECTS = 3
+#: Keeps the guess apart from the facts.
+CAVEAT = "Which input is wrong is a guess: the cause may be a slip, or a real shortage."
 #: The most lines of a table that the HTML keeps folded.
 MAX_UNFOLDED = 500
 
@@ -49,7 +53,7 @@ MAX_UNFOLDED = 500
 def report_of(conflict: Conflict) -> Report:
     """Return the report of a conflict that stands alone."""
     sentences = [_opening(conflict), *facts(conflict)]
-    guess = guess_about(conflict, "Which input is wrong is a guess: the shortage may be real.")
+    guess = guess_about(conflict, CAVEAT)
     sections = [] if guess is None else [Section(None, guess)]
     title = "The parts that cannot hold together:" if sections else ""
     return Report(sentences, [*sections, *parts_of(conflict, title)])
@@ -125,7 +129,11 @@ def guess_about(conflict: Conflict, *caveats: str) -> Report | None:
     ]
     body: list[Grid | Details] = []
     if others:
-        body.append(suspect_report.suspects_grid("Check next:", others[:_NEXT_SUSPECTS], catalog))
+        following = others[:_NEXT_SUSPECTS]
+        title = "Check next:"
+        if any(group[0].needed is not None for group in following):
+            title = "Check next (any one needed value would end this conflict):"
+        body.append(suspect_report.suspects_grid(title, following, catalog))
     if len(conflict.suspects) > 1 + len(others[:_NEXT_SUSPECTS]):
         each = [[suspect_report.reading_of(s)] for s in conflict.suspects[:MAX_UNFOLDED]]
         grid = suspect_report.suspects_grid("", each, catalog)
@@ -142,14 +150,18 @@ def parts_of(conflict: Conflict, title: str) -> list[Grid | Details]:
     likeliest = conflict.suspects[: 1 + _NEXT_SUSPECTS]
     wanted = {suspect.variable_name or suspect.name for suspect in likeliest}
     groups = _groups(conflict)
-    lines = [_cells(group, catalog, shortened(group[0].expression, wanted)) for group in groups]
-    grid = first_lines(_parts_grid(title, lines), _MAX_LINES, "; to_frame() has every part")
+    shown = sorted(groups[:_MAX_LINES], key=lambda group: group[0].kind in _BOUNDS)
+    lines = [_cells(group, catalog, shortened(group[0].expression, wanted)) for group in shown]
+    grid = _parts_grid(title, lines)
+    hidden = len(parts) - sum(map(len, shown))
+    if hidden:
+        grid = grid._replace(footer=f"and {hidden:,} more; to_frame() has every part")
     body: list[Grid | Details] = [grid]
-    fixed = _fixed_grid([*(group[0] for group in groups), *parts], catalog)
+    fixed = _fixed_grid([*(group[0] for group in shown), *parts], catalog)
     if fixed.lines:
         body.append(fixed)
     in_full = [_cells([part], catalog, part.expression) for part in parts[:MAX_UNFOLDED]]
-    if sorted(in_full) != sorted(lines[:_MAX_LINES]):
+    if sorted(in_full) != sorted(lines):
         whole = Report([], [_parts_grid("", in_full)])
         body.append(Details(f"{_all_or_first(len(parts), 'part')}, in full", whole))
     return body
@@ -163,16 +175,26 @@ def _all_or_first(count: int, noun: str) -> str:
 
 def _groups(conflict: Conflict) -> list[list[Part]]:
     """Return the parts that share each line. In a long conflict the likeliest suspects lead."""
-    parts = conflict._all_parts
+    signs = [part for part in conflict._all_parts if _is_sign(part)]
+    if len(signs) <= _FEW_SIGNS:
+        signs = []
+    parts = [part for part in conflict._all_parts if not (signs and _is_sign(part))]
     if len(parts) <= _IN_FULL:
-        return [[part] for part in parts]
-    ranks: dict[str, int] = {}
-    for rank, suspect in enumerate(conflict.suspects):
-        ranks.setdefault(suspect.name, rank)
-    groups: dict[tuple[str, str, bool], list[Part]] = {}
-    for part in sorted(parts, key=lambda part: ranks.get(part.name, len(conflict.suspects))):
-        groups.setdefault((part.component, part.kind, part.is_soft), []).append(part)
-    return [line for group in groups.values() for line in _by_bound(group)]
+        lines = [[part] for part in parts]
+    else:
+        ranks: dict[str, int] = {}
+        for rank, suspect in enumerate(conflict.suspects):
+            ranks.setdefault(suspect.name, rank)
+        groups: dict[tuple[str, str, bool], list[Part]] = {}
+        for part in sorted(parts, key=lambda part: ranks.get(part.name, len(conflict.suspects))):
+            groups.setdefault((part.component, part.kind, part.is_soft), []).append(part)
+        lines = [line for group in groups.values() for line in _by_bound(group)]
+    return [*lines, signs] if signs else lines
+
+
+def _is_sign(part: Part) -> bool:
+    """Tell whether a part only keeps a variable from being negative."""
+    return part.kind == "lower" and not part.is_soft and part.expression == f"{part.name} >= 0"
 
 
 def _by_bound(group: list[Part]) -> list[list[Part]]:
@@ -186,7 +208,7 @@ def _by_bound(group: list[Part]) -> list[list[Part]]:
 
 
 def _cells(group: Sequence[Part], catalog: Catalog, expression: str) -> list[str]:
-    """Write the line of some parts of one component, with the `expression` of the first."""
+    """Write the line of some like parts, with the `expression` of the first."""
     first = group[0]
     name = in_brief([part.name for part in group], catalog)
     kind = f"soft {_KINDS[first.kind]}" if first.is_soft else _KINDS[first.kind]
@@ -197,7 +219,8 @@ def _cells(group: Sequence[Part], catalog: Catalog, expression: str) -> list[str
         expression = name + limits.pop() if is_one_bound else f"such as {expression}"
     if first.disjunct:
         expression += f", if {first.disjunct}"
-    doc = suspect_report.doc_of(first.name, catalog)
+    is_one_component = all(part.component == first.component for part in group)
+    doc = suspect_report.doc_of(first.name, catalog) if is_one_component else ""
     return [printable(name), kind, doc, printable(expression)]
 
 

@@ -50,9 +50,7 @@ def report_of(diagnosis: Diagnosis) -> Report:
     noun = "independent conflict" if len(conflicts) > 1 else "conflict"
     sentences = [f"No plan: {counted(len(conflicts), noun)}."]
     if diagnosis.suspects:
-        sentences.append(
-            "Which input is wrong is a guess: the cause may be a slip, or a real shortage."
-        )
+        sentences.append(conflict_report.CAVEAT)
     if not diagnosis.is_complete and not notes:
         notes = ["A limit ended the search, so there may be more conflicts or fixes."]
 
@@ -65,7 +63,7 @@ def report_of(diagnosis: Diagnosis) -> Report:
         body.append(Details(f"Conflicts {_IN_FULL + 1} and later, in full", Report([], sections)))
     if diagnosis.fixes:
         body += _fixes(diagnosis.fixes, diagnosis._catalog)
-    elif diagnosis._has_sought_fixes and diagnosis.is_complete:
+    elif diagnosis._has_sought_fixes and diagnosis.is_complete and diagnosis.suspects:
         no_fix = [
             "No one family of inputs was found that would give a plan by itself.",
             "repair(model, data=True) changes several at once.",
@@ -76,8 +74,13 @@ def report_of(diagnosis: Diagnosis) -> Report:
 
 def _sections(conflicts: Sequence[Conflict], first_number: int) -> list[Section]:
     sections = []
+    numbers: dict[str, int] = {}
     for number, conflict in enumerate(conflicts, start=first_number):
         guess = conflict_report.guess_about(conflict)
+        if guess is not None:
+            earlier = numbers.setdefault(guess.sentences[0], number)
+            if earlier < number:
+                guess.sentences.append(f"It comes first in conflict {earlier} too.")
         if guess is None:
             guess = Report(
                 ["No input stands in this conflict: check how its parts are written."], []

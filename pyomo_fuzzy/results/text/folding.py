@@ -6,6 +6,8 @@ from a to b, ``{a,b}`` is a list of keys, and ``*`` is every key of that Set.
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 from pyomo_fuzzy.results.catalog import Axis, Catalog
@@ -14,8 +16,8 @@ from pyomo_fuzzy.results.names import Name, number_in, parse
 #: The members that have, in each place of their index, any of some keys.
 _Product: TypeAlias = tuple[frozenset[str], ...]
 
-#: A list of keys is cut after this many keys or ranges.
-_MAX_LISTED = 4
+#: A list of more than two keys or ranges is cut at about this many characters.
+_LIST_WIDTH = 28
 #: Keys that are not numbers make a range only if they are this many.
 _MIN_RUN_OF_TEXTS = 4
 
@@ -82,7 +84,11 @@ class KeyWriter:
     """Writes sets of keys of one axis."""
 
     def __init__(self, axis: Axis) -> None:
-        self._positions = {key: position for position, key in enumerate(axis.keys)}
+        self._axis = axis
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {key: position for position, key in enumerate(self._axis.keys)}
 
     def write(self, keys: frozenset[str]) -> str:
         """Write `keys` as one key, a range, a list or ``*``."""
@@ -99,10 +105,11 @@ class KeyWriter:
                 items += [Folded(key, 1) for key in run]
         if len(items) == 1:
             return items[0].name
+        ends = accumulate(len(item.name) + 1 for item in items)
+        listed = max(2, sum(end <= _LIST_WIDTH for end in ends))
         texts = [item.name for item in items]
-        if len(items) > _MAX_LISTED:
-            left_out = sum(item.size for item in items[_MAX_LISTED - 1 :])
-            texts[_MAX_LISTED - 1 :] = [f"+{left_out} more"]
+        if len(items) > listed + 1:
+            texts[listed:] = [f"+{sum(item.size for item in items[listed:])} more"]
         return "{" + ",".join(texts) + "}"
 
     def _runs(self, keys: frozenset[str]) -> list[list[str]]:

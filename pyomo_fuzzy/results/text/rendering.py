@@ -8,7 +8,7 @@ from pyomo_fuzzy.results.text.report import Details, Grid, Report, Section
 
 #: In text, a longer name gets a line to itself, so that it pushes no number off the screen.
 _WIDEST_NAME = 48
-#: In text, a wider table puts its last column under the others, if it may.
+#: In text, a wider table gives up its columns, if it may.
 _WIDEST_TABLE = 100
 #: In HTML, a cell of up to so many characters is never broken across lines.
 _UNBROKEN = 16
@@ -38,8 +38,9 @@ def _text_section(section: Section) -> str:
 
 def _text_grid(grid: Grid) -> str:
     widths = _column_widths(grid)
-    if grid.may_stack and sum(widths) + 2 * len(widths) > _WIDEST_TABLE:
-        lines = _stacked_lines(grid, widths[:-1])
+    has_long_name = any(len(cells[0]) > _WIDEST_NAME for cells in grid.lines)
+    if grid.may_stack and (has_long_name or sum(widths) + 2 * len(widths) > _WIDEST_TABLE):
+        lines = [line for cells in grid.lines for line in _stacked_lines(grid, cells)]
     else:
         lines = _text_lines(grid, grid.header, widths, is_marked=False)
         for cells, is_marked in grid.marked_lines():
@@ -53,21 +54,24 @@ def _column_widths(grid: Grid) -> list[int]:
     return [name_width, *(max(map(len, column)) for column in others)]
 
 
-def _stacked_lines(grid: Grid, widths: list[int]) -> list[str]:
-    """Return the lines of `grid`, each with its last cell under the others."""
-    has_numbers = not all(map(grid.is_flush_left, range(len(widths))))
-    lines = _text_lines(grid, grid.header[:-1], widths, is_marked=False) if has_numbers else []
-    for *cells, last in grid.lines:
-        if has_numbers:
-            lines += _text_lines(grid, cells, widths, is_marked=False)
-        elif last.startswith(f"{cells[0]} "):  # The last cell repeats the name, as a bound does.
-            lines.append(f"{last}  ({', '.join(filter(None, cells[1:]))})")
-            continue
-        else:
-            lines.append(f"{cells[0]}  ({', '.join(filter(None, cells[1:]))})")
-        if last:
-            lines.append(f"    {last}")
-    return lines
+def _stacked_lines(grid: Grid, cells: list[str]) -> list[str]:
+    """Write one line of `grid` without columns. If it ends in words, those go underneath."""
+    last = len(cells) - 1
+    name = cells[0]
+    beneath = cells[last] if grid.is_flush_left(last) else ""
+    if beneath.startswith(f"{name} "):  # It repeats the name, as a bound does.
+        name = beneath
+        beneath = ""
+    numbers = []
+    words = []
+    for column in range(1, len(cells)):
+        if not grid.is_flush_left(column):
+            numbers += [f"{grid.header[column]} {cells[column]}"] if cells[column] else []
+        elif column < last:
+            words.append(cells[column])
+    aside = ", ".join(numbers) if numbers else words.pop(0)
+    lines = ["  ".join([name, f"({aside})", *words]).rstrip()]
+    return [*lines, f"    {beneath}"] if beneath else lines
 
 
 def _text_lines(grid: Grid, cells: list[str], widths: list[int], *, is_marked: bool) -> list[str]:
@@ -102,7 +106,8 @@ def _html_report(report: Report, heading: str = "") -> str:
         if isinstance(item, Grid):
             html += _html_grid(item)
         elif isinstance(item, Report):
-            html += _html_report(item)
+            heading, *others = item.sentences
+            html += _html_report(Report(others, item.body), heading)
         elif isinstance(item, Section):
             html += _html_section(item)
         else:

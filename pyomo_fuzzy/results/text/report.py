@@ -20,7 +20,7 @@ class Grid(NamedTuple):
     footer: str = ""
     #: The further columns that hold words.
     flush_left: tuple[int, ...] = ()
-    #: Whether the last column may go under the others, on a line of its own, for want of room.
+    #: Whether text may give up the columns for want of room, and write each line as a phrase.
     may_stack: bool = False
 
     def marked_lines(self) -> list[tuple[list[str], bool]]:
@@ -35,14 +35,17 @@ class Grid(NamedTuple):
 
 
 class Report(NamedTuple):
-    """Opening sentences, and the tables and further reports under them."""
+    """Opening sentences, and the tables and further reports under them.
+
+    The first sentence of a report within a report is its heading.
+    """
 
     sentences: list[str]
     body: Sequence[Grid | Report | Section | Details]
 
 
 class Section(NamedTuple):
-    """A report within a report, whose first sentence is its heading. It may have a number."""
+    """A report within a report that is set apart. It may have a number."""
 
     number: int | None
     report: Report
@@ -67,16 +70,15 @@ def without_empty_columns(grid: Grid) -> Grid:
         header=[grid.header[k] for k in kept],
         lines=[[line[k] for k in kept] for line in grid.lines],
         flush_left=tuple(new for new, old in enumerate(kept) if old in grid.flush_left),
-        may_stack=grid.may_stack and len(grid.header) - 1 in kept,
     )
 
 
-def first_lines(grid: Grid, limit: int, remark: str = "") -> Grid:
+def first_lines(grid: Grid, limit: int) -> Grid:
     """Keep `limit` lines of `grid`, and say how many more there are."""
     hidden = len(grid.lines) - limit
     if hidden <= 0:
         return grid
-    return grid._replace(lines=grid.lines[:limit], footer=f"and {hidden:,} more{remark}")
+    return grid._replace(lines=grid.lines[:limit], footer=f"and {hidden:,} more")
 
 
 def amount(number: float | None, beside: float = 0.0) -> str:

@@ -94,8 +94,8 @@ def explanation(group: Sequence[Reading], catalog: Catalog) -> list[str]:
     sentences = []
     if first.suspect.is_odd and first.usual is not None:
         sentences.append(f"Others like it are near {amount(first.usual)}.")
-    elif not first.suspect.is_odd:
-        sentences.append("It does not look unusual, so the shortage may be real.")
+    elif first.usual is not None:
+        sentences.append("It does not stand out from others like it.")
     if first.needed is not None:
         name = subject([first], catalog)
         which = "" if name == subject(group, catalog) else f" for {name}"
