@@ -27,12 +27,14 @@ from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 
 
-def hard_row(constraint: ConstraintData) -> Row:
-    """Return a constraint as a row without tolerance."""
-    lower, body, upper = bounded_expression(constraint)
-    return Row(
-        component=constraint, body=body, lower=lower, upper=upper, below=0, above=0, weight=1
-    )
+def hard_row(member: ConstraintData | VarData) -> Row:
+    """Return a constraint, or the bounds of a variable, as a row without tolerance."""
+    if member.is_variable_type():
+        lower, upper = member.bounds
+        body = member
+    else:
+        lower, body, upper = bounded_expression(member)
+    return Row(component=member, body=body, lower=lower, upper=upper, below=0, above=0, weight=1)
 
 
 class LogicRows:

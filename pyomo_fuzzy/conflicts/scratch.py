@@ -6,6 +6,7 @@ import numpy as np
 from pyomo.common.numeric_types import value
 from pyomo.core.base import (
     ConcreteModel,
+    Constraint,
     ConstraintList,
     Integers,
     Objective,
@@ -76,6 +77,20 @@ def _first_in_gap(
     point = np.full(len(system.algebra.variables), np.nan)
     point[subproblem.columns] = x[: len(subproblem.columns)]
     return next(broken_domains(system.algebra, point), None)
+
+
+def minds_bounds_of_fixed(driver: Driver) -> bool:
+    """Try out whether a variable fixed outside its bounds is infeasible to this interface.
+
+    It is to Pyomo's NL writer. Most others take the variable for a number.
+    """
+    model = ConcreteModel()
+    model.fixed = Var(bounds=(0, 1))
+    model.fixed.fix(2, skip_validation=True)
+    model.x = Var(bounds=(0, 3), initialize=1)
+    model.row = Constraint(expr=model.x >= model.fixed)
+    model.cost = Objective(expr=model.x)
+    return driver.solve(model, None, discrete=False).status is Status.INFEASIBLE
 
 
 def _add_variables(

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.algebra.fixed import fixed_outside_bounds
 from pyomo_fuzzy.algebra.values import all_variables, remember_values
 from pyomo_fuzzy.conflicts.finding.deletion import minimise
 from pyomo_fuzzy.conflicts.finding.graph import connected_to
@@ -11,6 +13,7 @@ from pyomo_fuzzy.conflicts.finding.independent import independent_sets
 from pyomo_fuzzy.conflicts.finding.one import find_infeasible_set, uses_integrality
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
+from pyomo_fuzzy.conflicts.scratch import minds_bounds_of_fixed
 from pyomo_fuzzy.conflicts.suspects.ranking import Ranking
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.conflicts.wording import build_conflict
@@ -91,8 +94,9 @@ class ConflictSearch:
         progress: Progress | None = None,
         by_model: bool = False,
     ) -> None:
+        misfixed = _misfixed(problem, driver, journal)
         with collector_paused():
-            system = ConstraintSystem(problem, level)
+            system = ConstraintSystem(problem, level, misfixed)
         self.system = system
         self.oracle = FeasibilityOracle(
             system, driver, deadline, progress or Progress(), by_model=by_model
@@ -205,6 +209,18 @@ class ConflictSearch:
         if verdict.unproven_reason:
             return None
         return not verdict.is_infeasible
+
+
+def _misfixed(problem: Problem, driver: Driver, journal: Journal) -> list[VarData]:
+    """Return the variables fixed outside their hard bounds, if the solver's interface minds."""
+    if driver.load is not None:  # Matrices have numbers in their place.
+        return []
+    soft = set(map(id, problem.components))
+    found = [v for v in fixed_outside_bounds(problem.model) if id(v) not in soft]
+    if not found:
+        return []
+    remember_values(all_variables(problem.model), journal)
+    return found if minds_bounds_of_fixed(driver.nlp_subsolver()) else []
 
 
 def _undecided_error(oracle: FeasibilityOracle, reason: str) -> FuzzySolverError:

@@ -201,8 +201,10 @@ class SubproblemSolver:
     def _run(self, subproblem: Subproblem, deadline: float | None) -> SubproblemOutcome:
         if self._takes_as_matrices(subproblem):
             return self._solve_on_matrices(subproblem, deadline)
-        is_discrete = self._is_discrete(subproblem)
         driver = self.nlp_driver if self._is_nonlinear(subproblem) else self.driver
+        if driver.family.aborts_on_integers:  # The oracle branches on any fractions.
+            subproblem = subproblem._replace(integer=np.zeros_like(subproblem.integer))
+        is_discrete = self._is_discrete(subproblem)
         return solve_on_scratch_model(
             self._system, subproblem, driver, deadline, is_discrete=is_discrete
         )

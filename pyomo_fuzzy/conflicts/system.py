@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
@@ -34,6 +35,8 @@ class ConstraintSystem:
         The model. Its `grouping` gives the groups and the auxiliary variables.
     level
         The grade that every soft row must reach. With None, a soft side is no limit at all.
+    misfixed
+        Variables that are fixed outside their hard bounds. Those bounds become a row each.
 
     Attributes
     ----------
@@ -56,10 +59,12 @@ class ConstraintSystem:
         Every part of the model.
     """
 
-    def __init__(self, problem: Problem, level: float | None) -> None:
+    def __init__(
+        self, problem: Problem, level: float | None, misfixed: Sequence[VarData] = ()
+    ) -> None:
         self.problem = problem
         self.level = level
-        self.algebra, logic_count = self._read()
+        self.algebra, logic_count = self._read(misfixed)
         algebra = self.algebra
         self.components = [*algebra.components, *algebra.sos]
         self.height = len(self.components)
@@ -81,7 +86,7 @@ class ConstraintSystem:
         self._move_soft_limits()
         self._make_soft_variables_bounds()
 
-        scaling = Scaling(algebra) if problem.has_logic else problem.scaling
+        scaling = Scaling(algebra) if problem.has_logic or misfixed else problem.scaling
         self.factors = self._padded(scaling.factors, 1.0)
         self.constants = self._padded(algebra.constants, 0.0)
         self.lower, self.upper = (self.limits - self.constants) * self.factors
@@ -194,19 +199,22 @@ class ConstraintSystem:
 
     # Reading the model
 
-    def _read(self) -> tuple[Algebra, int]:
+    def _read(self, misfixed: Sequence[VarData]) -> tuple[Algebra, int]:
         """Return the rows as arrays, and how many at their end state the logic."""
         problem = self.problem
+        rows = [*problem.rows, *map(hard_row, misfixed)]
         if not problem.has_logic:
             check_is_algebraic(problem.model)
             check_data(problem)
+            if misfixed:
+                return Algebra(problem.model, rows, problem.objectives), 0
             return problem.algebra, 0
         self._logic = LogicRows(problem.model)
         self._indicators = Indicators(problem.disjunct_tree)
         logic = self._logic.rows + self._indicators.rows
         soft = {id(row.component) for row in problem.rows}
         hard = [hard_row(c) for c in problem.disjunct_tree.constraints() if id(c) not in soft]
-        algebra = Algebra(problem.model, [*problem.rows, *hard, *logic], ())
+        algebra = Algebra(problem.model, [*rows, *hard, *logic], ())
         with as_model_errors():
             algebra.check(0.0, INFINITE_BOUND)
         return algebra, len(logic)

@@ -29,6 +29,7 @@ from pyomo.core.expr.relational_expr import (
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
+from pyomo_fuzzy.algebra.suffixes import ExportedSuffixes
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.defuzzify.affine import Affine
 from pyomo_fuzzy.defuzzify.fuzzy_record import Record, empty_record
@@ -84,6 +85,7 @@ class CrispWriter:
         self._for_either_sign = for_either_sign
         self.record = empty_record(reading.label)
         self._model = model
+        self._suffixes = ExportedSuffixes(model)
         self._reading = reading
         self._with_units = has_units(model.model())
         self._intervals = Intervals(repairable, self._with_units)
@@ -203,6 +205,7 @@ class CrispWriter:
         if values_differ or lower.abs_terms or upper.abs_terms:
             lower_side = self._block_for(row).lower_side.add(self._at_least(fuzzy.body, lower))
             self.record["twins"].append((row, lower_side))
+            self._suffixes.pass_on(row, lower_side)
             return self._at_most(fuzzy.body, upper)
         body = self._body(fuzzy.body, upper)
         return RangedExpression((lower.bound, body, upper.bound), strict=(False, False))

@@ -108,6 +108,7 @@ def reactor(optimised=False, scaled=False):
     _initialise(m, scaled)
     if optimised:
         unit.volume.unfix()
+        unit.volume[0].bounds = (1e-4, 0.1)
         m.spec = pyo.Constraint(expr=unit.outlet.conc_mol_comp[0, "NaOH"] <= 10)
         m.cost = pyo.Objective(expr=1000 * unit.volume[0])
     return m

@@ -23,7 +23,7 @@ class Spec:
     kinds: str = "lp milp"
 
     def get(self):
-        if self.needs in ("glpk", "cbc", "scip"):
+        if self.needs in ("glpk", "cbc", "scip", "ipopt"):
             if not _has_program(self.needs):
                 pytest.skip(f"the program behind {self.needs} is not on the PATH")
         elif importlib.util.find_spec(self.needs) is None:
@@ -72,6 +72,9 @@ SPECS = [
     _legacy("cplex_persistent", "cplex", "lp milp quadratic"),
     _legacy("xpress_direct", "xpress", "lp milp quadratic"),
     _legacy("xpress_persistent", "xpress", "lp milp quadratic"),
+    _legacy("ipopt", "ipopt", "lp quadratic nonlinear"),
+    _legacy("ipopt_v2", "ipopt", "lp quadratic nonlinear"),
+    _legacy("appsi_ipopt", "ipopt", "lp quadratic nonlinear"),
     _legacy("cyipopt", "cyipopt", "lp quadratic nonlinear"),
     _legacy("pounce", "pyomo_pounce", "lp quadratic nonlinear"),
     _contrib("pounce", "pyomo_pounce", "lp quadratic nonlinear"),

@@ -21,6 +21,7 @@ from pyomo_fuzzy.problem.grading import measure, row_sizes, violations
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.results.conflict import Conflict
+from pyomo_fuzzy.routes.local import is_local
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.constraints import bounded
 from pyomo_fuzzy.stages.quantities import GRADE
@@ -49,15 +50,22 @@ def explain_no_plan(problem: Problem, runner: Runner) -> NoReturn:
     if solution is None:
         raise _hard_rows_conflict(problem, runner, time.monotonic() - began)
     rounding = _rounding(problem, solution.plan, runner.accuracy)
-    _check_tolerances(problem, solution.plan, rounding)
+    _check_tolerances(runner, solution.plan, rounding)
     _check_given_z0(problem, runner)
     # With no other cause, the model lacks no more than what would pass for rounding.
-    _check_tolerances(problem, solution.plan, rounding / SAFETY_FACTOR)
+    _check_tolerances(runner, solution.plan, rounding / SAFETY_FACTOR)
     raise FuzzySolverError(
         f"The solver '{runner.driver.name}' called {model_name(problem.model)} infeasible, and "
         "then found a plan within the tolerances. Scale the model better, or try another solver."
         + runner.scaling_hint
     )
+
+
+def _if_local(runner: Runner) -> str:
+    """Return the clause that limits a verdict to what a local solver can know, if it is one."""
+    if not is_local(runner.problem, runner.driver):
+        return ""
+    return f", as far as the local solver '{runner.driver.name}' can tell from these initial values"
 
 
 def _rounding(problem: Problem, plan: Plan, accuracy: float) -> Floats:
@@ -68,8 +76,9 @@ def _rounding(problem: Problem, plan: Plan, accuracy: float) -> Floats:
     return rounding
 
 
-def _check_tolerances(problem: Problem, plan: Plan, rounding: Floats) -> None:
+def _check_tolerances(runner: Runner, plan: Plan, rounding: Floats) -> None:
     """Raise the error that lists the rows which `plan` takes beyond their tolerance, if any."""
+    problem = runner.problem
     measures = measure(problem, plan, {}, accuracy=0.0)
     extra = (measures.used - measures.tolerance)[problem.row_numbers]
     short = np.flatnonzero(extra > rounding)
@@ -84,8 +93,9 @@ def _check_tolerances(problem: Problem, plan: Plan, rounding: Floats) -> None:
     if len(short) > _LISTED:
         lines.append(f"  and {len(short) - _LISTED} more rows, all in this error's shortfalls")
     raise FuzzyInfeasibleError(
-        f"Even with every tolerance spent, {model_name(problem.model)} is infeasible. It has "
-        "a plan if these rows get more tolerance:\n" + "\n".join(lines),
+        f"Even with every tolerance spent, {model_name(problem.model)} is infeasible"
+        f"{_if_local(runner)}. It has a plan if these rows get more tolerance:\n"
+        + "\n".join(lines),
         ByComponent([problem.components[i] for i in worst_first], extra[worst_first].tolist()),
     )
 
@@ -94,10 +104,12 @@ def _hard_rows_conflict(problem: Problem, runner: Runner, seconds: float) -> Fuz
     """Return the error for a model that no tolerance can help, as a solve of `seconds` showed."""
     conflict = _hard_conflict(problem, runner, seconds)
     report = "" if conflict is None else f"\n\n{conflict}"
+    is_proven = conflict is not None and conflict._is_proven
+    reservation = "" if is_proven else _if_local(runner)
     return FuzzyInfeasibleError(
-        f"The hard rows and bounds of {model_name(problem.model)} conflict, so what may give is "
-        "not enough. diagnose(model) says which number to check. For a plan all the same, "
-        "repair(model, rows=model) lets every constraint give, and repair(model, data=True) "
+        f"The hard rows and bounds of {model_name(problem.model)} conflict{reservation}, so what "
+        "may give is not enough. diagnose(model) says which number to check. For a plan all the "
+        "same, repair(model, rows=model) lets every constraint give, and repair(model, data=True) "
         "changes bounds and fixed values too. For solve, soften some of the parts in conflict."
         f"{runner.scaling_hint}{report}",
         conflict=conflict,
@@ -131,7 +143,7 @@ def _check_given_z0(problem: Problem, runner: Runner) -> None:
     if given and len(problem.objectives) > 1:
         raise FuzzyInfeasibleError(
             "The z0 of all objectives together are out of reach, even with every tolerance "
-            f"spent ({', '.join(given)}). Give a less demanding z0."
+            f"spent ({', '.join(given)}){_if_local(runner)}. Give a less demanding z0."
         )
 
 
@@ -150,5 +162,5 @@ def out_of_reach(runner: Runner, number: int, best: Solution) -> FuzzyError:
         condition = "the higher priorities held at what they reached"
     return FuzzyInfeasibleError(
         f"z0={objective.z0:.10g} is out of reach: with {condition}, '{name}' is {value:.10g} at "
-        "best. Give a less demanding z0, or leave it out."
+        f"best{_if_local(runner)}. Give a less demanding z0, or leave it out."
     )
