@@ -179,7 +179,8 @@ def _ranked_troubles(
 def _conflict_of(search: ConflictSearch, ranking: Ranking, trouble: Trouble) -> Conflict:
     elsewhere = tuple(place.name for place in trouble.other_places(ranking.inputs))
     suspects = ranking.described(trouble.candidates)
-    return search.report(trouble.found)._amended(suspects=suspects, recurrences=elsewhere)
+    conflict = search.report_parts(trouble.found)
+    return conflict._amended(suspects=suspects, recurrences=elsewhere)
 
 
 def _all_suspects(

@@ -64,10 +64,7 @@ def search_conflict(
             problem, level, driver, deadline, journal=journal, progress=progress, by_model=by_model
         )
         found = search.first(is_known_infeasible=is_known_infeasible)
-        if found is None:
-            return None
-        conflict = search.report(found)
-        return conflict._amended(suspects=Ranking(search.oracle, search.hard).suspects(found))
+        return None if found is None else search.report(found)
 
 
 class ConflictSearch:
@@ -158,7 +155,12 @@ class ConflictSearch:
         return found
 
     def report(self, found: InfeasibleSet) -> Conflict:
-        """Put a conflict into words."""
+        """Put a conflict into words, with its suspects."""
+        conflict = self.report_parts(found)
+        return conflict._amended(suspects=Ranking(self.oracle, self.hard).suspects(found))
+
+    def report_parts(self, found: InfeasibleSet) -> Conflict:
+        """Put a conflict into words, for a caller that ranks its inputs itself."""
         notes = []
         if self._has_trusted_parts and not found.parts & self.soft:
             notes.append(
