@@ -50,6 +50,7 @@ RELIED_ON = {
 }
 # These are in interfaces that the oldest Pyomo that is supported lacks, or has in another form.
 RELIED_ON_FROM_6_11 = {
+    "contrib.solver.solvers.scip.base": "_operator_map",
     "contrib.solver.solvers.ipopt": "_run_ipopt",
     "contrib.solver.solvers.xpress.xpress_base": "_apply_solver_controls",
     "contrib.solver.solvers.xpress.xpress_persistent": "_xp_prob",

@@ -13,22 +13,27 @@ from typing import Any
 from pyomo.common.numeric_types import value
 from pyomo.core.base import Block, Constraint, Expression, Objective, Param, Var
 from pyomo.core.base.block import BlockData, SubclassOf
-from pyomo.core.base.component import ComponentData
+from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.errors import FuzzyModelError, shown
+from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.internals import declared_bounds
+from pyomo_fuzzy.modeling.tolerances import Band, Relative
 from pyomo_fuzzy.numerics import TOO_LARGE, is_too_large
 
 #: Pyomo makes up to about this many nested calls for one level of blocks or of an expression.
 _CALLS_PER_LEVEL = 20
 
-#: The nested calls in which `clone` copies one level of an expression, and those before the first.
-#: Until Python 3.12 a comprehension is a call too.
-_CALLS_TO_COPY = 5 if sys.version_info >= (3, 12) else 7
-_CALLS_BEFORE_COPYING = 30
+#: The nested calls in which `clone` copies one level of an expression. Until Python 3.12, a
+#: comprehension is a call too.
+_CALLS_TO_COPY = 4 if sys.version_info >= (3, 12) else 5
+_CALLS_TO_COPY_A_LIST = _CALLS_TO_COPY + 2
+
+#: Those above an expression and below its leaves, with some to spare.
+_CALLS_AROUND = 40
 
 
 @contextmanager
@@ -61,20 +66,37 @@ def copy_of(model: BlockData, copies: dict[int, Any]) -> BlockData:
 
     `clone` answers a `RecursionError` by trying again at every level, and so would never end.
     """
-    calls_left = sys.getrecursionlimit() - _stack_depth() - _CALLS_BEFORE_COPYING
-    most = calls_left // _CALLS_TO_COPY
+    calls_left = sys.getrecursionlimit() - _stack_depth() - _CALLS_AROUND
     copied: set[int] = set()
     with extremes_refused(model):
-        kinds = (Constraint, Objective, Expression)
-        for member in model.component_data_objects(kinds, descend_into=SubclassOf(Block)):
-            if _has_more_levels(member.expr, most, copied):
+        for member, expression in _expressions_to_copy(model):
+            if _takes_more_calls(expression, calls_left, copied):
                 raise FuzzyModelError(
-                    f"The expression of '{member.name}' is nested more than {most} deep, and Pyomo "
-                    f"cannot copy it within Python's limit of {sys.getrecursionlimit()} nested "
-                    "calls. Put some of its parts in an Expression each, or raise that limit with "
+                    f"An expression of '{member.name}' is nested so deep that Pyomo cannot copy it "
+                    f"within Python's limit of {sys.getrecursionlimit()} nested calls, or "
+                    f"about {calls_left // _CALLS_TO_COPY_A_LIST} levels. Add up Params with "
+                    "quicksum, put some parts in an Expression each, or raise that limit with "
                     "sys.setrecursionlimit."
                 )
         return model.clone(copies)
+
+
+def _expressions_to_copy(model: BlockData) -> Iterator[tuple[Component | ComponentData, Expr]]:
+    """Yield the expression of each row and objective, and those in tolerances and the like."""
+    anywhere = SubclassOf(Block)
+    kinds = (Constraint, Objective, Expression)
+    for member in model.component_data_objects(kinds, descend_into=anywhere):
+        yield member, member.expr
+    for component in model.component_objects((Constraint, Objective, Var), descend_into=anywhere):
+        pending: list[Any] = list(store.declarations_on(component))
+        while pending:
+            declared = pending.pop()
+            if isinstance(declared, dict):
+                pending += declared.values()
+            elif isinstance(declared, Band | Relative):
+                pending += vars(declared).values()
+            elif isinstance(declared, PyomoObject):
+                yield component, declared
 
 
 def _stack_depth() -> int:
@@ -86,22 +108,23 @@ def _stack_depth() -> int:
     return depth
 
 
-def _has_more_levels(expression: Expr, most: int, copied: set[int]) -> bool:
-    """Tell whether `expression` is deeper than `most`, but for the nodes already `copied`."""
-    level = [expression]
-    for _ in range(most):
-        below = []
-        for node in level:
-            if node.__class__ is MonomialTermExpression:  # Most nodes are, and hold only leaves.
-                node = node.args[0]
-            is_inner = isinstance(node, PyomoObject) and node.is_expression_type()
-            if is_inner and not node.is_component_type() and id(node) not in copied:
-                copied.add(id(node))
-                below += node.args
-        if not below:
-            return False
-        level = below
-    return True
+def _takes_more_calls(expression: Expr, most: int, copied: set[int]) -> bool:
+    """Tell whether copying `expression` nests more than `most` calls, given the nodes `copied`."""
+    pending = [(expression, 0)]
+    while pending:
+        node, calls = pending.pop()
+        if node.__class__ is MonomialTermExpression:  # Most nodes are, and hold only leaves.
+            node = node.args[0]
+        is_inner = isinstance(node, PyomoObject) and node.is_expression_type()
+        if not is_inner or node.is_component_type() or id(node) in copied:
+            continue
+        copied.add(id(node))
+        has_list = isinstance(node.args, list)
+        calls += _CALLS_TO_COPY_A_LIST if has_list else _CALLS_TO_COPY
+        if calls > most:
+            return True
+        pending += [(argument, calls) for argument in reversed(node.args)]
+    return False
 
 
 def _blocks_in(model: BlockData) -> Iterator[tuple[BlockData, int]]:

@@ -23,6 +23,7 @@ from pyomo_fuzzy.modeling.internals import (
     check_param_value,
     declared_units,
     declares_scalar,
+    let_scip_read_as_params,
 )
 from pyomo_fuzzy.modeling.tables import Index, plain
 from pyomo_fuzzy.numerics import is_too_large
@@ -185,6 +186,10 @@ class ScalarFuzzyParam(FuzzyParam, ScalarParam, FuzzyParamData):
 
 class IndexedFuzzyParam(FuzzyParam, IndexedParam):
     """Fuzzy Params over index sets."""
+
+
+# A member without a spread stays in its rows, as any other Param does.
+let_scip_read_as_params(FuzzyParamData, ScalarFuzzyParam)
 
 
 def any_exists() -> bool:

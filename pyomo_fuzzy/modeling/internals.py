@@ -1,5 +1,6 @@
 """The private names of Pyomo's modelling layer that the package relies on."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -20,6 +21,15 @@ from pyomo_fuzzy.undo import Journal
 def declares_scalar(sets: tuple[Any, ...]) -> bool:
     """Tell whether a component's positional arguments make it scalar, by Pyomo's own test."""
     return not sets or (len(sets) == 1 and sets[0] is UnindexedComponent_set)
+
+
+def let_scip_read_as_params(*kinds: type) -> None:
+    """Have Pyomo's interfaces to SCIP, which go by a leaf's exact class, take these as Params."""
+    handlers = getattr(
+        sys.modules.get("pyomo.contrib.solver.solvers.scip.base"), "_operator_map", {}
+    )
+    if ParamData in handlers:
+        handlers.update(dict.fromkeys(kinds, handlers[ParamData]))
 
 
 def declared_bounds(variable: VarData) -> tuple[Expr, Expr]:

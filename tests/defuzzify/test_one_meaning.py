@@ -9,6 +9,7 @@ from pyomo import gdp
 from pytest import approx
 
 import pyomo_fuzzy as pf
+from tests.support.solvers import each_of_four
 
 WORST = {"uncertainty": "necessity", "confidence": 1}
 
@@ -108,7 +109,8 @@ def test_a_range_lacks_one_amount_of_tolerance():
     assert caught.value.shortfalls[m.range] == approx(2)
 
 
-def test_a_number_without_spread_is_plain_wherever_it_stands():
+@each_of_four
+def test_a_number_without_spread_is_plain_wherever_it_stands(spec):
     m = pyo.ConcreteModel()
     m.p = pf.FuzzyParam(initialize=pf.Triangle(2, 2, 2))
     m.x = pyo.Var(bounds=(0, 10 * m.p))
@@ -116,7 +118,7 @@ def test_a_number_without_spread_is_plain_wherever_it_stands():
     m.balance = pyo.Constraint(expr=m.p * m.p * m.y == m.x / m.p)
     m.cap = pf.FuzzyConstraint(expr=m.x <= 8, tolerance=m.p)
     m.gain = pyo.Objective(expr=m.y, sense=pyo.maximize)
-    assert pf.solve(m, **WORST).objective == approx(9 / 8)
+    assert pf.solve(m, solver=spec.get(), route="model", **WORST).objective == approx(9 / 8)
     m.p = pf.Triangle(1, 2, 3)
     with pytest.raises(pf.FuzzyModelError, match="FuzzyParam 'p'"):
         pf.solve(m, **WORST)

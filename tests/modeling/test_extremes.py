@@ -1,6 +1,7 @@
 """Input that is too large or too deep for Python is refused by name."""
 
 import sys
+from contextlib import suppress
 from fractions import Fraction
 
 import pyomo.environ as pyo
@@ -120,14 +121,28 @@ def test_an_expression_nested_too_deep(call):
         call(compounded(sys.getrecursionlimit()))
 
 
-def test_an_expression_too_deep_to_copy_is_refused_and_one_just_short_of_that_is_copied():
+def test_a_long_sum_of_params_in_a_tolerance_is_copied_only_from_quicksum():
+    m = small()
+    m.share = pyo.Param(range(400), initialize=0.01, mutable=True)
+    pf.soften(m.cap, sum(m.share.values()))
+    with pytest.raises(pf.FuzzyModelError, match=r"'cap'.*quicksum"):
+        copied(m)
+    pf.soften(m.cap, pyo.quicksum(m.share.values()))
+    assert copied(m).share is not m.share
+
+
+def test_an_expression_too_deep_to_copy_is_refused_where_disjunctions_need_a_copy():
     m = compounded(sys.getrecursionlimit() // 8)
     m.choice = gdp.Disjunction(expr=[[m.x <= 5], [m.x >= 8]])
-    with pytest.raises(pf.FuzzyModelError, match="cannot copy") as caught:
-        pyo.TransformationFactory("fuzzy.defuzzify").create_using(m)
-    most = int(str(caught.value).split("more than ")[1].split()[0])
     with pytest.raises(pf.FuzzyModelError, match=r"'savings'.*cannot copy"):
         pf.solve(m)
-    shallower = compounded((most - 2) // 2)
-    copy = pyo.TransformationFactory("fuzzy.defuzzify").create_using(shallower)
-    assert copy.savings.body is not shallower.savings.body
+
+
+def test_the_deepest_expression_that_is_let_through_can_be_copied():
+    for years in range(sys.getrecursionlimit() // 8, 0, -1):
+        m = compounded(years)
+        with suppress(pf.FuzzyModelError):
+            copy = pyo.TransformationFactory("fuzzy.defuzzify").create_using(m)
+            break
+    assert years > sys.getrecursionlimit() // 16
+    assert copy.savings.body is not m.savings.body
