@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import pyomo_fuzzy as pf
 from pyomo_fuzzy.conflicts.finding import one
 from pyomo_fuzzy.conflicts.finding.certificates import as_vertex
 from pyomo_fuzzy.conflicts.search import ConflictSearch
@@ -193,3 +194,15 @@ def test_a_limit_leaves_the_list_incomplete(rows_solved, monkeypatch):
     search, found = searched(store([9, 20] * 20))
     assert 0 < len(found) < 20
     assert not search.is_complete
+
+
+def test_many_rows_over_few_variables_need_only_the_alternative_system(rows_solved):
+    """Random points lie on no one side of a plane. In 20 dimensions it takes 21 to show it."""
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(1100, 20))
+    m = pyo.ConcreteModel()
+    m.w = pyo.Var(range(20))
+    m.side = pyo.Constraint(range(1100), rule=lambda m, i: np.dot(points[i], list(m.w[:])) >= 1)
+    conflict = pf.find_conflict(m)
+    assert (len(conflict.rows), conflict.is_minimal) == (21, True)
+    assert max(rows_solved) == 21

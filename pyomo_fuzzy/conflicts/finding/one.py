@@ -12,7 +12,7 @@ from pyomo_fuzzy.conflicts.finding.deletion import minimise
 from pyomo_fuzzy.conflicts.finding.graph import connected_to
 from pyomo_fuzzy.conflicts.finding.multipliers import by_alternative_system
 from pyomo_fuzzy.conflicts.finding.narrowing import narrow
-from pyomo_fuzzy.conflicts.finding.vertices import find_vertex
+from pyomo_fuzzy.conflicts.finding.vertices import find_vertex, vertex_of_tall_lp
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
 from pyomo_fuzzy.conflicts.parts import Certificate, InfeasibleSet, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
@@ -41,6 +41,9 @@ def find_infeasible_set(
     soft = system.without_idle_bounds(soft, hard)
     parts = soft | hard
     linear = parts & system.linear_parts()
+    vertex = vertex_of_tall_lp(oracle.relaxed(), linear, hard)
+    if vertex is not None:
+        return conflict_at_vertex(oracle, soft, hard, vertex)
     is_lp = not system.algebra.is_discrete and not parts - linear
     if not is_lp and oracle.relaxed().test(linear).is_infeasible:
         return _linear_conflict(oracle, soft, hard, linear)

@@ -31,7 +31,7 @@ _FEW_PARTS = 8
 #: Up to this many coefficients, the alternative system of all the parts is cheap to solve.
 _SMALL_LP = 20_000
 
-#: With this many times a conflict's rows over its variables, hardly any row is nearer than another.
+#: Rows are dense if there are this many for each variable, or for each row of a conflict on them.
 _DENSE = 8
 
 #: A smaller conflict is looked for in at most this part of the rows around a conflict.
@@ -47,7 +47,7 @@ def find_vertex(oracle: FeasibilityOracle, parts: Parts, hard: Parts) -> Certifi
     Those of `parts` that are `hard` are preferred, as they are not named.
     """
     system = oracle.system
-    is_small = np.diff(system.matrix.indptr)[parts.rows].sum() <= _SMALL_LP
+    is_small = _is_small(system, parts)
     guess = by_farkas_ray(oracle, parts)
     if guess is None and not is_small:
         guess = by_least_violation(oracle, parts)
@@ -57,6 +57,16 @@ def find_vertex(oracle: FeasibilityOracle, parts: Parts, hard: Parts) -> Certifi
     if best is None or (is_small and size_of(best) > _FEW_PARTS):
         best = _smaller(best, _vertex_among(oracle, parts, hard))
     return None if best is None else smallest_nearby(oracle, parts, hard, best)
+
+
+def vertex_of_tall_lp(oracle: FeasibilityOracle, parts: Parts, hard: Parts) -> Certificate | None:
+    """Return a verified vertex if `parts` are many rows over few variables, and cannot hold.
+
+    The alternative system has a row for each variable, so it then decides sooner than the LP.
+    """
+    system = oracle.system
+    is_tall = parts.rows.sum() > _DENSE * system.columns_in(parts.rows).sum()
+    return _vertex_among(oracle, parts, hard) if is_tall and not _is_small(system, parts) else None
 
 
 def verified(
@@ -99,6 +109,10 @@ def smallest_nearby(
 def size_of(vertex: Certificate) -> int:
     """Return the number of rows and bounds that have a multiplier."""
     return len(vertex.rows) + len(vertex.columns)
+
+
+def _is_small(system: ConstraintSystem, parts: Parts) -> bool:
+    return bool(np.diff(system.matrix.indptr)[parts.rows].sum() <= _SMALL_LP)
 
 
 def _vertex_among(oracle: FeasibilityOracle, parts: Parts, hard: Parts) -> Certificate | None:
