@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from importlib import metadata
@@ -18,7 +19,11 @@ from tests.test_examples import check_report, oracle_for
 
 README, DOCS = pages.ROOT / "README.md", pages.ROOT / "docs"
 TEXTS = {page: page.read_text(encoding="utf-8") for page in pages.PAGES}
-NEEDS = {"oemof": pytest.mark.framework("oemof.solph"), "egret": pytest.mark.framework("egret")}
+NEEDS = {
+    "nonlinear": pytest.mark.skipif(not shutil.which("ipopt"), reason="needs the ipopt program"),
+    "oemof": pytest.mark.framework("oemof.solph"),
+    "egret": pytest.mark.framework("egret"),
+}
 SHELL = [
     line
     for text in TEXTS.values()

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 import pyomo_fuzzy as pf
-from tests.support import models
+from tests.support import models, solvers
 from tests.support.mps import Matrices
 from tests.support.oracle import Oracle, Softened
 
@@ -201,6 +201,19 @@ def test_can_design():
         [metal, z0, z1], rel=1e-5
     )
     assert f"Radius {radius:.2f} cm and height {height:.2f} cm" in printed
+
+
+def test_rolling_horizon():
+    solvers.named("ipopt")
+    printed, data = run("rolling_horizon")
+    valves, levels, above = (
+        figures(r"valve (\S+), level (\S+), (\S+) too", printed).reshape(-1, 3).T
+    )
+    # Each step obeys the balance, and the level is too high only with the valve wide open.
+    rises = np.diff(levels, prepend=1)
+    assert rises == pytest.approx(data["INFLOW"] - valves * np.sqrt(levels), abs=3e-3)
+    assert list(np.flatnonzero(above)) == [2, 3, 4]
+    assert valves[above > 0] == pytest.approx(1.2)
 
 
 def test_many_solvers():
