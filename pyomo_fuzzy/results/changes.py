@@ -10,6 +10,7 @@ from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.problem.grading import Measures
 from pyomo_fuzzy.results.table import GROUPS, IN_FULL, WORST, ReportKind, Table
 from pyomo_fuzzy.results.text.report import Grid, amount, printable
+from pyomo_fuzzy.results.text.suspect_report import enough
 
 _KINDS = {
     "param": "Param",
@@ -92,21 +93,25 @@ def table_of(changes: Sequence[Change], offered: Sequence[tuple[ComponentData, f
     )
 
 
+def shown_changes(changes: Sequence[Change]) -> Sequence[Change]:
+    """Return the changes that the table and the plot have room for."""
+    return changes[:WORST] if len(changes) > IN_FULL else changes
+
+
 def grids_of(changes: Sequence[Change], table: Table) -> list[Grid]:
     """List the changes with their old, new and usual values, and sum them up if they are many."""
     if not changes:
         return []
     is_long = len(changes) > IN_FULL
-    shown = changes[:WORST] if is_long else changes
     lines = [
         [
             printable(change.name),
             _KINDS[change.kind],
             amount(change.old, change.amount),
-            amount(change.new, change.amount),
+            enough(change.new, change.old),
             amount(change.usual),
         ]
-        for change in shown
+        for change in shown_changes(changes)
     ]
     title = f"The largest {WORST} of {len(changes):,}, for their size; to_frame() has all"
     listed = Grid(

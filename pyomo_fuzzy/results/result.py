@@ -213,6 +213,8 @@ class FuzzyResult:
         """
         if component is not None:
             return profiles.plot_profile(self._table, component, ax)
+        if self._changed is not None:
+            return bars.plot_changes(self._changed, ax)
         return bars.plot_table(self._table, self.nu, ax)
 
     def _report(self) -> Report:

@@ -29,9 +29,15 @@ def test_the_report_has_expressions_and_fixed_values_and_outlives_changes():
     m.y.fix(0)
     m.limit = 500
     m.del_component(m.order)
-    assert str(conflict).splitlines() == [
+    lines = str(conflict).splitlines()
+    assert lines[:4] == [
         "Conflict of 2 rows: they cannot hold together, but can once any one is removed.",
         "",
+        "Check first: the constant of order is 110",
+        "A value of 93 would end this conflict.",
+    ]
+    assert lines[-7:] == [
+        "The parts that cannot hold together:",
         "name      kind  expression",
         "order     row   x >= 110",
         "capacity  row   x + y <= 100",

@@ -119,3 +119,14 @@ def test_a_repair_says_what_its_prices_are_not():
     assert "not what a shortage costs" in note
     m.x[1].setlb(0)
     assert not pf.repair(m).notes
+
+
+def test_the_plot_of_a_repair_of_the_data_shows_its_changes():
+    m = pyo.ConcreteModel()
+    m.order = pyo.Param(initialize=50, mutable=True)
+    m.x = pyo.Var(bounds=(0, 40))
+    m.serve = pyo.Constraint(expr=m.x >= m.order)
+    ax = pf.repair(m, data=m.order).plot()
+    assert (ax.get_title("left"), row_labels(ax)) == ("1 input had to change", ["order"])
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([-10])
+    assert_readable(ax)

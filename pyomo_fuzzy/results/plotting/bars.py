@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.results.changes import Change, shown_changes
 from pyomo_fuzzy.results.plotting.drawing import (
     AS_TEXT,
     BLUE,
@@ -26,7 +27,9 @@ from pyomo_fuzzy.results.plotting.drawing import (
 )
 from pyomo_fuzzy.results.table import GROUPS, Group, Line, Table
 from pyomo_fuzzy.results.text import runs
+from pyomo_fuzzy.results.text.report import amount, counted
 from pyomo_fuzzy.results.text.runs import Run
+from pyomo_fuzzy.results.text.suspect_report import enough
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +51,26 @@ def plot_table(table: Table, nu: float | None, ax: Axes | None) -> Axes:
     if table.kind.is_by_amount or nu is None or np.isnan(table.columns["grade"]).any():
         return _plot_violations(table, ax)
     return _plot_grades(table, nu, ax)
+
+
+def plot_changes(changes: Sequence[Change], ax: Axes | None) -> Axes:
+    """Draw a bar for each input that a repair of the data changed."""
+    shown = shown_changes(changes)
+    labels = [
+        _Label(short(change.name), f"{amount(change.old)} to {enough(change.new, change.old)}")
+        for change in shown
+    ]
+    ax = _labelled_axes(ax, labels, [])
+    differences = [change.new - change.old for change in shown]
+    ax.barh(range(len(shown)), differences, _THICKNESS, color=ORANGE, edgecolor=ORANGE)
+    ax.axvline(0, color="0.3", linewidth=1)
+    ax.set_xlabel("change, in each input's own units")
+    ax.set_ylabel("input")
+    title = f"{counted(len(changes), 'input')} had to change"
+    if len(shown) < len(changes):
+        title += f" (the largest {len(shown)} for their size)"
+    ax.set_title(title, loc="left")
+    return ax
 
 
 def _plot_grades(table: Table, nu: float, ax: Axes | None) -> Axes:

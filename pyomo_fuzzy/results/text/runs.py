@@ -10,7 +10,7 @@ from pyomo_fuzzy.results.text.folding import in_brief
 from pyomo_fuzzy.results.text.report import printable
 
 #: The name of a run is folded from at most so many members.
-_MAX_FOLDED = 5000
+_MAX_FOLDED = 20_000
 
 
 class Run(NamedTuple):

@@ -20,6 +20,8 @@ _ROLES = {
 }
 #: A `doc` is cut after this many characters.
 _LONGEST_DOC = 60
+#: Two sentences share a line if it is no longer than this.
+_LONGEST_LINE = 96
 #: A sentence names this many of the Params that a number may come from.
 _MAX_PARAMS = 3
 
@@ -102,7 +104,8 @@ def explanation(group: Sequence[Reading], catalog: Catalog) -> list[str]:
         sentences.append(
             f"A value of {enough(first.needed, first.value)}{which} would end this conflict."
         )
-    lines = [" ".join(sentences)] if sentences else []
+    joined = " ".join(sentences)
+    lines = [joined] if 0 < len(joined) <= _LONGEST_LINE else sentences
     if first.param is not None:
         lines.append(f"It stands in {_components(group, catalog)}.")
     elif first.suspect.params:
