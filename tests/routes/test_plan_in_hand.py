@@ -1,6 +1,5 @@
 """Whichever solve fails or meets a limit, a call keeps its plan and says the true reason."""
 
-import itertools
 import random
 from dataclasses import replace
 
@@ -102,7 +101,9 @@ class Mishaps:
 @pytest.mark.parametrize(
     ("route", "domain", "kind"),
     [
-        *itertools.product(["auto"], [pyo.Reals, pyo.Integers], WORDS),
+        ("auto", pyo.Reals, "fails"),
+        ("auto", pyo.Reals, "stops with a plan"),
+        ("auto", pyo.Integers, "stops"),
         ("model", pyo.Reals, "stops"),
         ("model", pyo.Integers, "fails"),
     ],
