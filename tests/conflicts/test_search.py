@@ -73,7 +73,7 @@ def test_every_solver_finds_the_conflict_and_leaves_the_model(spec):
     before, conflict = snapshot.of_model(m), pf.find_conflict(m, solver=spec.get())
     assert named(conflict) == {"order", "capacity", "y lower"}
     assert conflict.is_minimal
-    assert ("claim" in str(conflict)) == ("milp" not in spec.kinds)
+    assert "claim" not in str(conflict)
     assert snapshot.of_model(m) == before
     m.order.deactivate()
     assert pf.find_conflict(m, solver=spec.get()) is None
