@@ -101,7 +101,7 @@ def _fixes_of_batch(
     with Journal() as journal, journal:
         _set_objectives_aside(model, journal)
         elastic = ElasticModel(model, rooms, costs, journal, level)
-        own_options = {**options, "rows": elastic.soft_rows, "targets": elastic.soft_rows}
+        own_options = {**options, **elastic.options}
         own_options["time_limit"] = (
             None if deadline is None else max(deadline - time.monotonic(), 0)
         )

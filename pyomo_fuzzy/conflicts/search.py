@@ -91,7 +91,7 @@ class ConflictSearch:
         progress: Progress | None = None,
         by_model: bool = False,
     ) -> None:
-        misfixed = _misfixed(problem, driver, journal)
+        misfixed = find_misfixed(problem, driver, journal)
         with collector_paused():
             system = ConstraintSystem(problem, level, misfixed)
         self.system = system
@@ -213,7 +213,7 @@ class ConflictSearch:
         return not verdict.is_infeasible
 
 
-def _misfixed(problem: Problem, driver: Driver, journal: Journal) -> list[VarData]:
+def find_misfixed(problem: Problem, driver: Driver, journal: Journal) -> list[VarData]:
     """Return the variables fixed outside their hard bounds, if the solver's interface minds."""
     if driver.load is not None:  # Matrices have numbers in their place.
         return []

@@ -48,6 +48,7 @@ class StandIns:
         self.split_rows = [pair for record in records for pair in record["twins"]]
         self.abs_vars = [pair for record in records for pair in record["sizes"]]
         self.blocks = [block for record in records for _, block in record["blocks"]]
+        self._signs = [sign for record in records for sign in record["signs"]]
         self._former_equalities = {id(r): r for record in records for r in record["equalities"]}
 
     @cached_property
@@ -57,6 +58,7 @@ class StandIns:
             groups=self.split_rows,
             auxiliary=[variable for variable, _ in self.abs_vars],
             definitions=[row for block in self.blocks for row in block.covers.values()],
+            signs=[(multiplier, is_positive) for _, multiplier, is_positive in self._signs],
         )
 
     @cached_property

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_types, value
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.base import Binary, Block, Constraint, ConstraintList, Integers, Var, VarList
+from pyomo.core.base import Binary, Block, Constraint, ConstraintList, Integers, Reals, Var, VarList
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
@@ -25,6 +26,7 @@ from pyomo_fuzzy.modeling.internals import bounded_expression, declared_bounds, 
 from pyomo_fuzzy.modeling.lookup import ByComponent
 from pyomo_fuzzy.numerics import INFINITE_BOUND
 from pyomo_fuzzy.undo import Journal, collector_paused
+from pyomo_fuzzy.walkers import identify_mutable_parameters, identify_variables
 
 _LOWER = 0
 _UPPER = 1
@@ -48,7 +50,7 @@ class ElasticModel:
     Attributes
     ----------
     soft_rows
-        The only rows that may give, once they are passed as `targets` and `rows`.
+        The rows that say that nothing changes.
     owners
         For each of them, the number of its input.
     """
@@ -83,6 +85,11 @@ class ElasticModel:
         with collector_paused():
             self._add_changes(costs)
             self._rewrite()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of a repair in which only `soft_rows` give."""
+        return {"rows": self.soft_rows, "targets": self.soft_rows}
 
     # The way back
 
@@ -188,12 +195,22 @@ class ElasticModel:
                 self._rewrite_bounds(member)
             else:
                 self._rewrite_row(member)
+        self._keep_signs()
         remember_values(freed, self._journal)
         for variable in freed:
             self._free(variable)
         if math.isinf(self._model.reach):
             for variable in self._model.problem.grouping.auxiliary:
                 self._set_bounds(variable, declared_bounds(variable)[_LOWER], None)
+
+    def _keep_signs(self) -> None:
+        """Keep each sign by which fuzzy data were read, where a change could otherwise turn it."""
+        changing = {id(room.number.component) for room in self.rooms}
+        for expression, is_positive in self._model.problem.grouping.signs:
+            leaves = (*identify_variables(expression), *identify_mutable_parameters(expression))
+            if not changing.isdisjoint(map(id, leaves)):
+                signed = self._with_params(expression)
+                self._block.rows.add(signed >= 0 if is_positive else signed <= 0)
 
     def _rewrite_row(self, row: ConstraintData) -> None:
         old_lower, body, old_upper = bounded_expression(row)
@@ -210,6 +227,8 @@ class ElasticModel:
             self._add_row(row.parent_block(), relations[1], source=row)
 
     def _rewrite_bounds(self, variable: VarData) -> None:
+        if self._model.may_break_bounds(variable):
+            return
         bounds = list(declared_bounds(variable))
         for side in (_LOWER, _UPPER):
             limit = self._new_limit(variable, side, bounds[side])
@@ -224,6 +243,8 @@ class ElasticModel:
 
     def _free(self, variable: VarData) -> None:
         new_value = self._fixed[id(variable)]
+        if self._model.may_break_bounds(variable):
+            self._widen_to_value(variable)
         self._journal.record(variable.fix, variable.value, True)
         variable.unfix()
         self._add_row(self._model.problem.model, variable == new_value, source=variable)
@@ -232,6 +253,17 @@ class ElasticModel:
             lower = max(lower, -math.inf if variable.lb is None else variable.lb)
             upper = min(upper, math.inf if variable.ub is None else variable.ub)
             self._set_bounds(variable, lower, upper)
+
+    def _widen_to_value(self, variable: VarData) -> None:
+        """Let a variable keep a value outside its bounds, which the solver accepts if fixed."""
+        lower, upper = declared_bounds(variable)
+        if lower is not None and variable.value < value(lower):
+            lower = variable.value
+        if upper is not None and variable.value > value(upper):
+            upper = variable.value
+        self._set_bounds(variable, lower, upper)
+        if variable.value not in variable.domain:
+            self._journal.assign(variable, "domain", Reals)
 
     def _new_limit(self, member: ComponentData, side: int, old: Expr) -> Expr:
         """Return one limit of a row or a variable after the changes, or None for no limit."""

@@ -11,12 +11,14 @@ from pyomo.core.base.set import SetData
 from pyomo.core.base.var import VarData
 from pyomo.gdp.disjunct import DisjunctData
 
+from pyomo_fuzzy.conflicts.search import find_misfixed
 from pyomo_fuzzy.elastic.places import Datum, Part, Places
 from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUNDING_TOL
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.undo import Journal
 
 #: With disjunctions, an input may change by this many times the model's largest bound or limit.
 _REACH = 10
@@ -91,6 +93,22 @@ class ModelInputs:
             return Input(datum, "fixed", float(datum.value))
         return self.inputs.of_param(datum)
 
+    def may_break_bounds(self, variable: VarData) -> bool:
+        """Tell whether `variable` is fixed outside its bounds, and the solver does not mind."""
+        if not variable.fixed or variable.value is None:
+            return False
+        lower, upper = variable.bounds
+        is_below = lower is not None and variable.value < lower
+        is_above = upper is not None and variable.value > upper
+        return (is_below or is_above) and id(variable) not in self._held_to_bounds
+
+    @cached_property
+    def _held_to_bounds(self) -> set[int]:
+        """The ids of the fixed variables that are in conflict with their bounds, soft or hard."""
+        with Journal() as journal, journal:
+            misfixed = find_misfixed(self.problem, self.driver, journal)
+        return set(map(id, (*misfixed, *self.problem.components)))
+
     def oddness(self, datum: Datum) -> float:
         """Return the decades by which `datum` lies outside its siblings."""
         number = self.input_of(datum)
@@ -117,7 +135,7 @@ class ModelInputs:
     def limits_of(self, member: ComponentData) -> list[Input]:
         """Return a row's constants, or the bounds of a variable that are inside its domain.
 
-        A fixed variable has only the bounds that it breaks.
+        A fixed variable has only the bounds with which it conflicts.
         """
         if not isinstance(member, VarData):
             return self.inputs.constants(member)
@@ -129,6 +147,8 @@ class ModelInputs:
             bounds.append(lower)
         if upper is not None and upper.value != domain_upper:
             bounds.append(upper)
+        if self.may_break_bounds(member):
+            return []
         if member.fixed:
             return [bound for bound in bounds if bound.loosening * (member.value - bound.value) > 0]
         return bounds
@@ -181,6 +201,9 @@ class ModelInputs:
                 lowest += ROUNDING_TOL * size
             if math.isfinite(highest) and highest not in domain and not domain.isdiscrete():
                 highest -= ROUNDING_TOL * size
+        if number.kind == "fixed" and self.may_break_bounds(number.component):
+            lowest = min(lowest, number.value)
+            highest = max(highest, number.value)
         if number.loosening > 0:
             lowest = max(lowest, number.value)
         elif number.loosening < 0:

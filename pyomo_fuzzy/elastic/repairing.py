@@ -1,7 +1,6 @@
 """``repair(data=...)``: a repair of the inputs that it names, and the result in their terms."""
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,11 +22,12 @@ from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.results.changes import Change
 from pyomo_fuzzy.results.result import FuzzyResult
+from pyomo_fuzzy.routes.clock import Clock
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal, collector_paused
 
-#: Reads the model with these options, and repairs its soft rows without loading the plan.
-Repair = Callable[[Mapping[str, Any]], FuzzyResult]
+#: Reads the model with these options, and repairs its soft rows by this clock. It loads no plan.
+Repair = Callable[[Mapping[str, Any], Clock], FuzzyResult]
 
 
 def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) -> FuzzyResult:
@@ -35,7 +35,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
 
     Structure may give only in a second try, and is then made least before the inputs.
     """
-    began = time.monotonic()
+    clock = Clock(options.get("time_limit"))
     selection = Selection(options["data"])
     with collector_paused():
         read = _read(model, options)
@@ -45,10 +45,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
         costs = _costs(read, rooms, is_counted=is_counted, favours_odd=selection.is_everything)
 
     def attempt(rooms: list[Room], costs: list[Cost]) -> FuzzyResult | list[ComponentData]:
-        remaining = dict(options)
-        if "time_limit" in options:
-            remaining["time_limit"] = max(options["time_limit"] - (time.monotonic() - began), 0.0)
-        return _attempt(read, rooms, costs, remaining, repair)
+        return _attempt(read, rooms, costs, lambda own: repair({**options, **own}, clock))
 
     found = attempt(rooms, costs)
     if not isinstance(found, FuzzyResult) and choice.last_resort:
@@ -87,14 +84,13 @@ def _attempt(
     read: ModelInputs,
     rooms: list[Room],
     costs: list[Cost],
-    options: Mapping[str, Any],
-    repair: Repair,
+    repair: Callable[[Mapping[str, Any]], FuzzyResult],
 ) -> FuzzyResult | list[ComponentData]:
     """Return the repair of these inputs, or if there is none the parts that still conflict."""
     with Journal() as journal, journal:
         elastic = ElasticModel(read, rooms, costs, journal)
         try:
-            result = repair({**options, "rows": elastic.soft_rows, "targets": elastic.soft_rows})
+            result = repair(elastic.options)
         except FuzzyInfeasibleError as error:
             return _still_in_conflict(elastic, error)
         new_values = _new_values(elastic, result)

@@ -43,6 +43,7 @@ from pyomo_fuzzy.results.build import build_result, penalty_cost
 from pyomo_fuzzy.results.description import what_was_left_out
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.results.table import ReportKind
+from pyomo_fuzzy.routes.clock import Clock
 from pyomo_fuzzy.routes.local import is_local
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.undo import Journal
@@ -250,8 +251,10 @@ def open_and_run(crisp: defuzzify.CrispModel, method: str) -> FuzzyResult:
     if crisp.options.get("data", False) is False:
         return run_method(crisp, open_session(crisp, method), method)
 
-    def repair_soft_rows(options: Options) -> FuzzyResult:
-        return run_method(crisp, Session.open(crisp.model, options, needs_grades=False), method)
+    def repair_soft_rows(options: Options, clock: Clock) -> FuzzyResult:
+        session = Session.open(crisp.model, options, needs_grades=False)
+        session.runner.dispatcher.clock = clock
+        return run_method(crisp, session, method)
 
     return repair_data(crisp.model, crisp.options, repair_soft_rows)
 

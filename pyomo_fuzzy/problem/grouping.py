@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.numerics import Floats, Ints
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -28,11 +29,14 @@ class Grouping:
         Variables that only serve the reformulation. Their bounds follow from those of others.
     definitions
         The rows that define those variables. They always hold, and no report lists them.
+    signs
+        Expressions whose sign it took from the bounds, each with whether that is positive.
     """
 
     groups: Sequence[Sequence[ConstraintData]] = ()
     auxiliary: Sequence[VarData] = ()
     definitions: Sequence[ConstraintData] = ()
+    signs: Sequence[tuple[Expr, bool]] = ()
 
     @cached_property
     def _others(self) -> dict[int, Sequence[ConstraintData]]:

@@ -301,6 +301,29 @@ def test_fuzzy_data_are_read_first_and_cannot_be_named():
         pf.repair(m, data=m.waste)
 
 
+def test_a_bound_keeps_the_sign_by_which_fuzzy_data_were_read():
+    """Below 0 the other end of the coefficient would count, so -2 would be no plan."""
+    m = pyo.ConcreteModel()
+    m.rate = pf.FuzzyParam(initialize=pf.Triangle(1, 2, 3))
+    m.x = pyo.Var([1, 2], bounds={1: (1, 4), 2: (-1, 4)})
+    m.limit = pyo.Constraint(expr=m.rate * m.x[1] + m.x[2] <= -7)
+    result = pf.repair(m, data=m.x, uncertainty="necessity", confidence=1)
+    assert by_name(result.violations) == approx({"x[1]": 1, "x[2]": 6})
+
+
+def test_a_variable_fixed_outside_its_bounds_changes_only_if_the_solver_minds():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 12))
+    m.x.fix(15, skip_validation=True)
+    m.y = pyo.Var()
+    m.follow = pyo.Constraint(expr=m.y >= m.x)
+    m.cost = pyo.Objective(expr=m.y)
+    assert len(pf.repair(m, data=True).changes) == 0
+    result = pf.repair(m, data=True, solver=solvers.named("ipopt"))
+    assert by_name(result.changes) == approx({"x": 12})
+    assert (m.x.bounds, m.x.value) == ((0, 12), 15)
+
+
 def test_a_param_with_units_changes_in_them():
     pytest.importorskip("pint")
     m = pyo.ConcreteModel()
