@@ -1,14 +1,16 @@
 """`diagnose`."""
 
 import time
+from collections.abc import Hashable
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.analysis.fixes import find_fixes
+from pyomo_fuzzy.analysis.sign_bounds import without_sign_bounds
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet
 from pyomo_fuzzy.conflicts.search import ConflictSearch
 from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
@@ -16,7 +18,7 @@ from pyomo_fuzzy.conflicts.suspects.ranking import Ranking
 from pyomo_fuzzy.conflicts.suspects.recurrences import Trouble, folded, is_odd_alone, trouble_of
 from pyomo_fuzzy.defuzzify.crisp_model import CrispModel
 from pyomo_fuzzy.inputs.input import InputKey
-from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse
+from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.problem.problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
@@ -85,20 +87,45 @@ def diagnose(model: BlockData, level: float = 1, fixes: bool = True, **options: 
     given = parse(settings, (*_OWN, *SOLVING), "diagnose", all_options())
     deadline = began + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
-    with Journal() as journal, journal, defuzzify.apply(model, given, journal) as crisp:
+    targets = reusable(given.get("targets"))  # The model may be read twice.
+
+    def open_search(crisp: CrispModel, journal: Journal) -> ConflictSearch:
         with collector_paused():
-            problem = read_problem(model, given.get("targets"), {}, grouping=crisp.grouping)
-        with progress_bar("Diagnosing", "solves", given.get("progress")) as progress:
-            search = ConflictSearch(
-                problem,
-                given["level"],
-                driver,
-                deadline,
-                journal=journal,
-                progress=progress,
-                by_model=given.get("route") == "model",
-            )
-            return _diagnosis(search, crisp, began)
+            problem = read_problem(model, targets, {}, grouping=crisp.grouping)
+        return ConflictSearch(
+            problem,
+            given["level"],
+            driver,
+            deadline,
+            journal=journal,
+            progress=progress,
+            by_model=given.get("route") == "model",
+        )
+
+    with progress_bar("Diagnosing", "solves", given.get("progress")) as progress:
+        with Journal() as journal, journal, defuzzify.apply(model, given, journal) as crisp:
+            diagnosis = _diagnosis(open_search(crisp, journal), crisp, began)
+        for conflict in diagnosis.conflicts[:_MOST_TRIED]:
+            if conflict.is_minimal and crisp.relies_on_signs(conflict.rows):
+                smaller = without_sign_bounds(model, given, conflict, open_search)
+                diagnosis = _with_smaller(diagnosis, conflict, smaller)
+    return diagnosis
+
+
+def _with_smaller(diagnosis: Diagnosis, conflict: Conflict, smaller: Conflict) -> Diagnosis:
+    """Return `diagnosis` with a part of one of its conflicts in the place of the whole."""
+    if smaller is conflict:
+        return diagnosis
+    smaller = smaller._amended(recurrences=conflict.recurrences)
+    conflicts = tuple(smaller if other is conflict else other for other in diagnosis.conflicts)
+    by_rank = (
+        suspect for rank in zip_longest(*(c.suspects for c in conflicts)) for suspect in rank
+    )
+    distinct: dict[Hashable, Suspect] = {}
+    for suspect in filter(None, by_rank):
+        key = (suspect.name, suspect.kind, suspect.variable_name, suspect.value)
+        distinct.setdefault(key, suspect)
+    return replace(diagnosis, conflicts=conflicts, suspects=tuple(distinct.values()))
 
 
 def _diagnosis(search: ConflictSearch, crisp: CrispModel, began: float) -> Diagnosis:

@@ -28,6 +28,7 @@ from pyomo_fuzzy.inputs.rows import WrittenRow, read_row
 from pyomo_fuzzy.modeling.internals import members_by_index
 from pyomo_fuzzy.modeling.targets import is_generated
 from pyomo_fuzzy.numerics import INFINITE_BOUND
+from pyomo_fuzzy.walkers import identify_variables
 
 
 class Inputs:
@@ -69,11 +70,18 @@ class Inputs:
         return written.constants
 
     def coefficients(self, row: ConstraintData) -> list[Input]:
-        """Return the coefficients of the linear terms of `row`, of fixed variables too."""
-        return [
+        """Return the coefficients of the terms of `row`, those of fixed variables too."""
+        written = self.row(row)
+        coefficients = [
             Input(row, "coefficient", number, variable=variable, sign=sign)
-            for variable, number, sign in self.row(row).terms
+            for variable, number, sign in written.terms
         ]
+        for term, number, sign in written.rest:
+            first = next(identify_variables(term), None)
+            if first is not None:
+                found = Input(row, "coefficient", number, variable=first, sign=sign, term=term)
+                coefficients.append(found)
+        return coefficients
 
     def of_variable(self, variable: VarData, kind: Kind) -> Input | None:
         """Return the ``"fixed"`` value, or the ``"lower"`` or ``"upper"`` bound, if it has that."""
@@ -132,8 +140,13 @@ class Inputs:
 
     def family_key(self, number: Input) -> Hashable:
         """Return what the members of the family of `number` share, without reading them."""
-        multiplied = None if number.variable is None else self.path(number.variable)
-        return self.path(number.component), number.kind, number.loosening, multiplied
+        return self.path(number.component), number.kind, number.loosening, self._multiplied(number)
+
+    def _multiplied(self, number: Input) -> tuple[Path, bool] | None:
+        """Return the component of a coefficient's variable, and whether its term is linear."""
+        if number.variable is None:
+            return None
+        return self.path(number.variable), number.term is None
 
     def size(self, number: Input) -> float:
         """Return what a change of `number` is measured by: its size, or its family's for a 0."""
@@ -185,9 +198,9 @@ class Inputs:
             constants = self.constants(member) if _is_readable(self, member) else []
             return [other for other in constants if other.loosening == number.loosening]
         if number.kind == "coefficient":
-            wanted = self.path(number.variable)
+            wanted = self._multiplied(number)
             coefficients = self.coefficients(member) if _is_readable(self, member) else []
-            return [other for other in coefficients if self.path(other.variable) == wanted]
+            return [other for other in coefficients if self._multiplied(other) == wanted]
         found = self.of_variable(member, number.kind)
         return [] if found is None else [found]
 

@@ -6,12 +6,14 @@ from typing import Literal, TypeAlias
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 
+from pyomo_fuzzy.aliases import Expr
+
 Kind: TypeAlias = Literal["constant", "coefficient", "lower", "upper", "fixed", "param"]
 
 #: Which limit of a row's body a constant sets.
 Side: TypeAlias = Literal["lower", "upper", "both"]
 
-InputKey: TypeAlias = tuple[int, Kind, Side | None, int]
+InputKey: TypeAlias = tuple[int, Kind, Side | None, int, int]
 
 
 @dataclass(eq=False, slots=True)
@@ -31,6 +33,8 @@ class Input:
     sign
         When a constant rises by 1, that limit rises by `sign`. When a coefficient rises by 1,
         the variable's coefficient in ``row.body`` rises by `sign`.
+    term
+        For the coefficient of a nonlinear term, that term. `variable` is then the first in it.
     """
 
     component: ComponentData
@@ -39,11 +43,12 @@ class Input:
     variable: VarData | None = None
     side: Side | None = None
     sign: int = 1
+    term: Expr = None
 
     @property
     def key(self) -> InputKey:
         """What tells it from every other number of the model."""
-        return id(self.component), self.kind, self.side, id(self.variable)
+        return id(self.component), self.kind, self.side, id(self.variable), id(self.term)
 
     @property
     def loosening(self) -> int:

@@ -88,6 +88,8 @@ class ParamFinder:
         if number.kind == "fixed":
             return []
         key = None if number.variable is None else id(number.variable)
+        if number.term is not None:
+            key = id(number.term)
         written = self._inputs.row(number.component)
         sums = written.sums
         if key is None and len(written.constants) == 2:  # The body, and this limit of the range

@@ -31,10 +31,10 @@ class Sum:
     terms
         Each variable, fixed or free, with its coefficient, by the variable's id.
     rest
-        The terms that are not linear in the fixed and free variables, without their factors.
+        The terms that are not linear in the fixed and free variables, each with its coefficient.
     sources
-        The expressions of Params that make each coefficient, by the variable's id. Those of the
-        constant have the key None.
+        The expressions of Params that make each coefficient, by the id of its variable or term.
+        Those of the constant have the key None.
     """
 
     __slots__ = ("constant", "rest", "sources", "terms")
@@ -42,7 +42,7 @@ class Sum:
     def __init__(self, expression: Expr) -> None:
         self.constant = 0.0
         self.terms: dict[int, tuple[VarData, float]] = {}
-        self.rest: list[Expr] = []
+        self.rest: list[tuple[Expr, float]] = []
         self.sources: dict[int | None, list[Expr]] = {}
         pending: list[tuple[Expr, float, tuple[Expr, ...]]] = [(expression, 1.0, ())]
         while pending:
@@ -68,7 +68,7 @@ class Sum:
                 other, number = node.args
                 pending.append((other, factor / value(number), (*sources, number)))
             else:
-                self.rest.append(node)
+                self._add_nonlinear(node, factor, sources)
 
     @property
     def has_constant(self) -> bool:
@@ -82,6 +82,18 @@ class Sum:
         self.constant += float(factor * node)
         if sources:
             self.sources.setdefault(None, []).extend(sources)
+
+    def _add_nonlinear(self, term: Expr, factor: float, sources: tuple[Expr, ...]) -> None:
+        """Add a term, and take its coefficient out of a product such as ``(3 * x) * y``."""
+        first = term
+        while isinstance(first, ProductExpression | DivisionExpression) and not is_data(first):
+            first = first.arg(0)
+        if is_data(first) and value(first):
+            sources = (*sources, first)
+            factor *= value(first)
+            term = term / value(first)
+        self.rest.append((term, float(factor)))
+        self.sources[id(term)] = list(sources)
 
     def _add_term(self, variable: VarData, factor: float, sources: tuple[Expr, ...]) -> None:
         key = id(variable)
@@ -101,23 +113,21 @@ class WrittenRow(NamedTuple):
         One, or two for a range. A limit that is infinite has none.
     terms
         Each variable, fixed or free, with its coefficient as written, and the `Input.sign` of that.
+    rest
+        The same for each term that is not linear in the fixed and free variables.
     sums
         What stands on each side of the relation, or in the three places of a range.
     """
 
     constants: list[Input]
     terms: list[tuple[VarData, float, int]]
+    rest: list[tuple[Expr, float, int]]
     sums: list[Sum]
 
     @property
     def has_constant(self) -> bool:
         """Whether a constant is written, which may be a Param that is 0."""
         return any(side.has_constant for side in self.sums)
-
-    @property
-    def rest(self) -> list[Expr]:
-        """The terms that are not linear in the fixed and free variables."""
-        return [term for side in self.sums for term in side.rest]
 
 
 def is_data(node: Expr) -> bool:
@@ -152,7 +162,9 @@ def read_row(row: ConstraintData) -> WrittenRow:
         if key not in left.terms:
             terms.append((variable, number, -sign))
     constants = [constant] if abs(constant.value) < INFINITE_BOUND else []
-    return WrittenRow(constants, terms, [left, right])
+    rest = [(term, number, sign) for term, number in left.rest]
+    rest += [(term, number, -sign) for term, number in right.rest]
+    return WrittenRow(constants, terms, rest, [left, right])
 
 
 def _read_range(row: ConstraintData, lower: Expr, body: Expr, upper: Expr) -> WrittenRow:
@@ -167,4 +179,5 @@ def _read_range(row: ConstraintData, lower: Expr, body: Expr, upper: Expr) -> Wr
             sums.append(Sum(limit))
             constants.append(Input(row, "constant", value(limit) - middle.constant, side=side))
     terms = [(variable, number, 1) for variable, number in middle.terms.values()]
-    return WrittenRow(constants, terms, sums)
+    rest = [(term, number, 1) for term, number in middle.rest]
+    return WrittenRow(constants, terms, rest, sums)

@@ -115,7 +115,7 @@ def test_a_disjunctive_conflict_gets_the_nearest_choice():
     m.x = pyo.Var(bounds=(40, 45))
     m.mode = Disjunction(expr=[[m.x <= 10], [m.x >= 70]])
     needed = {s.value: s.needed for s in pf.diagnose(m, fixes=False).suspects}
-    assert needed == approx({40: 10, 45: 70, 10: 40, 70: 45}, rel=1e-3)
+    assert needed == approx({40: 10, 45: 70, 10: 40, 70: 45})
 
 
 def test_in_a_nonlinear_conflict_the_fixed_variable_is_first():
@@ -130,6 +130,39 @@ def test_in_a_nonlinear_conflict_the_fixed_variable_is_first():
     assert 7.9 < first.needed <= 8
     assert {s.name: s.needed for s in others} == approx({"speed": 15, "area": 7.5}, rel=0.01)
     assert m.flow.fixed and m.flow.value == 30
+
+
+def test_the_coefficient_of_a_nonlinear_term_is_a_suspect():
+    m = pyo.ConcreteModel()
+    m.valves = pyo.RangeSet(6)
+    m.size = pyo.Param(m.valves, initialize={4: 0.02}, default=2, mutable=True)
+    m.opening = pyo.Var(m.valves, bounds=(0, 2), initialize=1)
+    m.head = pyo.Var(m.valves, bounds=(0, 5), initialize=1)
+    m.flow = pyo.Constraint(m.valves, rule=lambda m, v: m.size[v] * m.opening[v] * m.head[v] >= 9)
+    first = pf.diagnose(m, fixes=False, solver=solvers.named("scip_direct")).suspects[0]
+    assert (first.kind, first.usual, first.params) == ("coefficient", 2, {"size[4]": 0.02})
+    assert first.needed == approx(9 / (2 * 5), rel=0.01)
+
+
+def test_a_variable_fixed_outside_its_bounds_needs_the_bound():
+    m = pyo.ConcreteModel()
+    m.share = pyo.Var(bounds=(0, 0.8))
+    m.share.fix(45, skip_validation=True)
+    m.x = pyo.Var(bounds=(0, None), initialize=1)
+    m.row = pyo.Constraint(expr=m.x**2 >= m.share)
+    first = pf.diagnose(m, fixes=False, solver=solvers.named("ipopt")).suspects[0]
+    assert (first.name, first.kind) == ("share", "fixed")
+    assert first.needed == approx(0.8, rel=0.01)
+
+
+def test_a_fixed_variable_that_multiplies_another_needs_no_nonlinear_solver():
+    m = pyo.ConcreteModel()
+    m.size = pyo.Var(initialize=3)
+    m.size.fix()
+    m.runs = pyo.Var(bounds=(0, 2))
+    m.order = pyo.Constraint(expr=m.size * m.runs >= 100)
+    needed = {s.name: s.needed for s in pf.diagnose(m, fixes=False).suspects}
+    assert needed == approx({"size": 50, "runs": 100 / 3, "order": 6})
 
 
 def test_with_fuzzy_data_the_suspects_are_the_models_own_rows():

@@ -100,7 +100,7 @@ class Editable:
 
     def _add(self, number):
         names = [part.parent_component().name for part in number[1:] if part is not None]
-        self.families[number.kind, *names].append(number)
+        self.families[number.kind, tuple(names)].append(number)
 
     def _read(self, row):
         repn = generate_standard_repn(row.body)

@@ -1,5 +1,6 @@
 """The inputs that stand in a conflict."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -23,7 +24,8 @@ class Candidate:
         The row of the system in which it stands, and the variable that it bounds or multiplies.
         A fixed variable has neither.
     uses
-        For a fixed variable, its coefficient in the body of each of the conflict's rows.
+        For a fixed variable, its coefficient in the body of each of the conflict's rows that have
+        it. That is NaN where it stands in a nonlinear term.
     is_nonlinear
         Whether it is a fixed variable in a product or a function.
     estimate
@@ -98,12 +100,12 @@ def _in_constraint(system: ConstraintSystem, inputs: Inputs, row: int) -> Iterat
         variable = coefficient.variable
         assert variable is not None
         fixed = inputs.of_variable(variable, "fixed")
-        if fixed is not None:
+        if fixed is not None and coefficient.term is None:
             yield Candidate(fixed, uses={row: coefficient.sign * coefficient.value})
         if not inputs.is_generated(variable):
             yield Candidate(coefficient, row=row, column=system.algebra.column_of(variable))
-    for term in inputs.row(constraint).rest:
+    for term, _, _ in inputs.row(constraint).rest:
         for variable in identify_variables(term):
             fixed = inputs.of_variable(variable, "fixed")
             if fixed is not None:
-                yield Candidate(fixed, is_nonlinear=True)
+                yield Candidate(fixed, uses={row: math.nan}, is_nonlinear=True)

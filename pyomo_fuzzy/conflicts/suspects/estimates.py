@@ -39,11 +39,11 @@ class Estimator:
     def slope(self, candidate: Candidate) -> float | None:
         """Return by how much the contradiction grows when the input rises by 1, if known."""
         number = candidate.number
+        if candidate.is_nonlinear:
+            return None
         if number.kind == "fixed":
             terms = [-self._of_row.get(row, 0.0) * a for row, a in candidate.uses.items()]
             cancels = abs(sum(terms)) <= FULL_ACCURACY * sum(map(abs, terms))
-            if candidate.is_nonlinear:
-                return None
             return 0.0 if cancels else sum(terms)
         if candidate.row is None:
             return self._of_bound.get((candidate.column, number.kind), 0.0)
@@ -58,6 +58,8 @@ class Estimator:
         """Return a coefficient's variable where all parts but its row are at their limits."""
         variable = candidate.number.variable
         assert variable is not None
+        if candidate.number.term is not None:
+            return None
         if variable.fixed:
             return float(variable.value)
         if self._vertices is None:

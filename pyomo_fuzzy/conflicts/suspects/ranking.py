@@ -86,9 +86,10 @@ class Ranking:
     def with_trials(self, found: InfeasibleSet, candidates: list[Candidate]) -> list[Candidate]:
         """Try the likeliest `candidates` whose effect is not known exactly, and order all again."""
         count = _TRIALS if found.certificate is None else _CHECKS
+        specifications = []
         if self._system.algebra.nonlinear:
-            specifications = sum(map(self._is_specification, candidates))
-            count = max(count, min(specifications + _CHECKS, _SPECIFICATION_TRIALS))
+            specifications = list(filter(self._is_specification, candidates))
+            count = max(count, min(len(specifications) + 1, _SPECIFICATION_TRIALS))
         parts = found.parts | self._hard
         if found.parts & self._hard:  # It lies in the trusted parts, which may hold more conflicts.
             parts = found.parts | Parts(
@@ -96,16 +97,22 @@ class Ranking:
             )
         count = min(count, max(_TRIAL_WORK // max(len(parts), 1), 1))
         trials = Trials(self._oracle, parts)
+        tried: set[Candidate] = set()
         for _ in range(count):
-            untried = [candidate for candidate in candidates[:count] if not candidate.is_exact]
+            # A specification that ends a linear conflict may still leave its flowsheet no plan.
+            doubtful = (c for c in candidates[:count] if not c.is_exact or c in specifications)
+            untried = [candidate for candidate in doubtful if candidate not in tried]
             if not untried or self._oracle.solver.is_out_of_time:
                 break
-            number = untried[0].number
-            needed = trials.needed(untried[0], self.inputs.allowed(number))
-            if needed is None and self._oracle.solver.is_out_of_time:
-                break
-            untried[0].is_exact = True
-            untried[0].estimate = None if needed is None else _tidy(needed, 0.0)
+            candidate = untried[0]
+            tried.add(candidate)
+            needed = trials.needed(candidate, self.inputs.allowed(candidate.number))
+            if needed is not None:
+                candidate.estimate = _tidy(needed, 0.0)
+                candidate.is_exact = True
+            elif not (candidate.is_exact or self._oracle.solver.is_out_of_time):
+                candidate.estimate = None
+                candidate.is_exact = True
             candidates = self._ordered(candidates)
         return candidates
 
@@ -175,7 +182,7 @@ class Ranking:
         if number.kind == "coefficient":
             odds *= _COEFFICIENT
         if number.kind == "constant" and not self.inputs.row(number.component).has_constant:
-            odds *= _UNWRITTEN
+            odds *= _UNWRITTEN if family.usual(number) else _UNWRITTEN * _REPEATED
         if _is_switched_off(number, family):
             odds += _WRONGLY_FIXED
         if (not slope and first.is_exact) or _leaves_its_bounds(first):

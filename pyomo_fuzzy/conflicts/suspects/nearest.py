@@ -1,0 +1,153 @@
+"""The point at which all parts of a conflict hold but one, which gives as little as it can."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.common.numeric_types import value
+from pyomo.core.expr.visitor import replace_expressions
+
+from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
+from pyomo_fuzzy.conflicts.subproblem import Subproblem, with_slacks
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.walkers import identify_variables
+
+#: How often the change is halved, where one solve cannot find the least.
+_HALVINGS = 5
+
+#: A local solver may find no plan at the very edge, so a value lies this part of its size inside.
+_MARGIN = 1e-3
+
+
+class Limit(NamedTuple):
+    """The two limits of a row, or else the bounds of a column."""
+
+    number: int
+    is_row: bool
+
+    def interval(self, system: ConstraintSystem) -> tuple[float, float]:
+        """Return the limits, as the system scales them."""
+        if self.is_row:
+            return system.lower[self.number], system.upper[self.number]
+        return system.bounds[LOWER, self.number], system.bounds[UPPER, self.number]
+
+    def activity(self, system: ConstraintSystem, x: Floats) -> float:
+        """Return what stands between the limits at the point `x`."""
+        if not self.is_row:
+            return float(x[self.number])
+        total = float((system.matrix[[self.number]] @ x)[0])
+        if system.is_nonlinear[self.number]:
+            terms = system.algebra.nonlinear[self.number]
+            total += system.factors[self.number] * value_at(system, terms, x)
+        return total
+
+
+def value_at(system: ConstraintSystem, expression: Expr, x: Floats) -> float:
+    """Return the value of an expression at `x`. A variable in no row counts as 0."""
+    numbers = {}
+    for variable in identify_variables(expression, include_fixed=False):
+        column = system.algebra.column_of(variable)
+        numbers[id(variable)] = 0.0 if column is None else float(x[column])
+    return float(value(replace_expressions(expression, numbers)))
+
+
+def with_limits(
+    oracle: FeasibilityOracle, limit: Limit, lower: float, upper: float
+) -> FeasibilityOracle:
+    """Return the same test, for a system in which `limit` has other values."""
+    system = copy.copy(oracle.system)
+    if limit.is_row:
+        system.lower = system.lower.copy()
+        system.upper = system.upper.copy()
+        system.lower[limit.number] = lower
+        system.upper[limit.number] = upper
+    else:
+        system.bounds = system.bounds.copy()
+        system.bounds[:, limit.number] = (lower, upper)
+    return oracle.over(system)
+
+
+def nearest_point(
+    oracle: FeasibilityOracle, parts: Parts, limit: Limit, reach: tuple[float, float]
+) -> Floats | None:
+    """Return a point at which `parts` hold, but for `limit`, which gives little, within `reach`."""
+    system = oracle.system
+    if limit.is_row:
+        others = parts.rows.copy()
+        others[limit.number] = False
+        far = oracle.test(Parts(others, parts.bounds)).x
+    else:
+        far = with_limits(oracle, limit, *reach).test(parts).x
+    if far is None:
+        return None
+    lower, upper = limit.interval(system)
+    reached = limit.activity(system, far)
+    edge = lower if reached < lower else upper
+    if lower <= reached <= upper or lower > upper:
+        return far
+
+    start = float(np.clip(edge, *reach))
+    near = _point_of_least_change(oracle, parts, limit, start, reached)
+    if near is not None:
+        return near
+    for _ in range(_HALVINGS):
+        middle = (start + reached) / 2
+        near = with_limits(oracle, limit, *sorted((start, middle))).test(parts).x
+        if near is None:
+            start = middle
+        else:
+            far = near
+            reached = limit.activity(system, near)
+    if not system.is_logic_column.any():
+        return far
+    # With the disjuncts chosen as they are there, one solve is exact.
+    chosen = copy.copy(system)
+    chosen.bounds = np.where(system.is_logic_column, far, system.bounds)
+    near = _point_of_least_change(oracle.over(chosen), parts, limit, start, reached)
+    return far if near is None else near
+
+
+def _point_of_least_change(
+    oracle: FeasibilityOracle, parts: Parts, limit: Limit, start: float, reached: float
+) -> Floats | None:
+    """Return a point at the activity that `_least_change` gives, if a test finds one there."""
+    least = _least_change(oracle, parts, limit, start, reached)
+    if least is None:
+        return None
+    if (parts.rows & oracle.system.is_nonlinear).any():
+        least += math.copysign(min(_MARGIN * abs(least), abs(reached - least)), reached - least)
+    return with_limits(oracle, limit, least, least).test(parts).x
+
+
+def _least_change(
+    oracle: FeasibilityOracle, parts: Parts, limit: Limit, start: float, reached: float
+) -> float | None:
+    """Return the activity from `start` to `reached` that is nearest to `start`, by one solve.
+
+    With disjunctions that solve may be a relaxation, so the answer still has to be tested.
+    """
+    widened = with_limits(oracle, limit, min(start, reached), max(start, reached))
+    if limit.is_row:
+        plain = with_limits(oracle, limit, start, start).subproblem(parts)
+        subproblem, _ = with_slacks(plain, plain.rows == limit.number)
+    else:
+        plain = widened.subproblem(parts)
+        subproblem = _with_cost(plain, limit.number, math.copysign(1, reached - start))
+    if not subproblem.costs.any():
+        return start if not limit.is_row else None
+    outcome = oracle.solver.solve(subproblem)
+    if outcome.status is not Status.OPTIMAL or outcome.x is None:
+        return None
+    x = np.zeros(oracle.system.width)
+    x[subproblem.columns] = outcome.x[: len(subproblem.columns)]
+    x = oracle.system.algebra.rounded(x)
+    return limit.activity(oracle.system, x)
+
+
+def _with_cost(subproblem: Subproblem, column: int, cost: float) -> Subproblem:
+    return subproblem._replace(costs=cost * (subproblem.columns == column))
