@@ -125,7 +125,7 @@ def test_the_plot_shows_the_suspect_along_its_set(diagnosis):
 def test_without_siblings_the_plot_shows_the_changes_that_would_do():
     ax = pf.diagnose(without_indices()).plot()
     percents = dict(zip(row_labels(ax), (bar.get_width() for bar in ax.patches), strict=True))
-    assert percents == pytest.approx({"constant of order": -20, "upper bound of x": 25})
+    assert percents == pytest.approx({"constant of order": -20, "upper bound of x": 20})
     assert_readable(ax)
 
 
@@ -184,3 +184,13 @@ def test_a_soft_row_keeps_its_sides_when_its_limit_moves():
     m.labour = pf.FuzzyConstraint(expr=2 * m.x <= 100 + m.extra, tolerance=20)
     (row, *_) = pf.find_conflict(m, level=0.5).to_dict()["parts"]
     assert row["expression"] == "2*x <= 100 + extra + 10"
+
+
+def test_a_needed_value_that_suits_one_of_like_inputs_names_it():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(0, 10))
+    m.y = pyo.Var(range(4), bounds=lambda m, i: (5000 if i == 3 else 5, None))
+    m.cover = pyo.Constraint(expr=m.x[0] + 2 * m.x[1] >= m.y[3])
+    conflict = pf.find_conflict(m)
+    first = next(suspect for suspect in conflict.suspects if suspect.kind == "upper")
+    assert f"needed for the upper bound of {first.component.name}" in str(conflict)

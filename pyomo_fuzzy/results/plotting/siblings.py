@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PANEL_HEIGHT = 3.4
-_MAX_BARS = 8
+_MAX_BARS = 6
+_WIDEST_LABEL = 36
 #: A suspect that is this many times larger or smaller than its siblings would flatten them.
 _DWARFING = 30
 
@@ -76,22 +77,31 @@ def _draw_changes(ax: Axes, suspect: Suspect, company: Sequence[Suspect], catalo
         remark = f"{amount(reading.value)}; no value was found to do"
         if reading.needed is not None:
             remark = f"{amount(reading.value)} to {enough(reading.needed, reading.value)}"
-        if reading.needed is not None and reading.value:
-            percent = 100 * (reading.needed - reading.value) / abs(reading.value)
+            size = max(abs(reading.value), abs(reading.needed)) or 1.0
+            percent = 100 * (reading.needed - reading.value) / size
             colour = BLUE if y else ORANGE
             ax.barh(y, percent, 0.6, color=colour, edgecolor=colour, linewidth=2)
         ax.text(1.02, y, remark, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
-    names = [short(subject([reading], catalog).removeprefix("the "), 36) for reading in readings]
-    ax.set_yticks(range(len(names)), names, **AS_TEXT)
+    names = [_label(subject([reading], catalog)) for reading in readings]
+    ax.set_yticks(range(len(names)), names, fontsize="small", **AS_TEXT)
     ax.set_ylim(max(len(names), 3) - 0.4, -0.6)
     ax.axvline(0, color="0.3", linewidth=1)
     ax.grid(axis="x", color="0.9")
-    ax.set_xlabel("change, in % of the present value")
+    ax.set_xlabel("change, in % of the larger value")
     ax.set_ylabel("input, the likeliest first")
     ax.set_title("Any one of these would end the conflict", loc="left")
     if suspect.needed is None:
         ax.set_title("Inputs to check", loc="left")
     return ax
+
+
+def _label(words: str) -> str:
+    """Fit the words for an input beside an axis, on two lines if they are long."""
+    words = words.removeprefix("the ")
+    role, of, name = words.partition(" of ")
+    if len(words) > _WIDEST_LABEL and name:
+        return f"{short(role + of.rstrip())}\n{short(name)}"
+    return short(words)
 
 
 def _draw_siblings(
@@ -178,8 +188,9 @@ def _longest_series(suspect: Suspect, catalog: Catalog) -> _Series:
     value_of = {key: suspect.siblings[name] for key, name in name_of.items()}
     value_of[own_key] = suspect.value
     keys = [key for key in dict.fromkeys([*axis.keys, *value_of]) if key in value_of]
+    pattern = own.with_keys([*own.keys[:place], "i", *own.keys[place + 1 :]])
     return _Series(
-        label=axis.name or f"index {place + 1}",
+        label=axis.name or f"i in {pattern}",
         keys=keys,
         names=[name_of.get(key, suspect.name) for key in keys],
         values=np.array([value_of[key] for key in keys], dtype=float),

@@ -126,6 +126,10 @@ def suspects_grid(title: str, groups: Sequence[Sequence[Reading]], catalog: Cata
         else:
             source = ""
         name = subject(group, catalog).removeprefix("the ")
+        others = (reading.needed for reading in group[1:])
+        if needed and any(amount(other) != amount(first.needed) for other in others):
+            member = f"needed for {subject([first], catalog)}"
+            source = f"{source}; {member}" if source else member
         lines.append([name, amount(first.value), amount(first.usual), needed, source])
     header = ["input", "value", "usual", "needed", "what it is"]
     return without_empty_columns(Grid(title, header, lines, flush_left=(4,), may_stack=True))
