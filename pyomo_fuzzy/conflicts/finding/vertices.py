@@ -31,6 +31,9 @@ _FEW_PARTS = 8
 #: Up to this many coefficients, the alternative system of all the parts is cheap to solve.
 _SMALL_LP = 20_000
 
+#: With more variables than this, that system is solved only as a last resort.
+_WIDE_LP = 40_000
+
 #: Rows are dense if there are this many for each variable, or for each row of a conflict on them.
 _DENSE = 8
 
@@ -49,8 +52,11 @@ def find_vertex(oracle: FeasibilityOracle, parts: Parts, hard: Parts) -> Certifi
     system = oracle.system
     is_small = _is_small(system, parts)
     guess = by_farkas_ray(oracle, parts)
-    if guess is None and not is_small:
-        guess = by_least_violation(oracle, parts)
+    if guess is None:
+        guess = None if is_small else by_least_violation(oracle, parts)
+    elif not len(guess.rows):  # A ray is slow where the conflict is vast, and so are the duals.
+        is_wide = system.columns_in(parts.rows).sum() > _WIDE_LP
+        guess = by_least_violation(oracle, parts) if is_wide else None
     best = verified(oracle, parts, guess)
     if best is None and guess is not None:
         best = _vertex_among(oracle, _only_rows(system, parts, guess.rows), hard)
