@@ -48,7 +48,11 @@ def solve_on_scratch_model(
         model = ConcreteModel()
         variables = _add_variables(model, subproblem, originals, starting_point(system, subproblem))
         rows = _add_rows(model, system, subproblem, originals, variables)
-        _add_objective(model, subproblem, variables)
+        is_nonlinear = system.is_nonlinear[subproblem.rows].any()
+        if is_nonlinear and driver.family.is_local and not subproblem.costs.any():
+            _add_distance_from_start(model, variables)
+        else:
+            _add_objective(model, subproblem, variables)
         _pass_on_suffixes(system, subproblem, variables, rows)
 
     seconds = None if deadline is None else max(deadline - time.monotonic(), 0.0)
@@ -175,6 +179,12 @@ def _add_objective(model: BlockData, subproblem: Subproblem, variables: list[Var
     costs = subproblem.costs
     total = sum(float(costs[column]) * variables[column] for column in np.flatnonzero(costs))
     model.cost = Objective(expr=model.dummy + total)
+
+
+def _add_distance_from_start(model: BlockData, variables: list[VarData]) -> None:
+    """Ask for the nearest point. Without a cost, an interior-point solver can diverge."""
+    steps = [(variable - variable.value) / (1 + abs(variable.value)) for variable in variables]
+    model.cost = Objective(expr=sum(step**2 for step in steps))
 
 
 def _pass_on_suffixes(
