@@ -22,6 +22,8 @@ from pyomo.gdp import Disjunct, GDP_Error
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
+from pyomo_fuzzy.algebra.scaling import big_m_factor
+from pyomo_fuzzy.algebra.terms import terms_of
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
 from pyomo_fuzzy.modeling.extremes import copy_of
@@ -87,6 +89,7 @@ class Reformulated:
 
     def solve(self, solve: Callable[[BlockData], Outcome]) -> Outcome:
         """Solve the copy, and return the values of the model's own variables."""
+        _scale_big_m_rows(self.copy)
         outcome = solve(self.copy)
         if outcome.values is None:
             return outcome
@@ -164,6 +167,28 @@ def _delete_inactive_logic(copy: BlockData) -> None:
     for component in copy.component_objects(LogicalConstraint, active=True, descend_into=blocks):
         for index in [index for index, member in component.items() if not member.active]:
             del component[index]
+
+
+def _scale_big_m_rows(copy: BlockData) -> None:
+    """Scale the linear rows that stand for those of the disjuncts.
+
+    That cannot be done earlier, since the modeller's big M is in a row's own units.
+    """
+    disjuncts = list(copy.component_data_objects(Disjunct, descend_into=(Block, Disjunct)))
+    indicators = {id(disjunct.binary_indicator_var) for disjunct in disjuncts}
+    blocks = [d.transformation_block for d in disjuncts if d.transformation_block is not None]
+    for block in blocks:
+        for row in block.component_data_objects(Constraint, active=True):
+            constant, coefficients, variables, rest, _ = terms_of(row.body)
+            terms = zip(coefficients, variables, strict=True)
+            own = [abs(a) for a, variable in terms if a and id(variable) not in indicators]
+            if rest is not None or not own:
+                continue
+            numbers = [constant, *coefficients, row.lb or 0.0, row.ub or 0.0]
+            factor = big_m_factor(min(own), max(own), max(map(abs, numbers)))
+            if factor != 1:
+                lower, upper = (None if end is None else factor * end for end in (row.lb, row.ub))
+                row.set_value((lower, factor * row.body, upper))
 
 
 def _in_broken_rows(copy: BlockData) -> set[int]:
