@@ -135,6 +135,7 @@ class Check:
         weighted = grades / importances[:, None]
         total = grades.sum(axis=0)
         method = self.case.call
+        before = self.region
         if method == "additive":
             self.check_is_best(importances @ grades)
         elif method == "leximin":
@@ -144,6 +145,8 @@ class Check:
         else:
             self.check_is_best(*weighted)
         if method == "two_phase":
+            # The plan's own grades imply its nu, which may be a solver's rounding below the best.
+            self.region = before
             for grade in grades:
                 self.region = self.region.where([grade], grade @ self.point - CLOSE / 100)
         if method in ("lexicographic", "two_phase"):

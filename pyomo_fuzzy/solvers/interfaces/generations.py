@@ -47,6 +47,9 @@ from pyomo_fuzzy.undo import Journal
 # CBC prints this for some models that are feasible.
 _CBC_PREPROCESSING_MESSAGE = "Pre-processing says infeasible"
 
+# CBC prints this where its preprocessing has changed the model, and still says optimal.
+_CBC_POSTPROCESSING_MESSAGE = "Postprocessing changed objective"
+
 
 def interface_of(solver: SolverObject) -> Callable[[SolverObject, BlockData, Request], Outcome]:
     """Return the function that drives `solver`."""
@@ -185,9 +188,15 @@ def _call_legacy(
 def _distrust_cbc_preprocessing(
     outcome: Outcome, solver: SolverObject, options: dict[str, Any]
 ) -> Outcome:
-    """Leave the model undecided if only CBC's default preprocessing calls it infeasible."""
-    is_default = "preprocess" not in options
-    if is_default and outcome.values is None and _CBC_PREPROCESSING_MESSAGE in program_log(solver):
+    """Leave the model undecided if only CBC's default preprocessing calls it infeasible.
+
+    The same goes for an optimum whose value changes when the preprocessing is undone.
+    """
+    if "preprocess" in options:
+        return outcome
+    if outcome.status is Status.OPTIMAL and _CBC_POSTPROCESSING_MESSAGE in program_log(solver):
+        return Outcome(Status.UNKNOWN, outcome.values, _CBC_POSTPROCESSING_MESSAGE)
+    if outcome.values is None and _CBC_PREPROCESSING_MESSAGE in program_log(solver):
         return Outcome(
             Status.UNKNOWN, detail=_CBC_PREPROCESSING_MESSAGE, cause=Cause.CBC_PREPROCESSING
         )
