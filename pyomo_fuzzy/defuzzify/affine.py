@@ -67,26 +67,38 @@ class Affine:
             self._walk(known_crisp)
 
     def _walk(self, known_crisp: set[int]) -> None:
-        """Fill `params` and `_nodes`, depth first."""
-        seen: set[int] = set()
-        stack = [_Visit(None, iter((self.expression,)))]
+        """Collect the fuzzy Params in `params`, and the nodes that hold any of them in `_nodes`.
+
+        Both are keyed by identity. A node enters `_nodes` after its arguments, so one loop over it
+        can rebuild the expression upwards, and one in reverse can pass factors down. Named
+        Expressions with nothing fuzzy are added to `known_crisp`, which later rows then skip.
+
+        The stack stands in for recursion, since a sum of Params nests as deep as it is long.
+        """
+        entered: set[int] = set()  # A node that several others share is entered once.
+        above_root = _Visit(None, iter((self.expression,)))
+        stack = [above_root]
         while True:
             visit = stack[-1]
-            child = self._next_to_enter(visit, seen, known_crisp)
+            # This reads on through the node's arguments, and stops at one that has its own. Fuzzy
+            # Params on the way go into `params`, and set `visit.is_fuzzy`.
+            child = self._next_to_enter(visit, entered, known_crisp)
             if child is not None:
-                seen.add(id(child))
+                entered.add(id(child))
                 stack.append(_Visit(child, iter(child.args)))
                 continue
-            stack.pop()
-            if not stack:
+            if visit is above_root:
                 return
+            stack.pop()
             if visit.is_fuzzy:
                 self._nodes[id(visit.node)] = visit.node
-                stack[-1].is_fuzzy = True
+                stack[-1].is_fuzzy = True  # So is its parent.
             elif visit.node.is_named_expression_type():
                 known_crisp.add(id(visit.node))
 
-    def _next_to_enter(self, visit: _Visit, seen: set[int], known_crisp: set[int]) -> Expr | None:
+    def _next_to_enter(
+        self, visit: _Visit, entered: set[int], known_crisp: set[int]
+    ) -> Expr | None:
         """Note the fuzzy arguments of `visit`, up to one that must be walked, and return that."""
         params = self.params
         is_sum = isinstance(visit.node, SumExpression)
@@ -105,7 +117,7 @@ class Affine:
             if is_fuzzy(node):
                 params[id(node)] = node
                 visit.is_fuzzy = True
-            elif id(node) in seen:
+            elif id(node) in entered:
                 visit.is_fuzzy |= id(node) in self._nodes
             elif node.is_expression_type() and id(node) not in known_crisp:
                 return node

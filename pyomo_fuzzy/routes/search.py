@@ -179,24 +179,35 @@ class _Search:
             self._try(form.t_lower)
 
     def _close_in(self) -> StageOutcome:
-        """Make trials until none finds a larger t, and then solve the stage with t confined."""
+        """Narrow the interval of t by trials, and then solve the stage itself within what is left.
+
+        t is nu scaled to lie from 0 to 1. The best t lies between that of the incumbent, `_best`,
+        and `_t_upper`. A trial, `_try`, solves an easier MILP with every grade fixed by t. It may
+        lower `_t_upper`, and returns whether it found a better incumbent.
+
+        Most trials lie just above the incumbent, not halfway. A plan that is found there usually
+        raises t by far more than was asked, and a single failure ends the search.
+        """
         for trial in count(1):
             best = self._best
             show_progress(f"nu from {best.nu:.4f} to {self._t_upper:.4f} of its cap")
             if self._t_upper <= best.nu + _STEP:
                 break
             if trial % _HALVING == 0 and self._t_upper > best.nu + _NARROW:
-                self._try((best.nu + self._t_upper) / 2)
+                self._try((best.nu + self._t_upper) / 2)  # This bounds the number of trials.
                 continue
 
-            strict = self._form.strictly_beyond(best.nu, best.plan)
-            t = best.nu if strict else best.nu + _STEP
-            # This trial is likely to fail, so the stage that would follow it begins at once.
-            with self._meanwhile(self._confined(t)) as wait_for_last:
-                has_risen = self._try(t, strict)
+            # Where rows of integers set t, a few constraints ask for any larger t, with no step.
+            any_larger_t = self._form.strictly_beyond(best.nu, best.plan)
+            t = best.nu if any_larger_t else best.nu + _STEP
+            # If the trial fails, the final solve has t as its bound. A free core begins it now.
+            with self._meanwhile(self._confined(t)) as wait_for_final_solve:
+                has_risen = self._try(t, any_larger_t)
                 if not has_risen and (self._t_upper <= t or is_past(self._mip_deadline)):
-                    return wait_for_last()
-            if not has_risen:  # The trial met a limit, or held only within the tolerances.
+                    return wait_for_final_solve()
+            if not has_risen:
+                # The trial proved nothing either way: a solver's limit stopped it, or its plan
+                # reached t only by the solver's tolerances. Another would end in the same way.
                 break
         return self._solve(self._confined(self._t_upper), self._mip_deadline)
 

@@ -137,7 +137,7 @@ class _Search:
         else:
             self._grade_tol = steps.accuracy + FULL_ACCURACY * cancellation
         #: A plan that is optimal for a C this near, relatively, loses nothing that shows.
-        self._cost_tol = steps.accuracy * SAFETY_FACTOR if steps.is_cold else steps.accuracy
+        self._reward_tol = steps.accuracy * SAFETY_FACTOR if steps.is_cold else steps.accuracy
 
     def optimum(self) -> Solution:
         """Return the optimum of the stage, which rewards t, the grades or both."""
@@ -187,8 +187,8 @@ class _Search:
         return self._steps.tangent
 
     @property
-    def _cost_of_t(self) -> float:
-        """C, the cost of t beside that of the objective's grade."""
+    def _reward_of_t(self) -> float:
+        """C, the coefficient of t in (21), where the objective's grade has 1."""
         return self._form.nu_cost / self._form.objective_cost
 
     def _solve(self, stage: Stage, t: float, grade_share: float) -> tuple[Solution, Floats]:
@@ -308,20 +308,28 @@ class _Search:
         raise _NotCertified("the price did not converge")
 
     def _maximise_t_and_grades(self) -> _Trial:
-        """Solve (21), by moving t and the price from the optimum of (20) to meet both conditions.
+        """Solve (21): maximise ``reward_of_t * t`` plus the sum of the grades.
 
-        C is usually large, so the answer lies near that optimum.
+        t is nu scaled to lie from 0 to 1, and each grade must reach its importance times t. A trial
+        is an LP that asks this of the soft rows at a fixed t. For the objective's grade it has no
+        row, but pays `price` for each unit. Its plan solves (21) under two conditions:
+
+        1. The objective's grade is what t asks: ``trial.grade == importance * t``.
+        2. A rise in t earns what it loses: ``reward_of_t == trial.mu + (price - 1) * importance``.
+           The soft rows lose `trial.mu`, and ``price - 1`` is the dual of the row that is left out.
+
+        The reward is usually large, so the search for t and the price starts at the best t.
         """
         form = self._form
         importance = form.objective_importance
-        cost_of_t = self._cost_of_t
+        reward_of_t = self._reward_of_t
         t = self._nearly_best_t()
         if t is None:
             t = self._maximise_t().nu
         price = self._price_by_tangent()
-        if t == 1:  # At its cap, t need only be worth at least what it costs.
+        if t == 1:  # t can rise no further, so it may earn more than it loses.
             trial = self._maximise_grades(1.0)
-            if cost_of_t >= trial.mu + (trial.price - 1) * importance:
+            if reward_of_t >= trial.mu + (trial.price - 1) * importance:
                 return trial
             price = trial.price
 
@@ -329,16 +337,19 @@ class _Search:
             if not (form.t_lower <= t <= 1 and price >= 1):
                 break
             trial = self._solve_at_price(t, price)
-            grade_error = trial.grade - importance * t  # Of condition 1.
-            cost_error = cost_of_t - trial.mu - (price - 1) * importance  # Of condition 2.
-            is_price_right = abs(cost_error) <= self._cost_tol * (cost_of_t + 1)
+            grade_error = trial.grade - importance * t
+            reward_error = reward_of_t - trial.mu - (price - 1) * importance
+            is_price_right = abs(reward_error) <= self._reward_tol * (reward_of_t + 1)
             if is_price_right and abs(grade_error) <= self._grade_tol:
                 return trial
-            # Solve both conditions as if g(x) went on falling at the rate mu / p.
+            # A Newton step on both conditions. As t rises, the objective's grade falls at the rate
+            # mu / price and what is asked of it rises, so `grade_error` falls at their sum.
             fall = importance + trial.mu / price
             t += grade_error / fall
-            price = (cost_of_t + importance) / fall
-        raise _NotCertified("the optimum lies at a kink, or leaves the objective's row slack")
+            price = (reward_of_t + importance) / fall
+        # mu may jump at the optimum, or the objective may have grade to spare. The next route,
+        # which solves (21) as one LP, takes over.
+        raise _NotCertified("no nu and price met the conditions of optimality")
 
     def _nearly_best_t(self) -> float | None:
         """Return a t near the optimum of (20) and clear of 0 and 1, or None to solve (20) in full.
@@ -366,4 +377,4 @@ class _Search:
     def _price_by_tangent(self) -> float:
         """Return the price that meets condition 2 if g(x) follows the tangent."""
         form = self._form
-        return max((self._cost_of_t + form.objective_importance) / self._tangent.fall(form), 1.0)
+        return max((self._reward_of_t + form.objective_importance) / self._tangent.fall(form), 1.0)

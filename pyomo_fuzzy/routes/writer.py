@@ -216,36 +216,42 @@ def _component_for(block: BlockData, name: str, numbers: list[int]) -> Constrain
 
 
 def _write_objective(block: BlockData, layout: Layout, columns: _Columns, journal: Journal) -> None:
-    """Replace the user's objectives by that of the stage, which maximises `layout.costs`."""
+    """Replace the user's objectives by that of the stage, which maximises ``costs @ columns``.
+
+    To minimise its negation is the same. Which of the two is written depends on who will see it.
+    """
     costs = layout.costs
     indices = np.flatnonzero(may_be_nonzero(costs))
     signed_values = layout.span(SIGNED_VALUE)
     of_objectives = indices[(signed_values.start <= indices) & (indices < signed_values.stop)]
+    is_transformation = layout.symbolic
     terms = []
-    if not layout.symbolic:
-        # Only for a minimum do solvers agree on the signs of duals, and does CBC judge a start
-        # rightly.
-        sign = -1.0
+    if not is_transformation:
+        # Only a solver sees it. For a maximum, solvers disagree on the signs of duals, and CBC
+        # misjudges a start.
+        sense = minimize
     elif len(of_objectives):
-        # A transformation keeps the sense and the units of the user's objective, and adds to it.
+        # The user sees their own objective, in its sense and units, with the other terms added.
         if len(indices) == 1:
-            return
+            return  # There are no other terms, so it stays active as it is.
         column = int(of_objectives[0])
-        objective = layout.problem.objectives[column - signed_values.start]
-        sign = objective.sign
-        terms.append(objective.component.expr)
-        costs = costs / costs[column]
+        objective = layout.problem.objectives[column - signed_values.start].component
+        sense = objective.sense
+        terms.append(objective.expr)
+        costs = costs / costs[column]  # That is positive, since a larger signed value is better.
         indices = indices[indices != column]
     elif {term.quantity for term in layout.stage.objective} == {BELOW, ABOVE}:
-        sign = -1.0  # Penalties alone are a cost.
+        sense = minimize  # These are the violations of the soft rows, which users read as a cost.
     else:
-        sign = 1.0
+        sense = maximize
 
     deactivate([objective.component for objective in layout.problem.objectives], journal)
+    sign = 1.0 if sense == maximize else -1.0
     terms += products(sign * costs[indices], indices, columns.expressions)
     if not columns.has_new(indices):
+        # The user's variables may all be fixed, and some interfaces refuse a constant objective.
         terms.append(_anchor(block))
-    block.objective = Objective(expr=SumExpression(terms), sense=maximize if sign > 0 else minimize)
+    block.objective = Objective(expr=SumExpression(terms), sense=sense)
 
 
 def _anchor(block: BlockData) -> VarData:

@@ -199,33 +199,42 @@ class RangeFinder:
         return runner.improve(stage, crisp) if len(self._rows) else crisp
 
     def _range(self, number: int, at_z0: Solution | None, at_z1: Solution | None) -> Range:
-        """Return the range from the solutions behind z0 and z1. An end that was given has none.
+        """Return the signed values that earn an objective grades 0 and 1.
 
-        If the two differ by rounding alone the range has no width, and the objective is held.
+        Each end was solved for, or was given by the user and has None for its solution. Where a
+        solved end lies within rounding of the other, the range gets no width. The objective is then
+        a constraint, since a grade would only measure noise.
         """
         objective = self._problem.objectives[number]
         low = self._end(number, objective.z0, at_z0)
         high = self._end(number, objective.z1, at_z1)
+        # For each solved end, the values that the objective's coefficients multiply.
         terms = [found.plan.terms[number] for found in (at_z0, at_z1) if found is not None]
-        if not terms:
+        if not terms:  # Both ends were given, so they are exact.
             return Range(low, high)
         width = high - low
         if len(terms) == 2:  # Term by term, a small range is not lost beside a large value.
             width = float(objective.coefficients @ (terms[1] - terms[0]))
 
+        # `size` is the magnitude of the terms, to which a solver's error is proportional. A solve
+        # within bounds from earlier solves also inherits their errors, so it counts as rough.
         accuracy = self._runner.accuracy
         rests_on_earlier_solves = self._smallest_grade < 1 or self._runner.held.constraints
         relative_error = max(accuracy, ROUGH_ACCURACY) if rests_on_earlier_solves else accuracy
         noise = relative_error * objective.size(*terms)
         size = objective.size(terms[0])
         if width > noise:
-            return Range(low, low + width, size if at_z0 else 0.0)
-        if width < -noise and at_z0 is None and at_z1 is not None:
+            return Range(low, low + width, size=size if at_z0 else 0.0)
+
+        if width < -noise and at_z0 is None and at_z1 is not None:  # No plan reaches the given z0.
             raise out_of_reach(self._runner, number, at_z1)
-        if width < -noise and objective.z1 is not None:
+        if width < -noise and objective.z1 is not None:  # This refuses a z1 that is worse than z0.
             check_order(objective.component, objective.value_of(low), objective.z1)
+
+        # Hold the objective at a value that a plan has reached. Later stages spend any slack, so
+        # it is no more than the solver needs.
         held_at = low if at_z0 else min(low, high)
-        return Range(held_at, held_at, size, min(accuracy, ROUGH_ACCURACY) * size)
+        return Range(held_at, held_at, size=size, slack=min(accuracy, ROUGH_ACCURACY) * size)
 
     def _end(self, number: int, given: float | None, solution: Solution | None) -> float:
         """Return z0 or z1 as a signed value: as it was `given`, or else from its `solution`."""

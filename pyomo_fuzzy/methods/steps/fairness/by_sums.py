@@ -30,7 +30,14 @@ class BySums:
         self._places = np.arange(len(search.utilities))
 
     def run(self, depth: float | None, is_worst_best: bool) -> bool:
-        """Settle up to `depth` distinct values, and return whether none is left to settle."""
+        """Raise the worst utility, then the second worst, and so on. The search keeps the plan.
+
+        With the worse ranks kept, the utility of rank k is largest where the sum of the k worst is,
+        and that sum is one linear stage. Ranks that share a value are settled by one solve.
+
+        Stop after `depth` distinct values, and return False if that is why it stopped.
+        `is_worst_best` says that the search's plan already maximises the worst utility.
+        """
         search = self._search
         count = len(self._utilities)
         if not is_worst_best:
@@ -38,17 +45,19 @@ class BySums:
         value = float(search.current().min())
         search.kept = self._utilities.each_kept(np.full(count, value))
 
+        # The `settled` worst utilities are proven as large as can be, and the last one is `value`.
+        # Each pass settles more ranks, or leaves fewer utilities at that value, so the loop ends.
         settled = 1
         distinct_values = 1
         while search.solution.is_optimal and distinct_values != depth:
             at_value = self._count_up_to(value)
             if at_value > settled:
-                # Make sure that no plan has fewer utilities at this value.
+                # More utilities tie at this value. If their sum cannot rise, they are all settled.
                 self._raise_sum(at_value)
                 if self._count_up_to(value) >= at_value:
                     settled = at_value
             elif settled < count:
-                # The next rank has a new value.
+                # The next rank has a larger value. Raise it, and keep it for the later solves.
                 settled += 1
                 distinct_values += 1
                 self._raise_sum(settled)
