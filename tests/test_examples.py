@@ -110,6 +110,11 @@ def test_production_plan():
     assert figures(r"^Make (\S+)", done.stdout) == pytest.approx(best, abs=0.05)
 
 
+def test_wrong_input():
+    printed, _ = run("wrong_input")
+    assert printed.endswith("Check use[east,thu]: at most 900 can be supplied.\n")  # Both permits
+
+
 def test_staff_roster():
     printed, data = run("staff_roster")
     staff, days = data["WAGE"], data["NEED"]

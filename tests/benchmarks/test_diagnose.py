@@ -1,13 +1,15 @@
 """`diagnose` beside one crisp solve of the sound plan, and how it grows with the model."""
 
 import tracemalloc
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_fuzzy as pf
 from tests.benchmarks import slips
-from tests.support import planning, short_plan
+from tests.conflicts.test_flowsheet_suspects import WRONG, rank_and_apply
+from tests.support import flowsheets, planning, short_plan
 
 
 def soft_short_plan(products):
@@ -78,3 +80,17 @@ def test_hit_rates(benchmark, report, tiny, group):
     report(f"slips in {group} models that are first / all", first, count, "")
     report(f"slips in {group} models among three / all", among_three, count, "")
     assert among_three >= count / 2
+
+
+@pytest.mark.idaes
+def test_wrong_specifications_of_flowsheets(benchmark, report, tiny):
+    cases = WRONG[2:3] if tiny else WRONG
+
+    def rank_all():
+        rank = partial(rank_and_apply, time_limit=70)
+        return [flowsheets.in_own_process(rank, *case) for case in cases]
+
+    found = benchmark.pedantic(rank_all, rounds=1)
+    named = sum(place in (1, 2, 3) and has_plan for place, has_plan in found)
+    report("specifications among three, with a plan / all", named, len(cases), "")
+    assert named >= 5 * len(cases) / 6

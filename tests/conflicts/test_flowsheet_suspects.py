@@ -17,14 +17,14 @@ WRONG = [
 ]
 
 
-def rank_and_apply(name, specification, wrong):
+def rank_and_apply(name, specification, wrong, **options):
     """Return the place of the wrong input, and whether Ipopt finds a plan at its needed value."""
     m = getattr(flowsheets, name)()
     if name == "heater":
         m.fs.unit.outlet.temperature[0].setub(400)
     variable = m.find_component(specification)
     variable.fix(wrong, skip_validation=True)
-    suspects = pf.diagnose(m, fixes=False, solver="ipopt").suspects
+    suspects = pf.diagnose(m, fixes=False, solver="ipopt", **options).suspects
     assert variable.fixed and variable.value == wrong
     for place, suspect in enumerate(suspects, start=1):
         if suspect.component is variable and suspect.kind == "fixed":
@@ -37,6 +37,7 @@ def rank_and_apply(name, specification, wrong):
 
 
 @pytest.mark.idaes
-def test_five_of_six_wrong_specifications_are_among_three_with_a_value_that_gives_a_plan():
-    found = [flowsheets.in_own_process(rank_and_apply, *case) for case in WRONG]
-    assert sum(place in (1, 2, 3) and has_plan for place, has_plan in found) >= 5, found
+@pytest.mark.parametrize("case", [WRONG[2], WRONG[4]], ids=["flash", "reactor"])
+def test_a_wrong_specification_is_first_with_a_value_that_gives_a_plan(case):
+    """The others take long to search, and are among the benchmarks."""
+    assert flowsheets.in_own_process(rank_and_apply, *case) == (1, True)

@@ -95,6 +95,8 @@ def nearest_point(
     near = _point_of_least_change(oracle, parts, limit, start, reached)
     if near is not None:
         return near
+    if (parts.rows & system.is_nonlinear).any():
+        return far  # Near an edge that it could not find, a solver is slow and its plans fragile.
     for _ in range(_HALVINGS):
         middle = (start + reached) / 2
         near = with_limits(oracle, limit, *sorted((start, middle))).test(parts).x

@@ -33,6 +33,9 @@ _SPECIFICATION = 1000.0
 #: The odds that a variable should not be fixed at all, if most of its like are free.
 _WRONGLY_FIXED = 1.0
 
+#: How much likelier a fixed value is wrong if it lies outside the bounds of its own variable.
+_OUTSIDE_BOUNDS = 100.0
+
 #: The odds of an input that cannot end the conflict alone, beside those of one that may.
 _HOPELESS = 1e-4
 
@@ -183,6 +186,8 @@ class Ranking:
             odds *= _COEFFICIENT
         if number.kind == "constant" and not self.inputs.row(number.component).has_constant:
             odds *= _UNWRITTEN if family.usual(number) else _UNWRITTEN * _REPEATED
+        if number.kind == "fixed" and _is_outside_its_bounds(number):
+            odds *= _OUTSIDE_BOUNDS
         if _is_switched_off(number, family):
             odds += _WRONGLY_FIXED
         if (not slope and first.is_exact) or _leaves_its_bounds(first):
@@ -226,6 +231,12 @@ def _is_switched_off(number: Input, family: Family) -> bool:
     longest = max(family.siblings(number), key=lambda line: len(line.members), default=None)
     is_in_series = longest is not None and not longest.only_repeat(0)
     return not is_in_series and 2 * len(family.members) < len(number.component.parent_component())
+
+
+def _is_outside_its_bounds(fixed: Input) -> bool:
+    lower, upper = fixed.component.bounds
+    is_below = lower is not None and fixed.value < lower - ROUNDING_TOL
+    return bool(is_below or (upper is not None and fixed.value > upper + ROUNDING_TOL))
 
 
 def _leaves_its_bounds(candidate: Candidate) -> bool:
