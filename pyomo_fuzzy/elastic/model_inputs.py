@@ -34,7 +34,7 @@ class Room(NamedTuple):
     size
         What a relative change is measured by.
     unit
-        The change that 1 of its variable stands for. It suits the coefficients beside it.
+        The change that 1 of its variable stands for.
     is_integer, choices
         Whether they are integers, and all of them if its domain has other gaps.
     """
@@ -183,9 +183,7 @@ class ModelInputs:
         key = self.inputs.family_key(limit)
         if key not in self._has_own_constants:
             members = self.inputs.family(limit).members
-            has_some = any(other.value and not is_made(other) for other in members)
-            is_all_zero = not any(other.value for other in members)
-            self._has_own_constants[key] = has_some or is_all_zero
+            self._has_own_constants[key] = any(n.value and not is_made(n) for n in members)
         return self._has_own_constants[key]
 
     # How far an input may go
@@ -209,12 +207,15 @@ class ModelInputs:
         elif number.loosening < 0:
             highest = min(highest, number.value)
         is_integer = domain is not None and self.inputs.is_integer(number)
+        # A nonlinear solver moves far more surely in relative terms. An LP is as accurate as its
+        # rows only in their own.
+        unit = size if self.places.is_nonlinear else min(size, natural)
         return Room(
             number=number,
             lowest=max(lowest, number.value - self.reach),
             highest=min(highest, number.value + self.reach),
             size=size,
-            unit=1.0 if is_integer else min(size, natural),
+            unit=1.0 if is_integer else unit,
             is_integer=is_integer,
             choices=[] if is_integer else _choices(domain),
         )
