@@ -14,6 +14,9 @@ _HARDLY_ODD = 0.1
 #: So many decades outside its siblings, an input's own size says little of its true one.
 _CLEARLY_ODD = 0.5
 
+#: How many times dearer an equality's constant is in a nonlinear model with fixed variables.
+_LAW_FACTOR = 100
+
 
 class Slope(NamedTuple):
     """The importance of a change in one direction, for each `Room.unit`.
@@ -65,6 +68,14 @@ def relative_cost(room: Room, *, is_counted: bool) -> Cost:
     if is_counted:
         return Cost(up=Slope(1.0), down=Slope(1.0), scale=part)
     return Cost(up=Slope(part), down=Slope(part))
+
+
+def after_specifications(cost: Cost, room: Room) -> Cost:
+    """Make an equality's constant dear. Beside fixed variables, it is mostly part of a law."""
+    if room.number.side != "both":
+        return cost
+    dearer = Slope(_LAW_FACTOR * cost.up.importance)
+    return cost._replace(up=dearer, down=dearer)
 
 
 def with_discount(cost: Cost, room: Room, family: Family) -> Cost:

@@ -19,6 +19,7 @@ from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUNDING_TOL
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal
+from pyomo_fuzzy.walkers import identify_mutable_parameters
 
 #: With disjunctions, an input may change by this many times the model's largest bound or limit.
 _REACH = 10
@@ -178,13 +179,24 @@ class ModelInputs:
 
         if is_made(limit) or self.is_structure(limit):
             return False
-        if limit.value or limit.kind != "constant":
+        if limit.kind != "constant":
             return True
+        if limit.value:
+            return not self._is_part_of_a_function(limit)
         key = self.inputs.family_key(limit)
         if key not in self._has_own_constants:
             members = self.inputs.family(limit).members
             self._has_own_constants[key] = any(n.value and not is_made(n) for n in members)
         return self._has_own_constants[key]
+
+    def _is_part_of_a_function(self, constant: Input) -> bool:
+        """Tell whether coefficients make the constant of a nonlinear row, as in ``a * (1 - x)``."""
+        written = self.inputs.row(constant.component)
+        if not written.rest:
+            return False
+        sources = [source for side in written.sums for source in side.sources.get(None, ())]
+        params = [param for source in sources for param in identify_mutable_parameters(source)]
+        return any(id(param) in self.places.coefficients for param in params)
 
     # How far an input may go
 

@@ -10,7 +10,7 @@ from pyomo.core.base.component import ComponentData
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.elastic.choice import Selection, choose
-from pyomo_fuzzy.elastic.costs import Cost, relative_cost, with_discount
+from pyomo_fuzzy.elastic.costs import Cost, after_specifications, relative_cost, with_discount
 from pyomo_fuzzy.elastic.elastic_model import ElasticModel
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs, Room
 from pyomo_fuzzy.elastic.no_plan import no_plan_error
@@ -42,7 +42,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
         choice = choose(read, selection)
         rooms = _rooms(read, choice.inputs)
         is_counted = options.get("measure") == "count"
-        costs = _costs(read, rooms, is_counted=is_counted, favours_odd=selection.is_everything)
+        costs = _costs(read, rooms, is_counted=is_counted, guesses=selection.is_everything)
 
     def attempt(rooms: list[Room], costs: list[Cost]) -> FuzzyResult | list[ComponentData]:
         return _attempt(read, rooms, costs, lambda own: repair({**options, **own}, clock))
@@ -50,7 +50,7 @@ def repair_data(model: BlockData, options: Mapping[str, Any], repair: Repair) ->
     found = attempt(rooms, costs)
     if not isinstance(found, FuzzyResult) and choice.last_resort:
         structure = _rooms(read, choice.last_resort)
-        last = _costs(read, structure, is_counted=is_counted, favours_odd=False)
+        last = _costs(read, structure, is_counted=is_counted, guesses=False)
         found = attempt(rooms + structure, costs + [cost._replace(priority=1) for cost in last])
     if not isinstance(found, FuzzyResult):
         raise no_plan_error(read, selection, found)
@@ -71,11 +71,14 @@ def _rooms(read: ModelInputs, numbers: Sequence[Input]) -> list[Room]:
 
 
 def _costs(
-    read: ModelInputs, rooms: list[Room], *, is_counted: bool, favours_odd: bool
+    read: ModelInputs, rooms: list[Room], *, is_counted: bool, guesses: bool
 ) -> list[Cost]:
+    """Return relative costs. With `guesses`, the inputs that are likelier to be wrong cost less."""
     costs = [relative_cost(room, is_counted=is_counted) for room in rooms]
-    if not favours_odd:
+    if not guesses:
         return costs
+    if read.places.is_nonlinear and any(room.number.kind == "fixed" for room in rooms):
+        costs = list(map(after_specifications, costs, rooms))
     families = [read.inputs.family(room.number) for room in rooms]
     return list(map(with_discount, costs, rooms, families))
 
@@ -149,9 +152,12 @@ def _notes(
     notes = []
     structure = [read.source_of(rooms[i].number.component) for i in new_values if costs[i].priority]
     if structure:
+        verdict = "No change of the inputs alone gives a plan"
+        if read.driver.family.is_local:
+            verdict = f"The local solver '{read.driver.name}' found no plan by the inputs alone"
         notes.append(
-            f"No change of the inputs alone gives a plan, so the model's structure gave way in "
-            f"{name_some(structure)}. Check how that is written before you use this plan."
+            f"{verdict}, so the model's structure gave way in {name_some(structure)}. Check how "
+            "that is written before you use this plan."
         )
     if new_values and math.isfinite(read.reach):
         notes.append(

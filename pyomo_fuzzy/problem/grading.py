@@ -239,7 +239,7 @@ def _holds_within_rounding(position: _Position, accuracy: float) -> Mask:
     """Tell which values are within their bound, or beyond it by no more than rounding."""
     rounding = position.slack + ROUNDING_TOL + ROUGH_ACCURACY * position.size
     # On a soft side, what is forgiven must also be a negligible part of the tolerance.
-    on_soft_side = np.minimum(accuracy * position.tolerance, rounding)
+    on_soft_side = np.minimum(accuracy * np.minimum(position.tolerance, INFINITE_BOUND), rounding)
     forgiven = np.where(position.tolerance == 0, rounding, on_soft_side)
     forgiven[np.isinf(position.tolerance)] = 0.0  # A side without limit reports every amount.
     return position.excess <= forgiven

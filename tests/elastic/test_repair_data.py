@@ -276,6 +276,31 @@ def test_a_specification_of_a_nonlinear_model_changes(spec):
     assert len(result.violations) == 0
 
 
+def test_a_constant_that_a_nonlinear_law_makes_of_its_coefficients_stays():
+    """Multiplied out, the law has the constant 900, of which less than 1% would be enough."""
+    m = pyo.ConcreteModel()
+    m.slope = pyo.Param(initialize=900, mutable=True)
+    m.x = pyo.Var(domain=pyo.UnitInterval, initialize=0.5)
+    m.y = pyo.Var(bounds=(2, None), initialize=2)
+    m.z = pyo.Var(domain=pyo.RangeSet(2, 3), initialize=2)
+    m.law = pyo.Constraint(expr=m.y**2 == m.slope * (1 - m.x))
+    m.full = pyo.Constraint(expr=m.x - 0.5 * m.z >= 0)
+    result = pf.repair(m, data=[m.y, m.law], solver=solvers.named("scip_direct"))
+    assert list(by_name(result.violations)) == ["law"]
+    result = pf.repair(m, data=True, solver=solvers.named("scip_direct"))
+    assert by_name(result.violations) == approx({"y": 2}, abs=0.01)
+
+
+def test_a_specification_gives_before_the_constant_of_a_nonlinear_law():
+    m = pyo.ConcreteModel()
+    m.feed = pyo.Var(initialize=6)
+    m.feed.fix()
+    m.x = pyo.Var(domain=pyo.UnitInterval, initialize=0.5)
+    m.law = pyo.Constraint(expr=m.feed + 100 * m.x**2 + 100 * m.x == 210)
+    result = pf.repair(m, data=True, solver=solvers.named("scip_direct"))
+    assert by_name(result.changes) == approx({"feed": 10}, rel=1e-4)
+
+
 def test_inputs_of_disjuncts_change():
     m = pyo.ConcreteModel()
     m.gap = pyo.Param(initialize=12, mutable=True)
