@@ -70,9 +70,7 @@ def _rooms(read: ModelInputs, numbers: Sequence[Input]) -> list[Room]:
     return [room for room in map(read.room_of, numbers) if room.can_change]
 
 
-def _costs(
-    read: ModelInputs, rooms: list[Room], *, is_counted: bool, guesses: bool
-) -> list[Cost]:
+def _costs(read: ModelInputs, rooms: list[Room], *, is_counted: bool, guesses: bool) -> list[Cost]:
     """Return relative costs. With `guesses`, the inputs that are likelier to be wrong cost less."""
     costs = [relative_cost(room, is_counted=is_counted) for room in rooms]
     if not guesses:
