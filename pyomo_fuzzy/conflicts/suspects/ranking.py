@@ -190,7 +190,9 @@ class Ranking:
             odds *= _OUTSIDE_BOUNDS
         if _is_switched_off(number, family):
             odds += _WRONGLY_FIXED
-        if (not slope and first.is_exact) or _leaves_its_bounds(first):
+        # A coefficient of 0 keeps its variable out of the conflict, so no trial can judge it.
+        is_lost_term = number.kind == "coefficient" and number.value == 0
+        if (not slope and first.is_exact and not is_lost_term) or _leaves_its_bounds(first):
             odds *= _HOPELESS
         return odds
 
