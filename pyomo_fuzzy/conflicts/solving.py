@@ -123,7 +123,13 @@ class SubproblemSolver:
     def _from_other_starts(
         self, subproblem: Subproblem, outcome: SubproblemOutcome
     ) -> SubproblemOutcome:
-        """Try one start after another, unless the `outcome` so far is a point or a limit."""
+        """Try one start after another, unless the `outcome` so far is a point or a limit.
+
+        The least violation comes first. It often reaches 0 where badly scaled rows made the solver
+        give up on them.
+        """
+        if outcome.status is Status.INFEASIBLE:
+            outcome = self._decide_by_slacks(subproblem, insist=False) or outcome
         for start in starts_elsewhere(self._system, subproblem, self._latest_point):
             if outcome.status in (Status.OPTIMAL, Status.LIMIT):
                 break

@@ -187,7 +187,8 @@ class LocalRoute:
         suffixes = ExportedSuffixes(self._problem.model)
         rows = self._problem.algebra.components
         factors = np.array([suffixes.find(SCALING_FACTOR, row) for row in rows], dtype=float)
-        return np.fmax(factors, 1.0)
+        at_least_one: Floats = np.fmax(factors, 1.0)
+        return at_least_one
 
 
 def _has_objective(layout: Layout) -> bool:
