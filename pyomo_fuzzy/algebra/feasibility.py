@@ -18,6 +18,7 @@ from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.algebra.domains import distances_to_domains
 from pyomo_fuzzy.algebra.linear_form import LinearForm
 from pyomo_fuzzy.algebra.scaling import SMALL_ROW
+from pyomo_fuzzy.algebra.terms import terms_of
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.modeling.internals import expand_template
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, RELATIVE_FEASIBILITY_TOL, Floats
@@ -160,8 +161,16 @@ def _broken_constraint(row: ConstraintData) -> Iterator[Infeasibility]:
     under = -np.inf if row.lb is None else row.lb - body
     over = -np.inf if row.ub is None else body - row.ub
     excess = max(under, over)
-    if excess > FEASIBILITY_TOL + RELATIVE_FEASIBILITY_TOL * size:
+    beyond_rounding = excess - RELATIVE_FEASIBILITY_TOL * size
+    if beyond_rounding > 0 and beyond_rounding > FEASIBILITY_TOL * _unit_of(row):
         yield Infeasibility(row, excess)
+
+
+def _unit_of(row: ConstraintData) -> float:
+    """Return the factor by which a row's absolute tolerance shrinks, as in `activities`."""
+    terms = terms_of(row.body)
+    largest = max(map(abs, terms.coefficients), default=0.0)
+    return min(largest / SMALL_ROW, 1.0) if largest and terms.rest is None else 1.0
 
 
 def _sos_weight(item: tuple[ComponentData, Expr]) -> float:

@@ -57,7 +57,7 @@ class _Search:
                 break
             if is_past(end):
                 raise self._cores.out_of_time()
-            if chosen.any() or number:  # That all rows cannot hold is known from the start.
+            if chosen.any() or number or counted.may_all_hold:
                 self._consider(counted.nearest_to_exact(counted.all & ~chosen, self.best))
             if counted.is_fewer(chosen, counted.giving(self.best)):
                 self._cores.add_outside(chosen)

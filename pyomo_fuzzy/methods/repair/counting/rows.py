@@ -70,6 +70,12 @@ class CountedRows:
         """The factor that lifts the smallest importance clear of a solver's tolerances."""
         return float(np.clip(1 / self.importances[self.all].min(), GRADE_COST, GRADE_COST**3))
 
+    @property
+    def may_all_hold(self) -> bool:
+        """Whether the rows that give in `start` may all do so for nothing, on a flat curve."""
+        rows = np.flatnonzero(self.giving(self.start))
+        return len(starting_flat(self.problem, rows)) == len(rows)
+
     def giving(self, solution: Solution) -> Mask:
         """Return the rows that give in `solution`."""
         return self.all & is_violated(self.problem, solution.plan, self.runner.accuracy)
