@@ -12,7 +12,7 @@ from pyomo.gdp import Disjunction
 from scipy.optimize import linprog
 
 import pyomo_fuzzy as pf
-from tests.support import snapshot, solvers
+from tests.support import snapshot, solvers, workshop
 
 approx = pytest.approx
 
@@ -156,6 +156,18 @@ def test_a_repair_of_the_data_gives_a_plan_at_the_least_relative_cost():
 
 def totals(diagnosis):
     return {fix.name: fix.total for fix in diagnosis.fixes}
+
+
+@pytest.mark.parametrize(
+    ("has_typo", "expected"),
+    [
+        (False, {"demand": 284.75, "hours": 1139, "overtime": 1139, "warehouse": 151.8667}),
+        (True, {"demand": 6491.4167, "hours": 19819, "overtime": 19819}),
+    ],
+)
+def test_the_fixes_of_the_workshop(has_typo, expected):
+    """The totals are those of an elastic LP that was written without the package."""
+    assert totals(pf.diagnose(workshop.build(has_typo), time_limit=60)) == approx(expected)
 
 
 def store():
