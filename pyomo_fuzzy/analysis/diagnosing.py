@@ -16,7 +16,6 @@ from pyomo_fuzzy.conflicts.search import ConflictSearch
 from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
 from pyomo_fuzzy.conflicts.suspects.ranking import Ranking
 from pyomo_fuzzy.conflicts.suspects.recurrences import Trouble, folded, is_odd_alone, trouble_of
-from pyomo_fuzzy.defuzzify.crisp_model import CrispModel
 from pyomo_fuzzy.inputs.input import InputKey
 from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
@@ -89,7 +88,7 @@ def diagnose(model: BlockData, level: float = 1, fixes: bool = True, **options: 
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
     targets = reusable(given.get("targets"))  # The model may be read twice.
 
-    def open_search(crisp: CrispModel, journal: Journal) -> ConflictSearch:
+    def open_search(crisp: defuzzify.CrispModel, journal: Journal) -> ConflictSearch:
         with collector_paused():
             problem = read_problem(model, targets, {}, grouping=crisp.grouping)
         return ConflictSearch(
@@ -128,7 +127,7 @@ def _with_smaller(diagnosis: Diagnosis, conflict: Conflict, smaller: Conflict) -
     return replace(diagnosis, conflicts=conflicts, suspects=tuple(distinct.values()))
 
 
-def _diagnosis(search: ConflictSearch, crisp: CrispModel, began: float) -> Diagnosis:
+def _diagnosis(search: ConflictSearch, crisp: defuzzify.CrispModel, began: float) -> Diagnosis:
     found, is_late = _independent_conflicts(search, began)
     if not found:
         return Diagnosis()
