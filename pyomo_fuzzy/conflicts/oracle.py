@@ -176,7 +176,7 @@ class FeasibilityOracle:
             if column >= 0 and is_free[column]:
                 return _Branching(int(column), x[column])
 
-        # Else blame the integer whose rounding moved the violated rows most, or was no rounding.
+        # Else blame the integer whose rounding moved the violated rows most, or a fractional one.
         rounding = np.abs(point - x) * integer
         effect = abs(system.matrix[violated]).sum(axis=0) * rounding
         blame = (effect + (rounding > FEASIBILITY_TOL)) * is_free

@@ -74,11 +74,15 @@ def variables_in(expressions: Iterable[Expr]) -> list[VarData]:
 
 
 def constant_part(expression: Expr) -> Expr:
-    """Return the terms made of numbers, Params and fixed continuous variables.
+    """Return the data in a row's body: its terms of numbers, Params and fixed continuous variables.
 
-    Products are multiplied out, so that of ``2 * (x - p)`` is ``-2 * p``. Params stay symbolic.
-    Fixed variables count by their present values, since some solver interfaces take no function
-    of a variable, fixed or not.
+    Pyomo may store ``x >= load`` as ``load - x <= 0``. A relative tolerance is then meant as a part
+    of `load`, which this finds again. A fixed integer is a decision, and so is not data.
+
+    Products are multiplied out, so that of ``2 * (x - p)`` is ``-2 * p``. Any other function of a
+    decision, such as ``(x + 1)**2``, adds nothing: nobody reads its 1 as the row's limit. Params
+    stay symbolic. Fixed variables count by their present values, since some solver interfaces take
+    no function of a variable, fixed or not.
     """
     total = 0
     # The nodes that are yet to be read, each with the factor that it has in the whole expression.

@@ -143,7 +143,8 @@ def measure(problem: Problem, plan: Plan, ranges: Mapping[int, Range], accuracy:
     """Grade the soft rows and objectives at `plan`, whose values have a relative error `accuracy`.
 
     A straight grade is ``1 - used / tolerance``, kept between 0 and 1. Where the tolerance is 0,
-    the grade is 1 if the bound holds and 0 if not.
+    the grade is 1 if the bound holds and 0 if not. A grade's noise is how far that error may move
+    it, with a margin of ten times `accuracy` for the error of the grade itself.
     """
     is_lower = _is_lower_side_nearer(problem, plan)
     rows = _position_of_rows(problem, plan, is_lower)

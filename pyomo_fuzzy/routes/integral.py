@@ -9,6 +9,7 @@ from pyomo_fuzzy.numerics import (
     FEASIBILITY_TOL,
     FULL_ACCURACY,
     RELATIVE_FEASIBILITY_TOL,
+    ROUGH_ACCURACY,
     ROUNDING_TOL,
     Floats,
 )
@@ -126,7 +127,13 @@ def objective_noise(layout: Layout, solution: Solution) -> float:
     # The factor of a user's objective only brings its coefficients to a solver's size.
     terms = [term for term in layout.stage.objective if term.quantity is not SIGNED_VALUE]
     largest_cost = max((np.abs(term.factors).max(initial=0) for term in terms), default=1.0)
-    return float(ROUNDING_TOL * largest_cost + FULL_ACCURACY * abs(solution.mip.incumbent))
+    incumbent = solution.mip.incumbent
+    noise = float(ROUNDING_TOL * largest_cost + FULL_ACCURACY * abs(incumbent))
+    if not terms:
+        # A solver saves the cost of the fractions that it leaves off integers. That is no big M.
+        saved = abs(incumbent - layout.stage.value_at(layout.problem, solution.plan))
+        noise += min(saved, ROUGH_ACCURACY * abs(incumbent))
+    return noise
 
 
 def _unproven(outcome: StageOutcome) -> StageOutcome:

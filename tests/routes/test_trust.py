@@ -134,6 +134,29 @@ def test_a_leak_through_a_switch_is_branched_away(worth, unit, on_matrices, monk
     assert (result.status, m.on.value, m.y.value, m.x.value) == ("optimal", 0, 0, approx(12))
 
 
+def test_fractions_that_only_shave_the_objective_are_no_leak():
+    """Where z0 is solved for, HiGHS leaves 2e-7 off some nurses, and saves 1e-4 of their wages."""
+    m = pyo.ConcreteModel()
+    m.days = pyo.RangeSet(0, 6)
+    beds = {"icu": 8, "surgical": 24, "medical": 28}
+    ratio = {"icu": (2, 2), "surgical": (6, 8), "medical": (6, 8)}
+    wage = {"staff": 300, "agency": 550}
+    shifts = [(ward, shift) for ward in beds for shift in (0, 1)]
+    m.n = pyo.Var(wage, m.days, shifts, within=pyo.NonNegativeIntegers)
+
+    def cover(m, day, ward, shift):
+        return ratio[ward][shift] * sum(m.n[:, day, ward, shift]) >= beds[ward] + day % 3
+
+    def pool(m, kind, day):
+        usual = {"staff": 26, "agency": 4}[kind] + day % 2
+        return sum(m.n[kind, day, :, :]) <= (21 if (kind, day) == ("staff", 5) else usual)
+
+    m.cover = pf.FuzzyConstraint(m.days, shifts, rule=cover, tolerance=pf.Relative(0.2))
+    m.pool = pyo.Constraint(wage, m.days, rule=pool)
+    m.cost = pyo.Objective(expr=sum(wage[index[0]] * m.n[index] for index in m.n))
+    assert pf.solve(m).status == "optimal"
+
+
 def test_evaluate_notes_what_a_plan_breaks():
     m = guarded()
     pyo.TransformationFactory("fuzzy.grades").apply_to(m)
