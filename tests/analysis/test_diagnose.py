@@ -102,6 +102,13 @@ def test_the_level_spends_tolerances():
     assert pf.diagnose(m, 0).is_feasible
 
 
+@pytest.mark.parametrize(("at_least", "needed"), [(0, 150 / 0.9), (30, 180)])
+def test_a_relative_tolerance_shrinks_with_its_bound(at_least, needed):
+    m = grid(load={7: 1020})
+    pf.soften(m.meet, pf.Relative(0.1, at_least=at_least))
+    assert pf.diagnose(m, 0, fixes=False).suspects[0].needed == approx(needed)
+
+
 def test_an_integer_conflict_gets_a_value_that_integers_reach():
     m = pyo.ConcreteModel()
     m.crates = pyo.Var(domain=pyo.NonNegativeIntegers)

@@ -3,12 +3,13 @@
 import math
 
 from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
+from pyomo_fuzzy.conflicts.suspects.relative import with_its_tolerance
+from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.families import Family, Siblings
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.inputs.params import ParamFinder
 from pyomo_fuzzy.numerics import FULL_ACCURACY
-from pyomo_fuzzy.problem.grouping import Grouping
 from pyomo_fuzzy.results.suspect import Suspect
 
 #: So many suspects of a conflict get their siblings, and so many a search among immutable Params.
@@ -20,10 +21,10 @@ _NEIGHBOURS = 200
 
 
 def suspects_of(
-    candidates: list[Candidate], inputs: Inputs, params: ParamFinder, grouping: Grouping
+    candidates: list[Candidate], inputs: Inputs, params: ParamFinder, system: ConstraintSystem
 ) -> list[Suspect]:
     """Return a suspect for each of `candidates`, which have the likeliest first."""
-    own_row = {id(row): group[0] for group in grouping.groups for row in group}
+    own_row = {id(row): group[0] for group in system.problem.grouping.groups for row in group}
     suspects = []
     for rank, candidate in enumerate(candidates):
         number = candidate.number
@@ -40,7 +41,7 @@ def suspects_of(
             kind=number.kind,
             value=number.value + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
             usual=None if nearest is None else nearest.middle,
-            needed=_needed(candidate, inputs),
+            needed=_needed(candidate, inputs, system),
             params=entries,
             variable=number.variable,
             is_odd=is_odd,
@@ -50,11 +51,14 @@ def suspects_of(
     return suspects
 
 
-def _needed(candidate: Candidate, inputs: Inputs) -> float | None:
+def _needed(candidate: Candidate, inputs: Inputs, system: ConstraintSystem) -> float | None:
     """Return the value that is sure to end the conflict, if the input may take it."""
     number = candidate.number
     needed = candidate.estimate
     if needed is None or not candidate.is_exact or not math.isfinite(needed):
+        return None
+    needed = with_its_tolerance(system, candidate, needed)
+    if needed is None:
         return None
     lowest, highest = inputs.allowed(number)
     if number.kind == "fixed":

@@ -70,8 +70,7 @@ class Ranking:
 
     def described(self, candidates: list[Candidate]) -> tuple[Suspect, ...]:
         """Return ranked inputs as suspects."""
-        grouping = self._system.problem.grouping
-        return tuple(suspects_of(candidates, self.inputs, self._params, grouping))
+        return tuple(suspects_of(candidates, self.inputs, self._params, self._system))
 
     def without_solving(self, found: InfeasibleSet) -> list[Candidate]:
         """Return the inputs of a conflict, the likeliest first, by multipliers and siblings."""
