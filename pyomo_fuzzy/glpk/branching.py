@@ -7,6 +7,8 @@ import numpy as np
 import swiglpk as glpk
 from pyomo.contrib.solver.common.results import TerminationCondition
 
+from pyomo_fuzzy.numerics import Floats, Mask
+
 from .options import TOLERANCE
 from .quality import primal_error
 from .result import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, GlpkResult
@@ -30,26 +32,29 @@ def solve_milp(workspace: Workspace) -> GlpkResult:
     relaxed = solve_lp(workspace)
     if relaxed.condition is UNBOUNDED:
         return _unbounded_or_infeasible(workspace)
-    result = _branch(workspace, relaxed, workspace.settings.nodes)
-    if result.condition is OPTIMAL and _may_have_missed_costs(workspace, relaxed, result):
-        return unproven(result)
-    return result
+    return _branch(workspace, relaxed, workspace.settings.nodes)
 
 
-def _may_have_missed_costs(workspace: Workspace, relaxed: GlpkResult, found: GlpkResult) -> bool:
-    """Tell whether costs that the LPs of the search took for 0 could improve on `found`.
+def _ignored_range(workspace: Workspace, parameters: glpk.glp_iocp) -> float:
+    """Return how far the costs that the LPs of a search take for 0 can move the objective.
 
-    No option reaches the tolerance of those LPs, which is relative to the largest cost.
+    No option reaches the tolerance of those LPs, which is relative to the largest cost. A cost
+    counts all the same if the scaling of its column lifts it.
     """
-    assert found.objective is not None and relaxed.bound is not None
     problem = workspace.problem
     costs = np.abs(problem.cost)
-    if costs.max() <= LARGEST_COST:  # GLPK has not scaled them down.
-        return False
-    is_ignored = (costs > 0) & (costs < TOLERANCE * costs.max() / LARGEST_COST)
-    ignored_range = costs[is_ignored] @ (problem.upper - problem.lower)[is_ignored]
-    improvement = min(ignored_range, abs(relaxed.bound - found.objective))
-    return bool(improvement > ACCEPTABLE_FACTOR * TOLERANCE * (1 + abs(found.objective)))
+    is_ignored = _is_lost(costs)
+    if is_ignored.any() and not parameters.presolve:  # The presolver scales a copy of its own.
+        scales = [glpk.glp_get_sjj(workspace.handle, j + 1) for j in range(len(costs))]
+        is_ignored &= _is_lost(costs * scales)
+    return float(costs[is_ignored] @ (problem.upper - problem.lower)[is_ignored])
+
+
+def _is_lost(costs: Floats) -> Mask:
+    """Tell which of these sizes of costs GLPK loses as it scales the largest one down."""
+    largest = costs.max(initial=0.0)
+    is_lost: Mask = (costs > 0) & (costs < TOLERANCE * largest / LARGEST_COST)
+    return is_lost & (largest > LARGEST_COST)
 
 
 def _unbounded_or_infeasible(workspace: Workspace) -> GlpkResult:
@@ -101,6 +106,7 @@ def _search(
     """Run branch and cut once, and check its solution in the model's own units."""
     parameters = _parameters(workspace, tol_int)
     search = TreeSearch(workspace, relaxed_bound, node_limit, _depth_limit(workspace))
+    ignored_range = _ignored_range(workspace, parameters)
     code = search.run(parameters)
     ending = _read_return_code(workspace, code, search)
     if ending.condition in (INFEASIBLE, FAILED):
@@ -124,7 +130,10 @@ def _search(
         gap = 0.0
     elif code == glpk.GLP_EMIPGAP:
         gap = min(gap, parameters.mip_gap * abs(objective))
-    return replace(ending, values=values, objective=objective, bound=objective + direction * gap)
+    found = replace(ending, values=values, objective=objective, bound=objective + direction * gap)
+    missed = min(ignored_range, abs(relaxed_bound - objective))
+    may_be_worse = missed > ACCEPTABLE_FACTOR * TOLERANCE * (1 + abs(objective))
+    return unproven(found) if found.condition is OPTIMAL and may_be_worse else found
 
 
 def _read_return_code(workspace: Workspace, code: int, search: TreeSearch) -> GlpkResult:

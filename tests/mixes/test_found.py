@@ -99,3 +99,19 @@ def test_no_row_is_counted_that_gave_only_because_its_curve_starts_flat(spec):
     assert result.status == "optimal"
     assert not result.violations
     assert result.objective == approx(-7.25)
+
+
+@each("milp", SOLVERS)
+def test_a_tiny_penalty_on_a_row_of_large_numbers_counts_beside_a_large_one(spec):
+    """Each unit of x gains 1, and costs 0.3 above 1.5 and a further 1.1 above 3.5.
+
+    That gives 2.55 at x = 3, and 2.7 at x = 4.
+    """
+    rows = [
+        Row([1], None, 1.5, scale=1e6, tolerance=6, penalty=0.3),
+        Row([1], None, 3.5, scale=1e-4, tolerance=2, penalty=1.1),
+    ]
+    m = model_of([(0, 5)], [1], 1, rows, is_integer=True)
+    result = pf.solve(m, "penalty", solver=spec.get())
+    assert result.status == "optimal"
+    assert result.objective - result.penalty_cost == approx(2.7)
