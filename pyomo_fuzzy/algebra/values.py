@@ -16,8 +16,8 @@ from pyomo_fuzzy.undo import Journal
 #: Under the name of each Suffix, ``"dual"`` or ``"rc"``, the values for it. NaN is none.
 Prices = Mapping[str, Mapping[ComponentData, float]]
 
-#: The Suffixes that only a modeller fills, even if they are declared for import too.
-_INPUT_SUFFIXES = ("scaling_factor", "priority", "direction", "sosno", "ref")
+#: The names of the Suffixes for duals and reduced costs.
+_PRICE_SUFFIXES = ("dual", "rc")
 
 
 def all_variables(model: BlockData) -> list[VarData]:
@@ -51,7 +51,7 @@ def price_suffixes(model: BlockData) -> list[Suffix]:
     return [
         suffix
         for suffix in model.component_objects(Suffix)
-        if suffix.local_name in ("dual", "rc") and suffix.import_enabled()
+        if suffix.local_name in _PRICE_SUFFIXES and suffix.import_enabled()
     ]
 
 
@@ -92,9 +92,13 @@ def _models_of(variables: Sequence[VarData]) -> set[BlockData]:
 
 
 def _empty_imported_suffixes(model: BlockData, journal: Journal) -> None:
-    """Take out what a solver said of an earlier plan, such as slacks or bound multipliers."""
+    """Take out what a solver said of an earlier plan, such as slacks or bound multipliers.
+
+    A Suffix that is exported too may hold the modeller's own data, and stays unless it has prices.
+    """
     for suffix in model.component_objects(Suffix):
-        if suffix.import_enabled() and suffix.local_name not in _INPUT_SUFFIXES:
+        may_be_input = suffix.export_enabled() and suffix.local_name not in _PRICE_SUFFIXES
+        if suffix.import_enabled() and not may_be_input:
             journal.record(suffix.update, list(suffix.items()))
             journal.record(suffix.clear)
             suffix.clear()

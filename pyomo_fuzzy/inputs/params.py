@@ -30,14 +30,14 @@ class _Entry(NamedTuple):
     """One number of a Param. `place` is its index with those of the blocks around it."""
 
     param: Param
-    index: Hashable
+    key: Hashable
     place: FullIndex
     value: float
 
     @property
     def name(self) -> str:
         """The name that Pyomo would give it."""
-        suffix = index_repr(self.index) if self.param.is_indexed() else ""
+        suffix = index_repr(self.key) if self.param.is_indexed() else ""
         return f"{self.param.name}{suffix}"
 
 

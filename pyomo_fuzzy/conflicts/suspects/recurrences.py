@@ -155,9 +155,9 @@ def _data_of(candidate: Candidate, inputs: Inputs) -> list[Hashable]:
 
 
 def _change_needed(trouble: Trouble) -> float:
-    if not trouble.candidates or trouble.candidates[0].estimate is None:
+    first = trouble.candidates[0] if trouble.candidates else None
+    if first is None or first.estimate is None:
         return 0.0
-    first = trouble.candidates[0]
     return abs(first.estimate - first.number.value)
 
 
