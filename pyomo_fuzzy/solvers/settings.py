@@ -44,6 +44,9 @@ _CONFIG_FIELDS = (
 #: Solvers refuse a time limit above a size of their own. This many seconds are over 20 days.
 _LONGEST_LIMIT = 2e6
 
+#: A limit of 0 is none to some solvers, and an invalid option to Ipopt.
+_SHORTEST_LIMIT = 1e-3
+
 
 def _normalized(name: object) -> str:
     """Return an option's name in lower case and without punctuation."""
@@ -167,7 +170,7 @@ class Request:
         # To several solvers, 0 or less means no limit.
         limits = _numbers_for(TIME_LIMIT, self.settings).values()
         users_limits = [limit for limit in limits if limit > 0]
-        return min([self.time_limit, *users_limits, _LONGEST_LIMIT])
+        return min([max(self.time_limit, _SHORTEST_LIMIT), *users_limits, _LONGEST_LIMIT])
 
     @property
     def closes_gap(self) -> bool:

@@ -116,3 +116,13 @@ def test_time_limit_does_not_lift_a_shorter_one_in_solver_options(route):
     pf.soften(m, tolerance=pf.Relative(0.1))
     with pytest.raises(pf.FuzzySolverError, match="stopped at a limit"):
         pf.solve(m, route=route, time_limit=3600, solver_options={"time_limit": 1e-9})
+
+
+@each(only=("ipopt", "ipopt_v2", "appsi_ipopt"))
+def test_a_limit_that_has_run_out_is_not_passed_on_as_0(spec):
+    """Ipopt aborts on ``max_cpu_time=0``, and to others it is no limit."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 5), initialize=1)
+    m.distance = pyo.Objective(expr=(m.x - 3) ** 2)
+    outcome = Driver(spec.get(), None, False).solve(m, 0.0, False)
+    assert outcome.status in (Status.OPTIMAL, Status.LIMIT)
