@@ -1,6 +1,7 @@
 """The array types and the numerical tolerances that several folders share."""
 
 import sys
+from collections.abc import Collection
 from fractions import Fraction
 
 import numpy as np
@@ -50,3 +51,12 @@ TOO_LARGE = "beyond 1.8e308, which is the most that a float can hold"
 def is_too_large(number: object) -> bool:
     """Tell whether `number` is an integer or a fraction that no float can stand for."""
     return isinstance(number, int | Fraction) and not -_MOST <= number <= _MOST
+
+
+def stands_apart(value: float, others: Collection[float]) -> bool:
+    """Tell whether `value` is further from three or more `others` than they are from each other."""
+    if len(others) < 3:
+        return False
+    lowest = min(others)
+    highest = max(others)
+    return max(lowest - value, value - highest) > highest - lowest

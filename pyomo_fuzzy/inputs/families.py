@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pyomo_fuzzy.inputs.indices import FullIndex
 from pyomo_fuzzy.inputs.input import Input, InputKey
+from pyomo_fuzzy.numerics import stands_apart
 
 #: So many evenly spaced quantiles stand for any greater number of siblings.
 _QUANTILES = 15
@@ -50,6 +51,10 @@ class Siblings(NamedTuple):
     def make_odd(self, value: float, direction: int = 0) -> bool:
         """Tell whether `value` is 3 times beyond them, or up to 10 times if they are few."""
         return self.beyond(value, direction) >= _ODD_DECADES * (1 + 1 / len(self.values))
+
+    def leave_apart(self, value: float, direction: int = 0) -> bool:
+        """Tell whether `value` lies outside them on the side of `direction`, and `stands_apart`."""
+        return self.beyond(value, direction) > 0 and stands_apart(value, self.values)
 
     def beyond(self, value: float, direction: int = 0) -> float:
         """Return by how many decades `value` lies outside them.

@@ -32,6 +32,9 @@ class Candidate:
         The value at which it would end the conflict, or None if that is not known.
     is_exact
         Whether `estimate` is sure to end it, or, if that is None, whether no value was found to.
+    needed
+        A value that was found to end it once the order was settled. If the input is a Param that
+        is the constant of several rows, they all take that value.
     odds
         How likely it is to be the slip, beside the others.
     weight
@@ -45,6 +48,7 @@ class Candidate:
     is_nonlinear: bool = False
     estimate: float | None = None
     is_exact: bool = False
+    needed: float | None = None
     odds: float = 0.0
     weight: float = 1.0
 

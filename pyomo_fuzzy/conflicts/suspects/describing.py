@@ -54,8 +54,10 @@ def suspects_of(
 def _needed(candidate: Candidate, inputs: Inputs, system: ConstraintSystem) -> float | None:
     """Return the value that is sure to end the conflict, if the input may take it."""
     number = candidate.number
-    needed = candidate.estimate
-    if needed is None or not candidate.is_exact or not math.isfinite(needed):
+    needed = candidate.needed
+    if needed is None and candidate.is_exact:
+        needed = candidate.estimate
+    if needed is None or not math.isfinite(needed):
         return None
     needed = with_its_tolerance(system, candidate, needed)
     if needed is None:

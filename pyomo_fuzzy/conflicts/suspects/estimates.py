@@ -4,6 +4,7 @@ The multipliers add the conflict's limits up to ``0 >= 1``. A minimal conflict h
 it ends just where a change of one limit takes that 1 away.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -95,3 +96,13 @@ class Estimator:
         vertices[is_free] = solved
         vertices[~is_free] = at_bounds[:, None]
         return {column: place for place, column in enumerate(columns.tolist())}, vertices
+
+
+def tidy(value: float, change: float) -> float:
+    """Return `value` plus `change`, without the noise of rounding in its last digits."""
+    changed = float(value + change)
+    noise = 1e-3 * FULL_ACCURACY * max(abs(value), abs(change))
+    if abs(changed) <= noise:
+        return 0.0
+    short = float(f"{changed:.9g}")
+    return short if math.isclose(short, changed, rel_tol=0, abs_tol=noise) else changed

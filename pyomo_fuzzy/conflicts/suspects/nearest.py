@@ -13,6 +13,7 @@ from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.subproblem import Subproblem, with_slacks
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.walkers import identify_variables
@@ -112,6 +113,44 @@ def nearest_point(
     chosen.bounds = np.where(system.is_logic_column, far, system.bounds)
     near = _point_of_least_change(oracle.over(chosen), parts, limit, start, reached)
     return far if near is None else near
+
+
+def least_joint_change(
+    oracle: FeasibilityOracle, parts: Parts, steps: dict[int, float]
+) -> float | None:
+    """Return the least t at which `parts` hold, if a limit of each row moves by t times its step.
+
+    A positive step raises the upper limit, and a negative one lowers the lower. One solve finds
+    t, and a test confirms it, since that solve may be a relaxation.
+    """
+    system = oracle.system
+    plain = oracle.subproblem(parts)
+    column = np.array([[-steps.get(row, 0.0)] for row in plain.rows.tolist()])
+    if not column.any():
+        return None
+    elastic = plain._replace(
+        matrix=scipy.sparse.hstack([plain.matrix, scipy.sparse.csr_array(column)], "csr"),
+        column_lower=np.append(plain.column_lower, 0.0),
+        column_upper=np.append(plain.column_upper, np.inf),
+        integer=np.append(plain.integer, False),
+        costs=np.append(plain.costs, 1.0),
+    )
+    outcome = oracle.solver.solve(elastic)
+    if outcome.status is not Status.OPTIMAL or outcome.x is None:
+        return None
+    x = np.zeros(system.width)
+    x[plain.columns] = outcome.x[: len(plain.columns)]
+    x = system.algebra.rounded(x)
+    change = 0.0
+    for row, step in steps.items():
+        edge = system.upper[row] if step > 0 else system.lower[row]
+        change = max(change, (Limit(row, is_row=True).activity(system, x) - edge) / step)
+    moved = oracle
+    for row, step in steps.items():
+        lower = system.lower[row] + min(step, 0.0) * change
+        upper = system.upper[row] + max(step, 0.0) * change
+        moved = with_limits(moved, Limit(row, is_row=True), lower, upper)
+    return None if moved.test(parts).x is None else float(change)
 
 
 def _point_of_least_change(

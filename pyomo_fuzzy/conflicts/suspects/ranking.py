@@ -1,6 +1,5 @@
 """A conflict's inputs in the order in which to check them."""
 
-import math
 from collections.abc import Hashable
 from functools import cached_property
 
@@ -11,14 +10,16 @@ from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
 from pyomo_fuzzy.conflicts.suspects.candidates import Candidate, candidates_in
 from pyomo_fuzzy.conflicts.suspects.describing import suspects_of
-from pyomo_fuzzy.conflicts.suspects.estimates import Estimator
+from pyomo_fuzzy.conflicts.suspects.estimates import Estimator, tidy
+from pyomo_fuzzy.conflicts.suspects.locality import with_local_first
+from pyomo_fuzzy.conflicts.suspects.needed import find_needed_of_leaders
 from pyomo_fuzzy.conflicts.suspects.trials import Trials
 from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.families import Family
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.inputs.odds import odds_of_slip
 from pyomo_fuzzy.inputs.params import ParamFinder
-from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUNDING_TOL
+from pyomo_fuzzy.numerics import ROUNDING_TOL
 from pyomo_fuzzy.results.suspect import Suspect
 
 #: How much less often a coefficient is the wrong one, a row having many.
@@ -82,7 +83,7 @@ class Ranking:
                 slope = estimator.slope(candidate)
                 candidate.is_exact = is_exact and slope is not None
                 if slope:
-                    candidate.estimate = _tidy(candidate.number.value, -1 / slope)
+                    candidate.estimate = tidy(candidate.number.value, -1 / slope)
         return self._ordered(candidates)
 
     def with_trials(self, found: InfeasibleSet, candidates: list[Candidate]) -> list[Candidate]:
@@ -110,12 +111,14 @@ class Ranking:
             tried.add(candidate)
             needed = trials.needed(candidate, self.inputs.allowed(candidate.number))
             if needed is not None:
-                candidate.estimate = _tidy(needed, 0.0)
+                candidate.estimate = tidy(needed, 0.0)
                 candidate.is_exact = True
             elif not (candidate.is_exact or self._oracle.solver.is_out_of_time):
                 candidate.estimate = None
                 candidate.is_exact = True
             candidates = self._ordered(candidates)
+        if count >= _CHECKS and not self._system.algebra.nonlinear:
+            find_needed_of_leaders(candidates, trials, self.inputs, self._params)
         return candidates
 
     def _is_only_certificate(self, found: InfeasibleSet) -> bool:
@@ -149,7 +152,8 @@ class Ranking:
                 if not is_odd and candidate is not alike[0]:
                     candidate.odds *= _REPEATED
         in_order = (candidate for alike in places for candidate in alike)
-        return sorted(in_order, key=lambda candidate: -candidate.odds)
+        ranked = sorted(in_order, key=lambda candidate: -candidate.odds)
+        return with_local_first(ranked, self.inputs)
 
     def _datum(self, number: Input) -> Hashable:
         """Return a key that is shared by the places of a value which repeats along an index."""
@@ -249,13 +253,3 @@ def _leaves_its_bounds(candidate: Candidate) -> bool:
     if candidate.direction > 0:
         return upper is not None and candidate.estimate > upper + ROUNDING_TOL
     return lower is not None and candidate.estimate < lower - ROUNDING_TOL
-
-
-def _tidy(value: float, change: float) -> float:
-    """Return `value` plus `change`, without the noise of rounding in its last digits."""
-    changed = float(value + change)
-    noise = 1e-3 * FULL_ACCURACY * max(abs(value), abs(change))
-    if abs(changed) <= noise:
-        return 0.0
-    short = float(f"{changed:.9g}")
-    return short if math.isclose(short, changed, rel_tol=0, abs_tol=noise) else changed

@@ -9,7 +9,13 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
-from pyomo_fuzzy.conflicts.suspects.nearest import Limit, nearest_point, value_at, with_limits
+from pyomo_fuzzy.conflicts.suspects.nearest import (
+    Limit,
+    least_joint_change,
+    nearest_point,
+    value_at,
+    with_limits,
+)
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUNDING_TOL, Floats
 from pyomo_fuzzy.problem.problem import Problem
@@ -38,6 +44,25 @@ class Trials:
             return self._of_row(candidate, candidate.row)
         except (ValueError, TypeError, ArithmeticError):  # A function has no value at the point.
             return None
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether the deadline has passed."""
+        return self._oracle.solver.is_out_of_time
+
+    def needed_in_all(self, places: list[Candidate]) -> float | None:
+        """Return the nearest value that ends the conflict if the constants `places` all take it.
+
+        They have one value now, and loosen their rows in one direction.
+        """
+        steps = {}
+        for place in places:
+            assert place.row is not None
+            outward = 1 if place.number.side == "upper" else -1
+            steps[place.row] = outward * float(self._system.factors[place.row])
+        change = least_joint_change(self._oracle, self._parts, steps)
+        number = places[0].number
+        return None if change is None else number.value + number.loosening * change
 
     def _of_bound(self, candidate: Candidate) -> float | None:
         assert candidate.column is not None
