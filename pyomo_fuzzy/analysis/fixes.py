@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,9 @@ from pyomo_fuzzy.stages.utilities import Utilities
 from pyomo_fuzzy.undo import Journal, collector_paused
 
 logger = logging.getLogger("pyomo_fuzzy")
+
+#: The part of the time left that a search for a fix of fewer members may take.
+_EXTRA_SHARE = 0.1
 
 
 class FoundFixes(NamedTuple):
@@ -73,7 +77,7 @@ def find_fixes(
     for batch in batches:
         if is_past(deadline):
             return FoundFixes(fixes, is_complete=False)
-        of_batch = _fixes_of_batch(model, batch, level, options, deadline)
+        of_batch = _fixes_of_batch(model, batch, level, options, deadline, len(found))
         fixes += of_batch.fixes
         is_complete &= of_batch.is_complete
     return FoundFixes(fixes, is_complete)
@@ -94,6 +98,7 @@ def _fixes_of_batch(
     level: Level,
     options: Options,
     deadline: float | None,
+    conflict_count: int,
 ) -> FoundFixes:
     """Make all the families of `batch` elastic at once, so that the model is read once for all."""
     rooms = [room for family in batch for room in family]
@@ -106,7 +111,8 @@ def _fixes_of_batch(
             None if deadline is None else max(deadline - time.monotonic(), 0)
         )
         session = Session.open(model.problem.model, own_options, needs_grades=False)
-        return _solve_in_turn(model, elastic, session, [len(family) for family in batch])
+        sizes = [len(family) for family in batch]
+        return _solve_in_turn(model, elastic, session, sizes, conflict_count)
 
 
 def _set_objectives_aside(model: ModelInputs, journal: Journal) -> None:
@@ -117,10 +123,15 @@ def _set_objectives_aside(model: ModelInputs, journal: Journal) -> None:
 
 
 def _solve_in_turn(
-    model: ModelInputs, elastic: ElasticModel, session: Session, sizes: list[int]
+    model: ModelInputs,
+    elastic: ElasticModel,
+    session: Session,
+    sizes: list[int],
+    conflict_count: int,
 ) -> FoundFixes:
     family_of_row = np.repeat(np.arange(len(sizes)), sizes)[elastic.owners]
     fixes = []
+    rows_of_fixes = []
     is_complete = True
     for family in range(len(sizes)):
         share = 1 / (len(sizes) - family)
@@ -133,19 +144,51 @@ def _solve_in_turn(
         is_complete &= is_least
         if new_values:
             fixes.append(_fix(model, elastic, new_values))
+            rows_of_fixes.append(family_of_row == family)
+
+    # These are extras, so they get only the time that the fixes have left.
+    for fix, may_give in zip(fixes, rows_of_fixes, strict=True):
+        if len(fix.changes) > conflict_count:
+            fix._of_fewer = _fix_of_fewer(model, elastic, session, may_give, len(fix.changes))
     return FoundFixes(fixes, is_complete)
 
 
+def _fix_of_fewer(
+    model: ModelInputs, elastic: ElasticModel, session: Session, may_give: Mask, count: int
+) -> Fix | None:
+    """Return the fix that `repair` would find, if it changes fewer than `count` members.
+
+    The least sum may empty several small, sound members to spare one that is far too large.
+    Measured against each member's own size, the large one gives first.
+    """
+    try:
+        new_values, _ = _least_change(elastic, session, may_give, _EXTRA_SHARE, is_relative=True)
+    except FuzzyError as error:
+        logger.info("No fix of fewer members was found: %s", error)
+        return None
+    return _fix(model, elastic, new_values) if 0 < len(new_values) < count else None
+
+
 def _least_change(
-    elastic: ElasticModel, session: Session, may_give: Mask, time_share: float
+    elastic: ElasticModel,
+    session: Session,
+    may_give: Mask,
+    time_share: float,
+    *,
+    is_relative: bool = False,
 ) -> tuple[dict[int, float], bool]:
     """Return the new values by the inputs' numbers, or none, and whether that is settled."""
     problem = session.problem
     runner = session.runner
     costs = Utilities.of_costs(problem, np.flatnonzero(may_give))
+    if is_relative:
+        sizes = np.array([elastic.rooms[elastic.owners[row]].size for row in costs.numbers])
+        costs = replace(costs, factors=costs.factors * sizes.min() / sizes)
     held = Utilities.of_costs(problem, np.flatnonzero(~may_give)).kept_ideal()
     stage = Stage("the least change", costs.terms(costs.cost_scale), held)
-    solution = runner.find(stage.with_hints(time_share=time_share, is_flat=True))
+    solution = runner.find(
+        stage.with_hints(time_share=time_share, is_flat=True, is_optional=is_relative)
+    )
     if solution is None:
         return {}, True
     changed = np.flatnonzero(is_violated(problem, solution.plan, runner.accuracy) & may_give)

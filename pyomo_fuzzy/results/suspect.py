@@ -119,6 +119,8 @@ class Fix:
     _members: tuple[Change, ...] = field(init=False)
     _catalog: Catalog = field(init=False)
     _model: BlockData = field(init=False)
+    # A larger change of fewer members that gives a plan too, for the report.
+    _of_fewer: Fix | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         self.name = family(self.component)

@@ -31,6 +31,8 @@ _IN_FULL = 3
 _MAX_LINES = 12
 #: The most further conflicts whose sections the HTML keeps folded.
 _MAX_UNFOLDED = 30
+#: A fix of up to so many members shows the new value of each.
+_FEW_MEMBERS = 5
 #: What a fix changes, in the singular.
 _CHANGED = {
     "param": "value",
@@ -121,6 +123,7 @@ def _further_grid(conflicts: Sequence[Conflict]) -> Grid:
 
 def _fixes(fixes: Sequence[Fix], catalog: Catalog) -> list[Grid | Details]:
     """Return the table of the fixes. HTML can unfold every change."""
+    fixes = [one for fix in fixes for one in (fix._of_fewer, fix) if one is not None]
     lines = [
         [
             printable(fix.name),
@@ -162,12 +165,14 @@ def _summary(fix: Fix) -> str:
 
 
 def _members(fix: Fix, catalog: Catalog) -> str:
-    """Write the largest change, and name the other members that change."""
-    if not fix._members:
-        return ""
-    largest, old, new = max(fix._members, key=lambda change: abs(change.new - change.old))
-    text = f"{largest} from {amount(old)} to {suspect_report.enough(new, old)}"
-    others = [name for name, _, _ in fix._members if name != largest]
+    """Write the changes, the largest first. Of many, the others are only named."""
+    by_size = sorted(fix._members, key=lambda change: -abs(change.new - change.old))
+    shown = by_size if len(by_size) <= _FEW_MEMBERS else by_size[:1]
+    text = "; ".join(
+        f"{name} from {amount(old)} to {suspect_report.enough(new, old)}"
+        for name, old, new in shown
+    )
+    others = [change.name for change in fix._members if change not in shown]
     if others:
         text += f"; also {in_brief(others, catalog)}"
     return printable(text)
