@@ -12,11 +12,19 @@ from pyomo_fuzzy.elastic.choice import Selection
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs
 from pyomo_fuzzy.errors import FuzzyError, FuzzyInfeasibleError, model_name, name_some
 from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.results.catalog import EMPTY_CATALOG
 from pyomo_fuzzy.results.conflict import Conflict
+from pyomo_fuzzy.results.names import parse
+from pyomo_fuzzy.results.text.folding import in_brief
+from pyomo_fuzzy.results.text.report import printable
+from pyomo_fuzzy.results.text.suspect_report import doc_of
 from pyomo_fuzzy.undo import Journal
 
 #: The seconds that the search for a conflict gets, among rows that are known to have one.
 _BUDGET = 2.0
+
+#: The most components that the message lists.
+_MAX_LINES = 12
 
 
 def no_plan_error(
@@ -35,14 +43,35 @@ def no_plan_error(
         verdict = f"The local solver '{driver.name}' found no change of {changed} that gives"
     else:
         verdict = f"No change of {changed} gives"
-    limits = "An input keeps to its domain, and to the signs that its family has"
+    limits = "An input stays in its domain, and turns negative or positive only if one like it is"
     if math.isfinite(read.reach):
         limits += f", and with disjunctions changes by at most {read.reach:g}"
     conflict = _conflict_among(read, remaining) if remaining else None
     report = "" if conflict is None else f"\n\n{conflict}"
+    rows = [part for part in remaining if isinstance(part, ConstraintData)]
+    if rows and (conflict is None or len(conflict.rows) < len(rows)):
+        # At the present data fewer rows conflict, and a change of the inputs may well end that.
+        report = f"\n\n{_listing(read, remaining, changed)}"
     return FuzzyInfeasibleError(
         f"{verdict} {model} a plan. {limits}. {remedy}{report}", conflict=conflict
     )
+
+
+def _listing(read: ModelInputs, remaining: Sequence[ComponentData], changed: str) -> str:
+    """Write a line for each component of `remaining`, that with the fewest members first."""
+    names = [part.name for part in remaining]
+    catalog = EMPTY_CATALOG.including(read.problem.model.model(), names)
+    by_component: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        by_component.setdefault(parse(name).path, []).append(name)
+    groups = sorted(by_component.values(), key=len)
+    lines = [f"With {changed} free to change, these still conflict:"]
+    for group in groups[:_MAX_LINES]:
+        line = f"  {printable(in_brief(group, catalog))}  {doc_of(group[0], catalog)}"
+        lines.append(line.rstrip())
+    if len(groups) > _MAX_LINES:
+        lines.append(f"  and {len(groups) - _MAX_LINES:,} more")
+    return "\n".join(lines)
 
 
 def _conflict_among(read: ModelInputs, remaining: Sequence[ComponentData]) -> Conflict | None:
