@@ -11,7 +11,14 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from pyomo_fuzzy.pipelines.files import Matrices
-from pyomo_fuzzy.pipelines.names import Index, Member, read_names, without_sense
+from pyomo_fuzzy.pipelines.names import (
+    Index,
+    Member,
+    are_default_labels,
+    kept_apart,
+    read_names,
+    without_sense,
+)
 from pyomo_fuzzy.undo import collector_paused
 
 #: Where a member goes: its component, and its index as Pyomo has it.
@@ -29,10 +36,12 @@ class _Row(NamedTuple):
 def build_model(data: Matrices, name: str) -> ConcreteModel:
     """Return a model with the rows and bounds of `data`, whose feasibility is the file's."""
     model = ConcreteModel(name=name)
+    is_unnamed = are_default_labels(data.row_names, data.column_names)
+    members_of = kept_apart if is_unnamed else read_names
     with collector_paused():
-        variables = _add_variables(model, data)
-        rows = _rows_of(data)
-        places = _add_components(model, Constraint, read_names([row.name for row in rows]), "row")
+        variables = _add_variables(model, data, members_of(data.column_names))
+        rows = _rows_of(data, keeps_sense=is_unnamed)
+        places = _add_components(model, Constraint, members_of([row.name for row in rows]), "row")
         for row, (component, index) in zip(rows, places, strict=True):
             own = [variables[column] for column in row.columns] or variables[:1]
             terms = zip(row.coefficients or [0.0], own, strict=True)
@@ -48,8 +57,8 @@ def build_model(data: Matrices, name: str) -> ConcreteModel:
     return model
 
 
-def _add_variables(model: ConcreteModel, data: Matrices) -> list[VarData]:
-    places = _add_components(model, Var, read_names(data.column_names), "var")
+def _add_variables(model: ConcreteModel, data: Matrices, members: list[Member]) -> list[VarData]:
+    places = _add_components(model, Var, members, "var")
     variables = [component[index] for component, index in places]
     lowers = data.column_lower.tolist()
     uppers = data.column_upper.tolist()
@@ -68,8 +77,11 @@ def _add_variables(model: ConcreteModel, data: Matrices) -> list[VarData]:
     return variables
 
 
-def _rows_of(data: Matrices) -> list[_Row]:
-    """Return the rows that have a bound. The two that Pyomo writes for a range are one again."""
+def _rows_of(data: Matrices, *, keeps_sense: bool) -> list[_Row]:
+    """Return the rows that have a bound. The two that Pyomo writes for a range are one again.
+
+    With `keeps_sense`, any other row has its whole name, such as ``c_u_x129_``.
+    """
     starts = data.matrix.indptr.tolist()
     columns = data.matrix.indices.tolist()
     coefficients = data.matrix.data.tolist()
@@ -77,7 +89,7 @@ def _rows_of(data: Matrices) -> list[_Row]:
     for i, name in enumerate(data.row_names):
         entries = slice(starts[i], starts[i + 1])
         row = _Row(
-            name=without_sense(name),
+            name=name if keeps_sense and name.startswith("c_") else without_sense(name),
             lower=float(data.row_lower[i]),
             upper=float(data.row_upper[i]),
             columns=columns[entries],

@@ -6,10 +6,12 @@ import io
 import json
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base import Constraint, Var
 from pyomo.core.base.block import BlockData
 from pyomo.scripting import pyomo_parser, util
 from pyomo.scripting.solve_config import default_config_block
@@ -18,11 +20,17 @@ from pyomo_fuzzy.analysis.diagnosing import diagnose
 from pyomo_fuzzy.errors import FuzzyError, FuzzyModelError
 from pyomo_fuzzy.pipelines.building import build_model
 from pyomo_fuzzy.pipelines.files import format_of, read_matrices
+from pyomo_fuzzy.pipelines.names import are_default_labels
 from pyomo_fuzzy.results.diagnosis import Diagnosis
 
 _FEASIBLE = 0
 _INFEASIBLE = 1
 _ERROR = 2
+
+_UNNAMED = (
+    "For the model's own names and a better guess, write the file with "
+    'io_options={"symbolic_solver_labels": True}.'
+)
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -73,6 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
         with redirect_stdout(sys.stderr):  # What a model prints is no part of the report.
             model = load_model(arguments.file, arguments.data)
             diagnosis = diagnose(model, solver=arguments.solver, time_limit=arguments.time_limit)
+        if not diagnosis.is_feasible and format_of(arguments.file) and _is_unnamed(model):
+            diagnosis = replace(diagnosis, notes=(*diagnosis.notes, _UNNAMED))
         _print(json.dumps(diagnosis.to_dict(), indent=2) if arguments.json else str(diagnosis))
         if arguments.html is not None:
             _write_page(diagnosis, arguments.file, arguments.html)
@@ -81,6 +91,11 @@ def run(arguments: argparse.Namespace) -> int:
         print("pyomo diagnose: error:", *said.split(), file=sys.stderr)
         return _ERROR
     return _FEASIBLE if diagnosis.is_feasible else _INFEASIBLE
+
+
+def _is_unnamed(model: BlockData) -> bool:
+    rows = list(model.component_map(Constraint))
+    return are_default_labels(rows, list(model.component_map(Var)))
 
 
 def load_model(path: Path, data: list[Path]) -> BlockData:

@@ -11,17 +11,20 @@ Name in the file             Written by          Read as
 ``balance_('north',_3)``     PuLP                ``balance[north,3]``
 ``balance_3``, ``c12``       PuLP, linopy        ``balance[3]``, ``c[12]``
 ``supply_east``              PuLP                ``supply[east]``, among three or more
+``c_u_x129_``, ``x2``        Pyomo, by default   as they are, if all names are such
 ===========================  ==================  =====================
 """
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 #: Pyomo wraps a row's name in its sense: equal, lower, upper, or one side of a range.
 _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_[lu])_(.+)_")
+#: Pyomo's default label, and the variable and row that it may add for a constant.
+_DEFAULT_LABEL = re.compile(r"x\d+|(?:c_e_)?ONE_VAR_CONSTANT")
 _BRACKETS = re.compile(r"[(\[]+([^()\[\]]*(?:[(\[][^()\[\]]*[)\]][^()\[\]]*)*)[)\]]+")
 #: linopy adds the serial number of a row or variable after its coordinates.
 _SERIAL_NUMBER = re.compile(r"(?<=[)\]])#\d+$")
@@ -45,6 +48,17 @@ def without_sense(row_name: str) -> str:
     """Return the name that the modeller gave to a row which Pyomo wrote."""
     wrapped = _PYOMO_ROW.fullmatch(row_name)
     return wrapped[1] if wrapped else row_name
+
+
+def are_default_labels(row_names: Sequence[str], column_names: Sequence[str]) -> bool:
+    """Tell whether Pyomo numbered all rows and variables alike, so that no family shows."""
+    labels = chain(map(without_sense, row_names), column_names)
+    return bool(row_names) and all(map(_DEFAULT_LABEL.fullmatch, labels))
+
+
+def kept_apart(names: Sequence[str]) -> list[Member]:
+    """Return a member for each name that is in no family."""
+    return _distinct([Member(name) for name in names])
 
 
 def read_names(names: Sequence[str]) -> list[Member]:
