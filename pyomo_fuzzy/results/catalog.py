@@ -15,10 +15,11 @@ from pyomo_fuzzy.results.names import Name, parse, unquoted
 
 
 class Axis(NamedTuple):
-    """One place of an index: the name of its Set or "", and the keys that may stand there."""
+    """One place of an index: the name of its Set or "", the keys that may stand there, its doc."""
 
     name: str
     keys: tuple[str, ...]
+    doc: str = ""
 
 
 class Entry(NamedTuple):
@@ -88,10 +89,15 @@ def _axes_of(components: Sequence[Component]) -> list[Axis]:
     if len({len(places) for places in keys_by_component}) > 1:
         return []
     places = list(zip(*keys_by_component, strict=True))
-    names = set_names(next(iter(by_identity.values())).index_set())
+    index_set = next(iter(by_identity.values())).index_set()
+    names = set_names(index_set)
+    docs = {_declared_name(factor): factor.parent_component().doc for factor in index_set.subsets()}
     if len(names) != len(places):
         names = [""] * len(places)
-    return [Axis(name, _in_order(keys)) for name, keys in zip(names, places, strict=True)]
+    return [
+        Axis(name, _in_order(keys), str(docs.get(name) or "").strip())
+        for name, keys in zip(names, places, strict=True)
+    ]
 
 
 def _keys_by_place(component: Component) -> list[Sequence[Any]]:

@@ -118,10 +118,22 @@ def grids_of(changes: Sequence[Change], table: Table) -> list[Grid]:
         title=title if is_long else "",
         header=["name", "input", "old", "new", "usual"],
         lines=lines,
-        footer="The plan needs the new values. The model still has the old ones.",
+        footer=_how_to_apply(changes),
         flush_left=(1,),
     )
     return [listed, _totals_grid(table)] if is_long else [listed]
+
+
+def _how_to_apply(changes: Sequence[Change]) -> str:
+    """Say how the model gets the new values. `result.changes` has no rows and no bounds."""
+    is_datum = [change.kind in ("param", "fixed") for change in changes]
+    opening = "The plan needs the new values, and the model still has the old ones."
+    if not any(is_datum):
+        return f"{opening} Write them into its rows and bounds."
+    which = "them" if all(is_datum) else "the Params and fixed variables"
+    return (
+        f"{opening} To set {which}:\nfor item, new in result.changes.items(): item.set_value(new)"
+    )
 
 
 def _totals_grid(table: Table) -> Grid:

@@ -379,7 +379,7 @@ def test_the_report_has_old_new_and_usual_values_and_survives_pickling():
     result = pf.solve(m, "repair", data=True)
     m.ordered[2] = 0
     for copy in (result, cloudpickle.loads(cloudpickle.dumps(result))):
-        assert str(copy).splitlines()[-2].split() == ["ordered[2]", "Param", "1100", "57", "10.5"]
+        assert str(copy).splitlines()[-3].split() == ["ordered[2]", "Param", "1100", "57", "10.5"]
         assert copy.changes["ordered[2]"] == approx(57)
         assert json.loads(json.dumps(copy.to_dict()))["changes"] == approx({"ordered[2]": 57})
     assert "usual" in result._repr_html_()

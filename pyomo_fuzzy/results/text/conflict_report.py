@@ -44,6 +44,8 @@ _IN_FULL = 8
 _MAX_LINES = 12
 #: How many groups of suspects follow the first.
 _NEXT_SUSPECTS = 3
+#: A Set's `doc` of one or two words stands for its name, if it has no more characters than this.
+_LONGEST_LABEL = 24
 #: Keeps the guess apart from the facts.
 CAVEAT = "Which input is wrong is a guess: the cause may be a slip, or a real shortage."
 #: The most lines of a table that the HTML keeps folded.
@@ -110,10 +112,16 @@ def _extent(conflict: Conflict) -> str:
                 axes.setdefault(axis.name, axis)
                 keys_by_axis.setdefault(axis.name, set()).add(key)
     return "; ".join(
-        f"{name} {KeyWriter(axes[name]).write(frozenset(keys))}"
+        f"{_label(axes[name])} {KeyWriter(axes[name]).write(frozenset(keys))}"
         for name, keys in keys_by_axis.items()
         if len(keys) < len(axes[name].keys)
     )
+
+
+def _label(axis: Axis) -> str:
+    """Return the `doc` of a Set if that is short enough to be its name, or else the name."""
+    is_short = 0 < len(axis.doc) <= _LONGEST_LABEL and len(axis.doc.split()) <= 2
+    return axis.doc if is_short else axis.name
 
 
 def guess_about(conflict: Conflict, *caveats: str) -> Report | None:

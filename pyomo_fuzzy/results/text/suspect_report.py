@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pyomo_fuzzy.numerics import FULL_ACCURACY
+from pyomo_fuzzy.numerics import FULL_ACCURACY, stands_apart
 from pyomo_fuzzy.results.catalog import Catalog
 from pyomo_fuzzy.results.names import parse
 from pyomo_fuzzy.results.suspect import Suspect
@@ -93,9 +93,13 @@ def heading(group: Sequence[Reading], catalog: Catalog) -> str:
 def explanation(group: Sequence[Reading], catalog: Catalog) -> list[str]:
     """Write why a group comes first, what would do in its place, and where it comes from."""
     first = group[0]
+    suspect = first.suspect
     sentences = []
-    if first.suspect.is_odd and first.usual is not None:
+    if suspect.is_odd and first.usual is not None:
         sentences.append(f"Others like it are near {amount(first.usual)}.")
+    elif first.usual is not None and stands_apart(suspect.value, suspect.siblings.values()):
+        side = "lower" if first.value < first.usual else "higher"
+        sentences.append(f"It is {side} than others like it, which are near {amount(first.usual)}.")
     elif first.usual is not None:
         sentences.append("It does not stand out from others like it.")
     if first.needed is not None:
@@ -107,7 +111,7 @@ def explanation(group: Sequence[Reading], catalog: Catalog) -> list[str]:
     joined = " ".join(sentences)
     lines = [joined] if 0 < len(joined) <= _LONGEST_LINE else sentences
     if first.param is not None:
-        lines.append(f"It stands in {_components(group, catalog)}.")
+        lines.append(f"It is used in {_components(group, catalog)}.")
     elif first.suspect.params:
         lines.append(f"It seems to come from {_params(first.suspect)}.")
     return lines
@@ -115,10 +119,12 @@ def explanation(group: Sequence[Reading], catalog: Catalog) -> list[str]:
 
 def suspects_grid(title: str, groups: Sequence[Sequence[Reading]], catalog: Catalog) -> Grid:
     """List groups of suspects, each with the numbers of its first member."""
+    # Beside the values of others, a blank would say that no value helps.
+    unknown = "unknown" if any(group[0].needed is not None for group in groups) else ""
     lines = []
     for group in groups:
         first = group[0]
-        needed = "" if first.needed is None else enough(first.needed, first.value)
+        needed = unknown if first.needed is None else enough(first.needed, first.value)
         if first.param is not None:
             source = doc_of(first.param, catalog) or f"in {_components(group, catalog)}"
         elif first.suspect.params:
@@ -127,7 +133,8 @@ def suspects_grid(title: str, groups: Sequence[Sequence[Reading]], catalog: Cata
             source = ""
         name = subject(group, catalog).removeprefix("the ")
         others = (reading.needed for reading in group[1:])
-        if needed and any(amount(other) != amount(first.needed) for other in others):
+        differs = any(amount(other) != amount(first.needed) for other in others)
+        if first.needed is not None and differs:
             member = f"needed for {subject([first], catalog)}"
             source = f"{source}; {member}" if source else member
         lines.append([name, amount(first.value), amount(first.usual), needed, source])
