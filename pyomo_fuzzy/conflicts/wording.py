@@ -11,8 +11,9 @@ from pyomo.gdp import Disjunction
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.modeling.lookup import Components
-from pyomo_fuzzy.results.conflict import Bounds, Conflict, Part
+from pyomo_fuzzy.results.conflict import Bounds, Conflict
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.results.text.conflict_fields import Part
 from pyomo_fuzzy.results.written import number_text, row_text
 from pyomo_fuzzy.walkers import identify_variables
 

@@ -8,8 +8,9 @@ from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.defuzzify.stand_ins import StandIns
 from pyomo_fuzzy.errors import FuzzyError, FuzzyInfeasibleError
 from pyomo_fuzzy.modeling.lookup import Components
-from pyomo_fuzzy.results.conflict import Conflict, Part
+from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.table import family
+from pyomo_fuzzy.results.text.conflict_fields import Part
 from pyomo_fuzzy.walkers import identify_variables
 
 

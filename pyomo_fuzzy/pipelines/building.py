@@ -106,7 +106,7 @@ def _add_components(
     model: ConcreteModel, ctype: type[IndexedComponent], members: list[Member], kind: str
 ) -> list[_Place]:
     """Add a component of `ctype` for each family, and return the place of each member."""
-    keys = [_key(member.index) for member in members]
+    keys = [_key(member.subscripts) for member in members]
     keys_by_family = defaultdict(list)
     for member, key in zip(members, keys, strict=True):
         keys_by_family[member.family].append(key)

@@ -41,7 +41,7 @@ class Member(NamedTuple):
     """A name, read. A component that stands alone has an empty index."""
 
     family: str
-    index: Index = ()
+    subscripts: Index = ()
 
 
 def without_sense(row_name: str) -> str:
@@ -70,7 +70,7 @@ def read_names(names: Sequence[str]) -> list[Member]:
         places_by_family[member.family].append(place)
 
     for family, places in places_by_family.items():
-        indices = _of_one_length([members[place].index for place in places])
+        indices = _of_one_length([members[place].subscripts for place in places])
         is_one_family = len(set(indices)) == len(indices) and all(indices)
         if len(places) == 1 and not _BRACKETS.search(names[places[0]]):
             is_one_family = False  # A lone `co2` is no member 2 of `co`.
@@ -99,11 +99,13 @@ def _parts(text: str) -> Index:
 
 def _with_words_as_indices(members: list[Member]) -> list[Member]:
     """Take the last word of a name without an index for one, where enough names share the rest."""
-    stems = Counter(member.family.rpartition("_")[0] for member in members if not member.index)
+    stems = Counter(member.family.rpartition("_")[0] for member in members if not member.subscripts)
     found = []
     for member in members:
         stem, _, word = member.family.rpartition("_")
-        is_indexed_by_word = stem and word and not member.index and stems[stem] >= _FEWEST_BY_WORD
+        is_indexed_by_word = (
+            stem and word and not member.subscripts and stems[stem] >= _FEWEST_BY_WORD
+        )
         found.append(Member(stem, (word,)) if is_indexed_by_word else member)
     return found
 
@@ -125,11 +127,11 @@ def _with_words_joined(index: Index) -> Index:
 
 def _distinct(members: list[Member]) -> list[Member]:
     """Add a number to each plain name that a family or an earlier member has taken."""
-    taken = {member.family for member in members if member.index}
+    taken = {member.family for member in members if member.subscripts}
     repeats = Counter[str]()
     found = []
     for member in members:
-        if not member.index:
+        if not member.subscripts:
             name = member.family
             while name in taken:
                 repeats[member.family] += 1

@@ -3,35 +3,20 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.modeling.lookup import abridged
-from pyomo_fuzzy.results.catalog import EMPTY_CATALOG, Catalog
 from pyomo_fuzzy.results.extras import require
 from pyomo_fuzzy.results.pickling import HoldsModel
-from pyomo_fuzzy.results.suspect import Suspect
 from pyomo_fuzzy.results.text import conflict_report, rendering
+from pyomo_fuzzy.results.text.conflict_fields import ConflictFields, Part
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-class Part(NamedTuple):
-    """One line of a conflict, as the model read when it was found."""
-
-    name: str
-    component: str
-    kind: str
-    expression: str
-    is_soft: bool
-    disjunct: str | None
-    fixed: Mapping[str, float]
 
 
 class Bounds(tuple[tuple[VarData, str], ...]):
@@ -51,7 +36,7 @@ class Bounds(tuple[tuple[VarData, str], ...]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conflict(HoldsModel):
+class Conflict(ConflictFields, HoldsModel):
     """Parts of a model that cannot hold together, but can once any one is removed.
 
     Printing it gives the input to check first, and then the parts. In a notebook it shows as HTML.
@@ -78,27 +63,6 @@ class Conflict(HoldsModel):
     recurrences : tuple of str
         In a `Diagnosis`, the name of one row or variable for each other place with this trouble.
     """
-
-    rows: Sequence[ComponentData]
-    bounds: Sequence[tuple[VarData, str]]
-    is_minimal: bool
-    needs_integrality: bool | None
-    notes: tuple[str, ...]
-    _parts: tuple[Part, ...]
-    # Components refer to their model only weakly, and lose their names without it.
-    _model: BlockData
-    # Pickles hold the fields by position, so new ones go last and have defaults.
-    suspects: Sequence[Suspect] = ()
-    logic: Sequence[ComponentData] = ()
-    recurrences: tuple[str, ...] = ()
-    _logic_parts: tuple[Part, ...] = ()
-    #: False if it rests on the word of a local solver.
-    _is_proven: bool = True
-    _catalog: Catalog = EMPTY_CATALOG
-
-    @property
-    def _all_parts(self) -> tuple[Part, ...]:
-        return self._parts + self._logic_parts
 
     def _held_model(self) -> BlockData:
         return self._model

@@ -16,7 +16,7 @@ from pyomo_fuzzy.results.pickling import HoldsModel
 from pyomo_fuzzy.results.plotting.siblings import plot_suspects
 from pyomo_fuzzy.results.suspect import Fix, Suspect
 from pyomo_fuzzy.results.text import diagnosis_report, rendering
-from pyomo_fuzzy.results.text.report import counted
+from pyomo_fuzzy.results.text.report import Report, counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,8 +157,18 @@ class Diagnosis(HoldsModel):
     def _held_model(self) -> BlockData | None:
         return self.conflicts[0]._model if self.conflicts else None
 
+    def _report(self) -> Report:
+        return diagnosis_report.report_of(
+            self.conflicts,
+            self.fixes,
+            self.notes,
+            self._catalog,
+            is_complete=self.is_complete,
+            has_sought_fixes=self._has_sought_fixes,
+        )
+
     def __str__(self) -> str:
-        return rendering.as_text(diagnosis_report.report_of(self))
+        return rendering.as_text(self._report())
 
     def __repr__(self) -> str:
         if self.is_feasible:
@@ -167,7 +177,7 @@ class Diagnosis(HoldsModel):
         return f"<Diagnosis: {counted(len(self.conflicts), 'conflict')}{first}>"
 
     def _repr_html_(self) -> str:
-        return rendering.as_html(diagnosis_report.report_of(self))
+        return rendering.as_html(self._report())
 
 
 def _identity(suspect: Suspect) -> tuple[str, str, str | None]:

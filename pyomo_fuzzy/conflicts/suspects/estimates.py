@@ -25,16 +25,16 @@ class Estimator:
         self._system = system
         self._certificate = certificate
         in_own_units = certificate.row_multipliers * system.factors[certificate.rows]
-        self._of_row = dict(zip(certificate.rows.tolist(), in_own_units.tolist(), strict=True))
+        by_row = list(zip(certificate.rows.tolist(), in_own_units.tolist(), strict=True))
+        self._of_row: dict[int, float] = dict(by_row)
         columns = certificate.columns.tolist()
         multipliers = certificate.bound_multipliers.tolist()
-        self._of_bound = {
+        self._of_bound: dict[tuple[int | None, str], float] = {
             (column, "lower" if z > 0 else "upper"): z
             for column, z in zip(columns, multipliers, strict=True)
         }
-        self._of_side = {
-            (row, "lower" if y > 0 else "upper"): y
-            for row, y in zip(certificate.rows.tolist(), in_own_units.tolist(), strict=True)
+        self._of_side: dict[tuple[int, str], float] = {
+            (row, "lower" if y > 0 else "upper"): y for row, y in by_row
         }
 
     def slope(self, candidate: Candidate) -> float | None:
@@ -58,7 +58,7 @@ class Estimator:
     def _variable_at_vertex(self, candidate: Candidate) -> float | None:
         """Return a coefficient's variable where all parts but its row are at their limits."""
         variable = candidate.number.variable
-        assert variable is not None
+        assert variable is not None and candidate.row is not None
         if candidate.number.term is not None:
             return None
         if variable.fixed:
@@ -82,7 +82,7 @@ class Estimator:
         columns = np.union1d(matrix.indices, bounded)
         is_free = ~np.isin(columns, bounded)
         is_crossed = len(set(rows)) < len(rows) or len(set(bounded)) < len(bounded)
-        if is_crossed or max(len(rows), is_free.sum()) > _MOST_DENSE:
+        if is_crossed or max(len(rows), int(is_free.sum())) > _MOST_DENSE:
             return None
         at_bounds = system.bounds[np.where(z > 0, LOWER, UPPER), bounded]
         limits = np.where(y > 0, system.lower[rows], system.upper[rows])

@@ -1,13 +1,11 @@
 """The report of a `Conflict`: the guess at the wrong input, and then the parts that conflict."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from pyomo_fuzzy.results.catalog import Axis, Catalog
 from pyomo_fuzzy.results.names import parse
 from pyomo_fuzzy.results.text import suspect_report
+from pyomo_fuzzy.results.text.conflict_fields import ConflictFields, Part
 from pyomo_fuzzy.results.text.folding import KeyWriter, in_brief
 from pyomo_fuzzy.results.text.report import (
     Details,
@@ -21,9 +19,6 @@ from pyomo_fuzzy.results.text.report import (
     without_empty_columns,
 )
 from pyomo_fuzzy.results.text.shortening import shortened
-
-if TYPE_CHECKING:
-    from pyomo_fuzzy.results.conflict import Conflict, Part
 
 _KINDS = {
     "row": "row",
@@ -52,7 +47,7 @@ CAVEAT = "Which input is wrong is a guess: the cause may be a slip, or a real sh
 MAX_UNFOLDED = 500
 
 
-def report_of(conflict: Conflict) -> Report:
+def report_of(conflict: ConflictFields) -> Report:
     """Return the report of a conflict that stands alone."""
     sentences = [_opening(conflict), *facts(conflict)]
     guess = guess_about(conflict, CAVEAT)
@@ -61,7 +56,7 @@ def report_of(conflict: Conflict) -> Report:
     return Report(sentences, [*sections, *parts_of(conflict, title)])
 
 
-def size_of(conflict: Conflict) -> str:
+def size_of(conflict: ConflictFields) -> str:
     """Write how many parts of each sort it has."""
     logic = [part.kind for part in conflict._logic_parts]
     counts = {
@@ -76,7 +71,7 @@ def size_of(conflict: Conflict) -> str:
     return words[0] if words else "the logic alone"
 
 
-def _opening(conflict: Conflict) -> str:
+def _opening(conflict: ConflictFields) -> str:
     subject = f"Conflict of {size_of(conflict)}"
     count = len(conflict._all_parts)
     if not count:
@@ -88,7 +83,7 @@ def _opening(conflict: Conflict) -> str:
     return f"{subject}: they cannot hold together."
 
 
-def facts(conflict: Conflict) -> list[str]:
+def facts(conflict: ConflictFields) -> list[str]:
     """Write where the conflict lies, where else it recurs, and its notes."""
     sentences = []
     extent = _extent(conflict)
@@ -101,7 +96,7 @@ def facts(conflict: Conflict) -> list[str]:
     return [printable(sentence) for sentence in (*sentences, *conflict.notes)]
 
 
-def _extent(conflict: Conflict) -> str:
+def _extent(conflict: ConflictFields) -> str:
     """Write the keys that the rows have in each named Set, unless that is all of them."""
     keys_by_axis: dict[str, set[str]] = {}
     axes: dict[str, Axis] = {}
@@ -124,7 +119,7 @@ def _label(axis: Axis) -> str:
     return axis.doc if is_short else axis.name
 
 
-def guess_about(conflict: Conflict, *caveats: str) -> Report | None:
+def guess_about(conflict: ConflictFields, *caveats: str) -> Report | None:
     """Return the part of the report that is about the suspects, if there are any."""
     if not conflict.suspects:
         return None
@@ -149,7 +144,7 @@ def guess_about(conflict: Conflict, *caveats: str) -> Report | None:
     return Report(sentences, body)
 
 
-def parts_of(conflict: Conflict, title: str) -> list[Grid | Details]:
+def parts_of(conflict: ConflictFields, title: str) -> list[Grid | Details]:
     """Return the tables of the parts and their fixed variables. HTML can unfold them in full."""
     parts = conflict._all_parts
     if not parts:
@@ -181,7 +176,7 @@ def _all_or_first(count: int, noun: str) -> str:
     return f"All {counted(count, noun)}" if count > 1 else f"The {noun}"
 
 
-def _groups(conflict: Conflict) -> list[list[Part]]:
+def _groups(conflict: ConflictFields) -> list[list[Part]]:
     """Return the parts that share each line. In a long conflict the likeliest suspects lead."""
     signs = [part for part in conflict._all_parts if _is_sign(part)]
     if len(signs) <= _FEW_SIGNS:

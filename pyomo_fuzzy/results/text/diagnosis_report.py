@@ -1,11 +1,9 @@
 """The report of a `Diagnosis`: a section for each conflict, and then the fixes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from pyomo_fuzzy.results.catalog import Catalog
+from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.suspect import Fix
 from pyomo_fuzzy.results.text import conflict_report, suspect_report
 from pyomo_fuzzy.results.text.folding import in_brief
@@ -20,10 +18,6 @@ from pyomo_fuzzy.results.text.report import (
     printable,
     without_empty_columns,
 )
-
-if TYPE_CHECKING:
-    from pyomo_fuzzy.results.conflict import Conflict
-    from pyomo_fuzzy.results.diagnosis import Diagnosis
 
 #: So many conflicts get a section.
 _IN_FULL = 3
@@ -43,17 +37,25 @@ _CHANGED = {
 }
 
 
-def report_of(diagnosis: Diagnosis) -> Report:
-    """Return the report of a diagnosis."""
-    notes = [printable(note) for note in diagnosis.notes]
-    if diagnosis.is_feasible:
+def report_of(
+    conflicts: Sequence[Conflict],
+    fixes: Sequence[Fix],
+    notes: Sequence[str],
+    catalog: Catalog,
+    *,
+    is_complete: bool,
+    has_sought_fixes: bool,
+) -> Report:
+    """Return the report of a diagnosis that has these attributes."""
+    notes = [printable(note) for note in notes]
+    if not conflicts:
         return Report(["The model has a plan: nothing conflicts.", *notes], [])
-    conflicts = diagnosis.conflicts
+    has_suspects = any(conflict.suspects for conflict in conflicts)
     noun = "independent conflict" if len(conflicts) > 1 else "conflict"
     sentences = [f"No plan: {counted(len(conflicts), noun)}."]
-    if diagnosis.suspects:
+    if has_suspects:
         sentences.append(conflict_report.CAVEAT)
-    if not diagnosis.is_complete and not notes:
+    if not is_complete and not notes:
         notes = ["A limit ended the search, so there may be more conflicts or fixes."]
 
     body: list[Grid | Section | Details] = []
@@ -63,9 +65,9 @@ def report_of(diagnosis: Diagnosis) -> Report:
         sections = _sections(further[:_MAX_UNFOLDED], first_number=_IN_FULL + 1)
         body.append(_further_grid(further))
         body.append(Details(f"Conflicts {_IN_FULL + 1} and later, in full", Report([], sections)))
-    if diagnosis.fixes:
-        body += _fixes(diagnosis.fixes, diagnosis._catalog)
-    elif diagnosis._has_sought_fixes and diagnosis.is_complete and diagnosis.suspects:
+    if fixes:
+        body += _fixes(fixes, catalog)
+    elif has_sought_fixes and is_complete and has_suspects:
         no_fix = [
             "No one family of inputs was found that would give a plan by itself.",
             "repair(model, data=True) changes several at once.",
