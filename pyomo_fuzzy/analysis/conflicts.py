@@ -13,8 +13,9 @@ from pyomo_fuzzy.conflicts.search import ConflictSearch
 from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.modeling.targets import members_in, select_or_warn
-from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
-from pyomo_fuzzy.problem.problem import Problem, read_problem
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.reading.find_soft_rows import resolve_targets
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.solvers.driver import Driver

@@ -19,7 +19,7 @@ from pyomo_fuzzy.conflicts.suspects.recurrences import Trouble, folded, is_odd_a
 from pyomo_fuzzy.inputs.input import InputKey
 from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.diagnosis import Diagnosis

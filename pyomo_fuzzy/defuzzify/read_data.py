@@ -21,7 +21,7 @@ from pyomo_fuzzy.modeling.internals import declared_bounds
 from pyomo_fuzzy.modeling.tables import PLAIN
 from pyomo_fuzzy.modeling.targets import members_in, select
 from pyomo_fuzzy.problem import record as transformed
-from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
+from pyomo_fuzzy.problem.reading.find_soft_rows import ANY_ROW
 from pyomo_fuzzy.undo import collector_paused
 
 

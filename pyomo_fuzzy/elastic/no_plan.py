@@ -11,7 +11,7 @@ from pyomo_fuzzy.conflicts.search import search_conflict
 from pyomo_fuzzy.elastic.choice import Selection
 from pyomo_fuzzy.elastic.model_inputs import ModelInputs
 from pyomo_fuzzy.errors import FuzzyError, FuzzyInfeasibleError, model_name, name_some
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.results.catalog import EMPTY_CATALOG
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.names import parse

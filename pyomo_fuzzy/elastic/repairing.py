@@ -19,7 +19,7 @@ from pyomo_fuzzy.errors import FuzzyInfeasibleError, name_some
 from pyomo_fuzzy.inputs.catalogue import Inputs
 from pyomo_fuzzy.inputs.input import Input
 from pyomo_fuzzy.problem.data import check_data
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.results.changes import Change
 from pyomo_fuzzy.results.result import FuzzyResult
 from pyomo_fuzzy.routes.clock import Clock

@@ -33,7 +33,7 @@ from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.units import has_units
 from pyomo_fuzzy.pipelines import results as pyomo_results
 from pyomo_fuzzy.problem import record
-from pyomo_fuzzy.problem.find_soft_rows import find_soft_rows
+from pyomo_fuzzy.problem.reading.find_soft_rows import find_soft_rows
 from pyomo_fuzzy.results.diagnosis import Diagnosis
 from pyomo_fuzzy.solvers.driver import DEFAULT
 from pyomo_fuzzy.solvers.interfaces.borrowing import hide_false_suffixes

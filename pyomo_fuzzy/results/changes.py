@@ -121,7 +121,7 @@ def grids_of(changes: Sequence[Change], table: Table) -> list[Grid]:
         footer=_how_to_apply(changes),
         flush_left=(1,),
     )
-    return [listed, _totals_grid(table)] if is_long else [listed]
+    return [listed, totals_grid(table, "members", "changed")] if is_long else [listed]
 
 
 def _how_to_apply(changes: Sequence[Change]) -> str:
@@ -136,16 +136,17 @@ def _how_to_apply(changes: Sequence[Change]) -> str:
     )
 
 
-def _totals_grid(table: Table) -> Grid:
+def totals_grid(table: Table, of_all: str, of_moved: str) -> Grid:
+    """Add up the violations or changes by component, with these headings for the two counts."""
     totals = table.totals()
     lines = [
-        [printable(name), f"{members:,}", f"{changed:,}", amount(total), amount(largest)]
-        for name, members, changed, total, largest in totals[:GROUPS]
+        [printable(name), f"{rows:,}", f"{gave_way:,}", amount(total), amount(largest)]
+        for name, rows, gave_way, total, largest in totals[:GROUPS]
     ]
     hidden = len(totals) - len(lines)
     return Grid(
         title="By component",
-        header=["component", "members", "changed", "total", "largest"],
+        header=["component", of_all, of_moved, "total", "largest"],
         lines=lines,
         footer=f"and {hidden:,} more components" if hidden else "",
     )

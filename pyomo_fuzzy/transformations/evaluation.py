@@ -26,7 +26,8 @@ from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.feasibility import infeasibilities
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
-from pyomo_fuzzy.problem.problem import Problem, read_problem
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.problem.rows import read_row
 from pyomo_fuzzy.problem.scaling import soft_scales
 from pyomo_fuzzy.results.answer import Answer

@@ -28,9 +28,9 @@ from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.modeling.extremes import copy_of
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.problem import record
-from pyomo_fuzzy.problem.find_soft_rows import resolve_targets
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.reading.find_soft_rows import resolve_targets
 from pyomo_fuzzy.problem.rows import Row
 from pyomo_fuzzy.routes.writer import write
 from pyomo_fuzzy.stages.layout import Layout

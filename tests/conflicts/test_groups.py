@@ -11,7 +11,7 @@ from pyomo_fuzzy.conflicts.parts import Parts
 from pyomo_fuzzy.conflicts.search import search_conflict
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.problem.grouping import Grouping
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.progress import Progress
 from pyomo_fuzzy.solvers.driver import Driver
 from tests.conflicts.checks import named

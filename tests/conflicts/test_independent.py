@@ -10,7 +10,7 @@ from pyomo_fuzzy.conflicts.finding import one
 from pyomo_fuzzy.conflicts.finding.certificates import as_vertex
 from pyomo_fuzzy.conflicts.search import ConflictSearch
 from pyomo_fuzzy.conflicts.solving import SubproblemSolver
-from pyomo_fuzzy.problem.problem import read_problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal
 from tests.conflicts.checks import all_parts, has_plan, named, parts_of, random_model

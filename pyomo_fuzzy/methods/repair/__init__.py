@@ -18,7 +18,7 @@ from pyomo_fuzzy.methods.repair.objectives import best_objectives, without_round
 from pyomo_fuzzy.methods.steps.fairness import DEPTH, Reached
 from pyomo_fuzzy.methods.steps.method import Method
 from pyomo_fuzzy.methods.steps.session import Session
-from pyomo_fuzzy.problem.find_soft_rows import ANY_ROW
+from pyomo_fuzzy.problem.reading.find_soft_rows import ANY_ROW
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.results.table import ReportKind
 from pyomo_fuzzy.routes.local import is_local

@@ -18,7 +18,8 @@ from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
 from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.plan import Plan
-from pyomo_fuzzy.problem.problem import Problem, read_problem
+from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.routes.dispatch import Dispatcher, SolverChoice
 from pyomo_fuzzy.routes.runner import Runner

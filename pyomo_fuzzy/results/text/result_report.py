@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_fuzzy.modeling.fuzzy_numbers import Trapezoid
 from pyomo_fuzzy.numerics import Floats
-from pyomo_fuzzy.results.changes import Change, grids_of
+from pyomo_fuzzy.results.changes import Change, grids_of, totals_grid
 from pyomo_fuzzy.results.table import GROUPS, ObjectiveRole, Table
 from pyomo_fuzzy.results.text import runs
 from pyomo_fuzzy.results.text.report import Grid, Report, amount, printable
@@ -55,7 +55,7 @@ def report_of(
         count = f"{violated:,}" if violated else "none"
         outcome = f"Rows that gave way: {count} of {len(table):,}"
         if violated:
-            grids = [_violations_grid(table), _totals_grid(table)]
+            grids = [_violations_grid(table), totals_grid(table, "rows", "gave way")]
     else:
         outcome = f"Smallest weighted grade (nu): {headline.nu:.4g}"
         if len(table):
@@ -199,22 +199,6 @@ def _violations_grid(table: Table) -> Grid:
     amounts = {"value": "value", "bound": "bound", "used": "violation"}
     grid = _runs_grid(table, selection.runs, amounts, beside="used", formats=formats)
     return grid._replace(title=_title(table, selection, "", "violations"))
-
-
-def _totals_grid(table: Table) -> Grid:
-    """Add up the violations by component."""
-    totals = table.totals()
-    lines = [
-        [printable(name), f"{rows:,}", f"{gave_way:,}", amount(total), amount(largest)]
-        for name, rows, gave_way, total, largest in totals[:GROUPS]
-    ]
-    hidden = len(totals) - len(lines)
-    return Grid(
-        title="By component",
-        header=["component", "rows", "gave way", "total", "largest"],
-        lines=lines,
-        footer=f"and {hidden:,} more components" if hidden else "",
-    )
 
 
 def _grades_grid(table: Table, *, is_proven: bool) -> Grid:

@@ -17,8 +17,9 @@ from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, warn
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.expressions import Ties, used_variables
 from pyomo_fuzzy.modeling.targets import members_in, members_of, select, select_or_warn
-from pyomo_fuzzy.problem import guards, record
+from pyomo_fuzzy.problem import record
 from pyomo_fuzzy.problem.grouping import Grouping
+from pyomo_fuzzy.problem.reading import guards
 from pyomo_fuzzy.problem.rows import Row, numeric_value, read_row
 
 #: Stands for ``rows=None`` in a repair.
