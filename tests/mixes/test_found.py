@@ -115,3 +115,21 @@ def test_a_tiny_penalty_on_a_row_of_large_numbers_counts_beside_a_large_one(spec
     result = pf.solve(m, "penalty", solver=spec.get())
     assert result.status == "optimal"
     assert result.objective - result.penalty_cost == approx(2.7)
+
+
+@each("milp", SOLVERS)
+def test_the_slack_of_a_higher_priority_gives_the_objective_no_range(spec):
+    """Priority 2 leaves one plan, (1, -5/3, 13/12), so z0 and z1 are both its value.
+
+    There the second row has spent its tolerance, and the last two have equal grades.
+    """
+    rows = [
+        Row([3, 2, 1.5], 3.5, 3.5, scale=10, tolerance=3, importance=2, priority=1),
+        Row([1.5, -1, -2], None, 0, scale=1e-3, tolerance=1, priority=1),
+        Row([3, 1.5, 2], None, 1.5, scale=0.1, tolerance=6, priority=2),
+        Row([-1, -1, -3], -2, None, scale=1e5, tolerance=3, priority=2),
+    ]
+    m = model_of([(1, 4), (-3, -1), (-1, 4)], [2, 1, -1], 1, rows, is_integer=True)
+    result = pf.solve(m, "lexicographic", objective_priority=1, solver=spec.get())
+    assert result.z0 == result.z1 == approx(-0.75, abs=1e-5)
+    assert result.objective_grade == 1

@@ -17,7 +17,7 @@ from pyomo_fuzzy.methods.steps.crisp import (
     nearest_to_crisp,
 )
 from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan, out_of_reach
-from pyomo_fuzzy.numerics import ROUGH_ACCURACY, SAFETY_FACTOR, Floats
+from pyomo_fuzzy.numerics import ROUGH_ACCURACY, ROUNDING_TOL, SAFETY_FACTOR, Floats
 from pyomo_fuzzy.problem.objectives import Range, check_order
 from pyomo_fuzzy.routes.max_min_form import first_trial
 from pyomo_fuzzy.stages.constraints import bounded, objective_kept
@@ -217,10 +217,12 @@ class RangeFinder:
             width = float(objective.coefficients @ (terms[1] - terms[0]))
 
         # `size` is the magnitude of the terms, to which a solver's error is proportional. A solve
-        # within bounds from earlier solves also inherits their errors, so it counts as rough.
+        # within bounds from earlier solves also spends the slack of each, which is many times that.
         accuracy = self._runner.accuracy
         rests_on_earlier_solves = self._smallest_grade < 1 or self._runner.held.constraints
-        relative_error = max(accuracy, ROUGH_ACCURACY) if rests_on_earlier_solves else accuracy
+        relative_error = accuracy
+        if rests_on_earlier_solves:
+            relative_error = max(accuracy, min(SAFETY_FACTOR * accuracy, ROUNDING_TOL))
         noise = relative_error * objective.size(*terms)
         size = objective.size(terms[0])
         if width > noise:
