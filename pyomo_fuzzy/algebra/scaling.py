@@ -26,6 +26,9 @@ DOUBLE_PRECISION = 1e-15
 #: A row whose coefficients are all below this would vanish in a solver's absolute tolerance.
 SMALL_ROW = 1e-3
 
+#: The same beside integers, where solvers are less exact. CBC may discard a plan for such a row.
+_SMALL_ROW_OF_MIP = 1 / 16
+
 #: Scaling a bound or a cost beyond this would ask for more digits than a solver has.
 MAX_SCALED_SIZE = 1e6
 
@@ -93,7 +96,8 @@ class Scaling:
         self.smallest = algebra.by_row(np.minimum, kept, np.inf)
 
         # A row of small coefficients is scaled up until the largest is 1, if its bound allows.
-        is_small = (self.largest > 0) & (self.largest < SMALL_ROW)
+        small = _SMALL_ROW_OF_MIP if algebra.integer.any() else SMALL_ROW
+        is_small = (self.largest > 0) & (self.largest < small)
         is_small[list(algebra.nonlinear)] = False
         divisors = np.where(is_small, np.maximum(self.largest, self.limits / MAX_SCALED_SIZE), 1.0)
         wanted = np.maximum(1 / divisors, 1.0)

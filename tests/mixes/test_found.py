@@ -133,3 +133,16 @@ def test_the_slack_of_a_higher_priority_gives_the_objective_no_range(spec):
     result = pf.solve(m, "lexicographic", objective_priority=1, solver=spec.get())
     assert result.z0 == result.z1 == approx(-0.75, abs=1e-5)
     assert result.objective_grade == 1
+
+
+@each("milp", SOLVERS)
+def test_a_row_of_small_numbers_beside_one_of_large_numbers_leaves_a_milp_its_plans(spec):
+    """At x0 = -1, 0 and 1, x1 can be at most 23/6, 4 and 5/2. The first is below the 4 it needs."""
+    rows = [
+        Row([-1, 3], 8, 11, scale=1e6, tolerance=3, curve=CURVES[2]),
+        Row([3, 2], 5, 8, scale=1e-3),
+    ]
+    m = model_of([(-1, 1), (-2, 5)], [5, -3], -1, rows, is_integer=True)
+    result = pf.solve(m, "verdegay", level=1, solver=spec.get())
+    assert result.status == "optimal"
+    assert result.objective == approx(-12)
