@@ -271,9 +271,9 @@ class Problem:
         unlimited = [self.components[i] for i in np.flatnonzero(self.is_unlimited)]
         if unlimited:
             raise FuzzyModelError(
-                f"{name_some(unlimited)} may give without limit, and so can have no grade. If you "
-                "declared penalties, call solve(model, 'penalty'). For the least violation call "
-                "repair(model). Or declare a finite tolerance."
+                f"{name_some(unlimited)} may give without limit, and so can have no grade. For the "
+                "least violation call repair(model). If you declared penalties, call "
+                "solve(model, 'penalty'). Or declare a finite tolerance."
             )
 
     def check_one_objective(self, user: str) -> None:
