@@ -67,10 +67,13 @@ PUBLISHED_SIZES = {
 }
 
 
-@pytest.mark.parametrize("name", PUBLISHED_SIZES)
-def test_a_hard_conflict(compare, report, tiny, name):
-    if tiny and name != "INF-SCFXM1":
-        pytest.skip("too large for --tiny")
+def pytest_generate_tests(metafunc):
+    if metafunc.function is test_a_hard_conflict:
+        count = 1 if metafunc.config.getoption("--tiny") else None
+        metafunc.parametrize("name", list(PUBLISHED_SIZES)[:count])
+
+
+def test_a_hard_conflict(compare, report, name):
     path = f"hard/infeasible/{name}"
     model = mps.to_pyomo(mps.read(path))
     conflict, _ = compare(
