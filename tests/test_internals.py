@@ -2,7 +2,6 @@
 
 import ast
 import importlib
-import inspect
 import re
 from functools import cache
 from pathlib import Path
@@ -78,7 +77,9 @@ def pyomos_names():
 def inherited_names(cls):
     """Return the private names of the classes of Pyomo's from which `cls` derives."""
     bases = [base for base in cls.__mro__ if base.__module__.startswith("pyomo.")]
-    return set().union(*(names_in(Path(inspect.getfile(base))) for base in bases))
+    # A wheel of Pyomo may have a module compiled, beside its source.
+    paths = {PYOMO.parent.joinpath(*base.__module__.split(".")) for base in bases}
+    return set().union(*(names_in(path.with_suffix(".py")) for path in paths))
 
 
 def is_self(node):

@@ -8,13 +8,15 @@ import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
 from typing import Any
 
 from pyomo.common.numeric_types import value
 from pyomo.core.base import Block, Constraint, Expression, Objective, Param, Var
 from pyomo.core.base.block import BlockData, SubclassOf
 from pyomo.core.base.component import Component, ComponentData
-from pyomo.core.expr.numeric_expr import MonomialTermExpression
+from pyomo.core.expr.numeric_expr import MonomialTermExpression, NegationExpression, SumExpression
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_fuzzy.aliases import Expr
@@ -27,12 +29,7 @@ from pyomo_fuzzy.numerics import TOO_LARGE, is_too_large
 #: Pyomo makes up to about this many nested calls for one level of blocks or of an expression.
 _CALLS_PER_LEVEL = 20
 
-#: The nested calls in which `clone` copies one level of an expression. Until Python 3.12, a
-#: comprehension is a call too.
-_CALLS_TO_COPY = 4 if sys.version_info >= (3, 12) else 5
-_CALLS_TO_COPY_A_LIST = _CALLS_TO_COPY + 2
-
-#: Those above an expression and below its leaves, with some to spare.
+#: The nested calls of `clone` above an expression and below its leaves, with some to spare.
 _CALLS_AROUND = 40
 
 
@@ -74,7 +71,7 @@ def copy_of(model: BlockData, copies: dict[int, Any]) -> BlockData:
                 raise FuzzyModelError(
                     f"An expression of '{member.name}' is nested so deep that Pyomo cannot copy it "
                     f"within Python's limit of {sys.getrecursionlimit()} nested calls, or "
-                    f"about {calls_left // _CALLS_TO_COPY_A_LIST} levels. Add up Params with "
+                    f"about {calls_left // _calls_to_copy(True)} levels. Add up Params with "
                     "quicksum, put some parts in an Expression each, or raise that limit with "
                     "sys.setrecursionlimit."
                 )
@@ -108,6 +105,25 @@ def _stack_depth() -> int:
     return depth
 
 
+class _Leaf:
+    """A leaf of an expression whose copy is the depth of the call that copied it."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> int:
+        return _stack_depth()
+
+
+@cache
+def _calls_to_copy(has_list: bool) -> int:
+    """Measure the nested calls that copy one level. They vary with Pyomo's and Python's version."""
+
+    def above(node: Expr) -> Expr:
+        return SumExpression([node]) if has_list else NegationExpression((node,))
+
+    at_one_level = deepcopy(above(_Leaf())).args[0]
+    at_two_levels = deepcopy(above(above(_Leaf()))).args[0].args[0]
+    return int(at_two_levels - at_one_level)
+
+
 def _takes_more_calls(expression: Expr, most: int, copied: set[int]) -> bool:
     """Tell whether copying `expression` nests more than `most` calls, given the nodes `copied`."""
     pending = [(expression, 0)]
@@ -119,8 +135,7 @@ def _takes_more_calls(expression: Expr, most: int, copied: set[int]) -> bool:
         if not is_inner or node.is_component_type() or id(node) in copied:
             continue
         copied.add(id(node))
-        has_list = isinstance(node.args, list)
-        calls += _CALLS_TO_COPY_A_LIST if has_list else _CALLS_TO_COPY
+        calls += _calls_to_copy(isinstance(node.args, list))
         if calls > most:
             return True
         pending += [(argument, calls) for argument in reversed(node.args)]

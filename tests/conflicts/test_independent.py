@@ -133,12 +133,15 @@ def test_a_short_conflict_is_preferred_to_one_that_is_violated_more(spec):
 
 @pytest.mark.parametrize("label", ["default", "glpk_direct"])
 def test_a_trouble_that_recurs_in_one_chain_takes_no_quadratic_work(label, rows_solved):
-    periods = 160
-    found = troubles(store([9, 20] * (periods // 2)), solvers.named(label))
-    served = [name for parts in found for name in parts if name.startswith("serve")]
-    assert len(found) == periods // 2
-    assert {f"serve[{t}]" for t in range(1, periods, 2)} <= set(served)
-    assert sum(rows_solved) < 40 * 2 * periods  # One whole solve for each would make it 80.
+    def work(periods):
+        rows_solved.clear()
+        found = troubles(store([9, 20] * (periods // 2)), solvers.named(label))
+        served = [name for parts in found for name in parts if name.startswith("serve")]
+        assert len(found) == periods // 2
+        assert {f"serve[{t}]" for t in range(1, periods, 2)} <= set(served)
+        return sum(rows_solved)
+
+    assert work(160) < 8 * work(40)  # One whole solve for each would make it 16 times.
 
 
 @solvers.each(only=["default", "glpk_direct", "cbc"])

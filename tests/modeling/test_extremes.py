@@ -1,5 +1,6 @@
 """Input that is too large or too deep for Python is refused by name."""
 
+import re
 import sys
 from contextlib import suppress
 from fractions import Fraction
@@ -117,8 +118,14 @@ def compounded(years):
 
 @CALLS
 def test_an_expression_nested_too_deep(call):
-    with pytest.raises(pf.FuzzyModelError, match=r"of 'savings' is nested.*setrecursionlimit"):
-        call(compounded(sys.getrecursionlimit()))
+    """Some versions of Pyomo can follow it, but none can copy it."""
+    m = compounded(sys.getrecursionlimit())
+    try:
+        call(m)
+    except pf.FuzzyModelError as error:
+        assert re.search(r"of 'savings' is nested.*setrecursionlimit", str(error))
+    else:
+        assert call is not copied
 
 
 def test_a_long_sum_of_params_in_a_tolerance_is_copied_only_from_quicksum():

@@ -123,11 +123,13 @@ def test_parameters_go_to_other_processes_and_a_callback_is_refused(name):
         portable(copy)
 
 
-@pytest.mark.parametrize("factory", [pyo.SolverFactory, ContribFactory], ids=["legacy", "contrib"])
+#: Pyomo 6.10 has only the legacy interface to Xpress.
+XPRESS_FACTORIES = [f for f in (pyo.SolverFactory, ContribFactory) if "xpress_persistent" in f]
+
+
+@pytest.mark.parametrize("factory", XPRESS_FACTORIES)
 def test_an_xpress_control_holds_and_the_instance_stays(factory):
     pytest.importorskip("xpress")
-    if "xpress_persistent" not in factory:
-        pytest.skip("this version of Pyomo lacks the interface")
     m = crates()
     solver = factory("xpress_persistent")
     solver.set_instance(m)
