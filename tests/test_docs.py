@@ -82,7 +82,7 @@ def test_the_readme_has_the_commands_that_ci_runs():
     start = "python3 -m venv .venv && .venv/bin/pip install -q "
     assert SHELL[:2] == [
         start + ". && .venv/bin/python examples/production_plan.py",
-        start + '-e ".[test]" && .venv/bin/python -m pytest -n auto',
+        start + '-e ".[test]" && .venv/bin/python -m pytest -n auto --dist worksteal',
     ]
 
 
