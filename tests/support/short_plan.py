@@ -22,10 +22,18 @@ def build(products: int):
         m.P, m.T, rule=lambda m, p, t: m.sell[p, t] >= FIRM * m.demand[p, t].ub
     )
     cut = m.capacity[m.R.first(), 0]
-    hours = generate_standard_repn(cut.body)
-    needed = sum(
+    for row in m.capacity[:, 0]:
+        needed = hours_needed(m, row)
+        if row is cut:
+            row.set_value(row.body <= LEFT * needed)
+        elif row.ub < needed:  # In a large plan, a few other machines are short by chance.
+            row.set_value(row.body <= needed / LEFT)
+    return m, cut
+
+
+def hours_needed(m, capacity):
+    hours = generate_standard_repn(capacity.body)
+    return sum(
         each * m.order[make.index()].lb
         for make, each in zip(hours.linear_vars, hours.linear_coefs, strict=True)
     )
-    cut.set_value(cut.body <= LEFT * needed)
-    return m, cut
