@@ -115,6 +115,8 @@ class MatrixRoute:
         self._transposed = self._expressions.T
         #: The column of a layout that is the solver's first.
         self._offset = len(self._constants)
+        #: The basis from a stage without an objective is near to no optimum.
+        self._had_objective = False
 
     def accepts(self, layout: Layout) -> bool:
         """Accept every stage of an LP or a MILP."""
@@ -133,7 +135,9 @@ class MatrixRoute:
             loaded.pin_rows(pins)
             lower, upper = self._column_bounds(layout, pins[: loaded.width])
             loaded.solver.set_columns(lower, upper, layout.integer[offset:])
-            vertex = loaded.solver.maximise(costs[offset:], self._hints(layout), deadline)
+            hints = self._hints(layout)
+            self._had_objective = bool(layout.stage.objective)
+            vertex = loaded.solver.maximise(costs[offset:], hints, deadline)
         except NotSolved as stop:
             return StageOutcome(stop.status, None, str(stop))
 
@@ -159,7 +163,7 @@ class MatrixRoute:
         hints = layout.stage.hints
         start = layout.start()
         return Hints(
-            is_far=is_large(self._problem) and not hints.is_near,
+            is_far=is_large(self._problem) and not (hints.is_near and self._had_objective),
             start=None if start is None else start[self._offset :],
             is_start_good=hints.is_near,
             gap=hints.gap,

@@ -323,3 +323,15 @@ def test_a_brief_simplex_try_changes_no_repair(iterations_per_row, monkeypatch):
     result = pf.repair(m := shipping(), rows=m.supply, solver_options={"presolve": "off"})
     assert result.status == "optimal"
     assert (sum(result.violations.values()), m.cost()) == approx((20, 1100))
+
+
+def test_the_unused_side_of_an_equality_is_not_taken_for_rounding(caplog):
+    """Solving again without rounding would cost two more solves."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 4))
+    m.balance = pyo.Constraint(expr=m.x == 7)
+    m.cost = pyo.Objective(expr=m.x)
+    with caplog.at_level("INFO", "pyomo_fuzzy"):
+        result = pf.repair(m, rows=m.balance)
+    assert result.violations[m.balance] == approx(3)
+    assert caplog.text.count("Solving for") == 2  # The least violation, and then the cost.

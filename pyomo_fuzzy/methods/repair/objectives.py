@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_fuzzy.errors import FuzzySolverError, FuzzyUnboundedError
 from pyomo_fuzzy.methods.repair.measures import gives_way
 from pyomo_fuzzy.methods.steps.shortfalls import explain_no_plan
@@ -55,7 +57,8 @@ def without_rounding(runner: Runner, solution: Solution) -> Solution:
     spent = -costs.at(Stage("").values_at(problem, solution.plan))
     gives = gives_way(runner, costs, solution)
     next_to_nothing = min(SAFETY_FACTOR * runner.accuracy, FEASIBILITY_TOL / 4) * spent.sum()
-    is_slight = gives & (spent < next_to_nothing)
+    by_row = np.bincount(costs.numbers, spent)[costs.numbers]  # A row may have a cost on each side.
+    is_slight = gives & (by_row < next_to_nothing)
     is_new = gives & ~gives_way(runner, costs, least_violation)
     is_mixed_integer = problem.algebra.integer.any() and not problem.algebra.integer.all()
     if not (is_slight.any() or (is_mixed_integer and is_new.any())):
