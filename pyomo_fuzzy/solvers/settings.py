@@ -45,7 +45,7 @@ _CONFIG_FIELDS = (
 _LONGEST_LIMIT = 2e6
 
 #: A limit of 0 is none to some solvers, and an invalid option to Ipopt.
-_SHORTEST_LIMIT = 1e-3
+_SHORTEST_LIMIT = 1e-9
 
 
 def _normalized(name: object) -> str:
