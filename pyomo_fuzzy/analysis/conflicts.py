@@ -1,6 +1,7 @@
 """`find_conflict`."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -10,13 +11,13 @@ from pyomo_fuzzy import defuzzify
 from pyomo_fuzzy.aliases import Targets
 from pyomo_fuzzy.analysis.sign_bounds import without_sign_bounds
 from pyomo_fuzzy.conflicts.search import ConflictSearch
-from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, parse, reusable
+from pyomo_fuzzy.methods.options import PROGRESS, Option, Options, fraction, parse, reusable
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
 from pyomo_fuzzy.modeling.targets import members_in, select_or_warn
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.reading.find_soft_rows import resolve_targets
 from pyomo_fuzzy.problem.reading.read_problem import read_problem
-from pyomo_fuzzy.progress import progress_bar
+from pyomo_fuzzy.progress import Progress, progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.undo import Journal, collector_paused
@@ -68,6 +69,29 @@ def find_conflict(
     given = parse({"level": level, **options}, (*_OWN, *SOLVING), "find_conflict", all_options())
     deadline = time.monotonic() + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
+
+    with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
+        open_search = search_opener(model, given, driver, deadline, progress, rows)
+        with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
+            search = open_search(crisp, journal)
+            found = search.first()
+            if found is None:
+                return None
+            conflict = crisp.invert(search.report(found))
+        if conflict.is_minimal and crisp.relies_on_signs(conflict.rows):
+            return without_sign_bounds(model, given, conflict, open_search)
+        return conflict
+
+
+def search_opener(
+    model: BlockData,
+    given: Options,
+    driver: Driver,
+    deadline: float | None,
+    progress: Progress,
+    rows: Targets = None,
+) -> Callable[[defuzzify.CrispModel, Journal], ConflictSearch]:
+    """Return what reads `model` and opens a search in it. Any `rows` are all that it doubts."""
     by_model = given.get("route") == "model"
     rows = reusable(rows)  # The model may be read twice.
     targets = reusable(given.get("targets"))
@@ -89,16 +113,7 @@ def find_conflict(
             search.trust_all_but(named)
         return search
 
-    with progress_bar("Finding a conflict", "solves", given.get("progress")) as progress:
-        with Journal() as journal, defuzzify.apply(model, given, journal) as crisp:
-            search = open_search(crisp, journal)
-            found = search.first()
-            if found is None:
-                return None
-            conflict = crisp.invert(search.report(found))
-        if conflict.is_minimal and crisp.relies_on_signs(conflict.rows):
-            return without_sign_bounds(model, given, conflict, open_search)
-        return conflict
+    return open_search
 
 
 def _members_named(model: BlockData, rows: Targets, problem: Problem) -> list[ComponentData]:

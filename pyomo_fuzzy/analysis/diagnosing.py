@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from pyomo_fuzzy import defuzzify
+from pyomo_fuzzy.analysis.conflicts import search_opener
 from pyomo_fuzzy.analysis.fixes import find_fixes
 from pyomo_fuzzy.analysis.sign_bounds import without_sign_bounds
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet
@@ -17,9 +18,8 @@ from pyomo_fuzzy.conflicts.suspects.candidates import Candidate
 from pyomo_fuzzy.conflicts.suspects.ranking import Ranking
 from pyomo_fuzzy.conflicts.suspects.recurrences import Trouble, folded, is_odd_alone, trouble_of
 from pyomo_fuzzy.inputs.input import InputKey
-from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse, reusable
+from pyomo_fuzzy.methods.options import PROGRESS, Option, fraction, one_of, parse
 from pyomo_fuzzy.methods.solving import SOLVING, all_options
-from pyomo_fuzzy.problem.reading.read_problem import read_problem
 from pyomo_fuzzy.progress import progress_bar
 from pyomo_fuzzy.results.conflict import Conflict
 from pyomo_fuzzy.results.diagnosis import Diagnosis
@@ -86,22 +86,9 @@ def diagnose(model: BlockData, level: float = 1, fixes: bool = True, **options: 
     given = parse(settings, (*_OWN, *SOLVING), "diagnose", all_options())
     deadline = began + given["time_limit"] if "time_limit" in given else None
     driver = Driver(given.get("solver"), given.get("solver_options"), tee=bool(given.get("tee")))
-    targets = reusable(given.get("targets"))  # The model may be read twice.
-
-    def open_search(crisp: defuzzify.CrispModel, journal: Journal) -> ConflictSearch:
-        with collector_paused():
-            problem = read_problem(model, targets, {}, grouping=crisp.grouping)
-        return ConflictSearch(
-            problem,
-            given["level"],
-            driver,
-            deadline,
-            journal=journal,
-            progress=progress,
-            by_model=given.get("route") == "model",
-        )
 
     with progress_bar("Diagnosing", "solves", given.get("progress")) as progress:
+        open_search = search_opener(model, given, driver, deadline, progress)
         with Journal() as journal, journal, defuzzify.apply(model, given, journal) as crisp:
             diagnosis = _diagnosis(open_search(crisp, journal), crisp, began)
         for conflict in diagnosis.conflicts[:_MOST_TRIED]:
