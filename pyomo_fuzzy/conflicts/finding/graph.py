@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.graph import bipartite, components_of
 from pyomo_fuzzy.aliases import SparseMatrix
 from pyomo_fuzzy.conflicts.parts import Parts
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
@@ -12,17 +13,11 @@ from pyomo_fuzzy.numerics import Ints
 _DENSE = 16
 
 
-def components_of(matrix: SparseMatrix) -> Ints:
-    """Return the number of the connected component of each row, and then of each column."""
-    _, labels = scipy.sparse.csgraph.connected_components(_bipartite(matrix), directed=False)
-    return np.asarray(labels, dtype=np.intp)
-
-
 def nearest_first(matrix: SparseMatrix, row: int) -> Ints:
     """Return the rows that are connected to `row`, in order of their distance from it."""
     height, _ = matrix.shape
     nodes = scipy.sparse.csgraph.breadth_first_order(
-        _bipartite(matrix), row, return_predecessors=False
+        bipartite(matrix), row, return_predecessors=False
     )
     rows: Ints = nodes[nodes < height]
     return rows
@@ -40,7 +35,7 @@ def neighbours_together(matrix: SparseMatrix) -> Ints:
     is_sparse_column = np.bincount(entries.col, minlength=width) <= most
     entries.data = entries.data * (is_sparse_row[entries.row] & is_sparse_column[entries.col])
     entries.eliminate_zeros()
-    nodes = scipy.sparse.csgraph.reverse_cuthill_mckee(_bipartite(entries), symmetric_mode=True)
+    nodes = scipy.sparse.csgraph.reverse_cuthill_mckee(bipartite(entries), symmetric_mode=True)
     rows: Ints = nodes[nodes < height]
     return rows
 
@@ -56,14 +51,3 @@ def connected_to(system: ConstraintSystem, parts: Parts, others: Parts) -> Parts
     reached.rows[rows] = np.isin(of_rows, touched)
     reached.bounds[:] = np.isin(of_columns, touched)
     return system.whole_groups(others & reached)
-
-
-def _bipartite(matrix: SparseMatrix) -> SparseMatrix:
-    """Return the graph whose nodes are the rows and then the columns, and edges the entries."""
-    height, width = matrix.shape
-    entries = matrix.tocoo()
-    rows = entries.row.astype(np.int32)
-    columns = entries.col.astype(np.int32) + height
-    edges = (np.append(rows, columns), np.append(columns, rows))
-    size = height + width
-    return scipy.sparse.csr_array((np.ones(2 * len(rows)), edges), shape=(size, size))

@@ -10,8 +10,9 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.graph import components_of
 from pyomo_fuzzy.conflicts.finding.certificates import submatrix, support_of
-from pyomo_fuzzy.conflicts.finding.graph import components_of, neighbours_together
+from pyomo_fuzzy.conflicts.finding.graph import neighbours_together
 from pyomo_fuzzy.conflicts.finding.multipliers import Multipliers, by_least_violation
 from pyomo_fuzzy.conflicts.finding.one import conflict_at_vertex, find_infeasible_set
 from pyomo_fuzzy.conflicts.finding.vertices import size_of, smallest_nearby, verified
