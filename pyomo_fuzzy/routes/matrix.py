@@ -153,6 +153,7 @@ class MatrixRoute:
             plan=self._problem.plan_at(x),
             proof=PROVEN if vertex.optimal else STOPPED_AT_LIMIT,
             nu=float(values[layout.span(NU)].sum()),
+            nu_by_piece=values[layout.span(NU)].tolist(),
             sensitivity=sensitivity,
             mip=MipBounds(incumbent, vertex.bound, unrounded),
         )

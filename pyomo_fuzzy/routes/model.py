@@ -213,8 +213,8 @@ def _read_solution(
     except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
         return None
     nu_variable = block.component(NU.name)
-    nu = None if nu_variable is None else nu_variable[0].value
-    return Solution(plan, nu=nu or 0.0, mip=mip)
+    nus = [] if nu_variable is None else [nu.value or 0.0 for nu in nu_variable.values()]
+    return Solution(plan, nu=sum(nus, 0.0), nu_by_piece=nus, mip=mip)
 
 
 def _completed(values: _SolverValues, layout: Layout) -> _SolverValues | None:

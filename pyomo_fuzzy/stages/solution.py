@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -69,6 +69,8 @@ class Solution:
     ----------
     nu
         The solver's own figure for `NU`.
+    nu_by_piece
+        The same for each member of `NU`, in a stage that has one for each independent piece.
     nu_bound
         What `NU` cannot exceed in any plan, as far as the route knows.
     is_sum_best
@@ -78,6 +80,7 @@ class Solution:
     plan: Plan
     proof: Proof = PROVEN
     nu: float = 0.0
+    nu_by_piece: Sequence[float] = ()
     nu_bound: float = 1.0
     is_sum_best: bool = False
     sensitivity: Sensitivity = Sensitivity()  # noqa: RUF009  (immutable)
