@@ -160,10 +160,10 @@ class Oracle:
         return self.k + costs @ self.graded(costs)
 
 
-def soften_at_random(data, seed):
-    """Give most inequalities a tolerance, and every grade a weight.
+def soften_at_random(data, seed, weights=None):
+    """Give most inequalities a tolerance, and every grade a weight between the two `weights`.
 
-    With an even seed the weights lie far apart, which tends to put nu at its cap.
+    By default an even seed has weights that lie far apart, which tends to put nu at its cap.
     """
     rng = np.random.default_rng(seed)
     rows = np.flatnonzero(data.lower != data.upper)
@@ -173,6 +173,5 @@ def soften_at_random(data, seed):
         np.where(np.isfinite(bound), share * np.maximum(np.abs(bound), 1), 0)
         for bound in (data.lower[soft], data.upper[soft])
     )
-    return Softened(
-        data, soft, below, above, rng.uniform(0.7 if seed % 2 else 0.1, 1, len(soft) + 1)
-    )
+    least, most = weights or (0.7 if seed % 2 else 0.1, 1)
+    return Softened(data, soft, below, above, rng.uniform(least, most, len(soft) + 1))
