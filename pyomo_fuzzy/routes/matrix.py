@@ -1,26 +1,26 @@
 """Solving a stage on matrices, which stay in the solver from one stage to the next."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyomo_fuzzy.algebra.scaling import DROP_TOL
-from pyomo_fuzzy.aliases import SparseMatrix
-from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Ints
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
+from pyomo_fuzzy.solvers.matrix.lazy import LazySolver
 from pyomo_fuzzy.solvers.matrix.protocol import (
     Hints,
     MatrixRows,
     MatrixSolution,
     MatrixSolver,
     NotSolved,
+    stacked,
 )
 from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.stages.layout import Layout, Rows
+from pyomo_fuzzy.stages.assembly import Assembler
+from pyomo_fuzzy.stages.curves import PieceRows, has_curves
+from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import PROVEN, STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE, NU, VARIABLE
 from pyomo_fuzzy.stages.solution import Face, MipBounds, Sensitivity, Solution
@@ -47,17 +47,25 @@ class _LoadedMatrix:
         The bounds of the rows, where none is pinned to a face.
     hard_rows
         The number of each hard row in the problem's algebra.
+    pieces
+        If there are curves, which of their pieces each soft row is. The solver is then lazy.
     has_pinned_rows
         Whether the solver now has other bounds than `lower` and `upper`.
     """
 
     key: Hashable
-    solver: MatrixSolver
+    solver: MatrixSolver | LazySolver
     width: int
     lower: Floats
     upper: Floats
     hard_rows: Ints
+    pieces: PieceRows | None
     has_pinned_rows: bool = False
+
+    def add_pieces_for(self, layout: Layout) -> None:
+        """Tell a lazy solver which pieces of the curves `layout` needs."""
+        if self.pieces is not None and isinstance(self.solver, LazySolver):
+            self.solver.expect(*self.pieces.needed_by(layout))
 
     def pins_for(self, stage: Stage) -> Floats:
         """Return the value of each column and then each row on the stage's faces, or NaN.
@@ -100,9 +108,6 @@ class MatrixRoute:
 
     The hard and the soft rows are loaded once. The rows of a stage's constraints and ranges are
     added for that stage alone.
-
-    A layout's first columns, the bodies and signed values, are expressions in the user's
-    variables. They are written out, so the solver has only the columns after them.
     """
 
     name = "the whole matrix"
@@ -111,10 +116,8 @@ class MatrixRoute:
         self._problem = problem
         self._load = load
         self._loaded: _LoadedMatrix | None = None
-        self._expressions, self._constants = _expressions_of(problem)
-        self._transposed = self._expressions.T
-        #: The column of a layout that is the solver's first.
-        self._offset = len(self._constants)
+        self._assembler = Assembler(problem)
+        self._offset = self._assembler.offset
         #: The basis from a stage without an objective is near to no optimum.
         self._had_objective = False
 
@@ -125,12 +128,15 @@ class MatrixRoute:
     def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
         """Solve a stage, from the last basis if that is near."""
         offset = self._offset
-        costs = layout.costs.copy()
-        costs[layout.span(VARIABLE)] += self._transposed @ layout.costs[:offset]
+        costs = self._assembler.costs(layout)
+        width = len(costs) - offset
         try:
             loaded = self._loaded_for(layout)
-            stage_rows = self._assemble(layout, layout.other_rows) if layout.other_rows else None
-            loaded.solver.extend(len(costs) - offset, stage_rows)
+            stage_rows = None
+            if layout.other_rows:
+                stage_rows = self._assembler.rows(layout, layout.other_rows, width).written_out()
+            loaded.solver.extend(width, stage_rows)
+            loaded.add_pieces_for(layout)
             pins = loaded.pins_for(layout.stage)
             loaded.pin_rows(pins)
             lower, upper = self._column_bounds(layout, pins[: loaded.width])
@@ -139,6 +145,8 @@ class MatrixRoute:
             self._had_objective = bool(layout.stage.objective)
             vertex = loaded.solver.maximise(costs[offset:], hints, deadline)
         except NotSolved as stop:
+            if stop.status is Status.FAILED:
+                self._loaded = None  # It may have taken only some of its rows.
             return StageOutcome(stop.status, None, str(stop))
 
         sensitivity = Sensitivity()
@@ -219,87 +227,24 @@ class MatrixRoute:
         count = len(self._problem.rows)
         width = len(algebra.variables) + int(np.count_nonzero(has_columns))
         hard_rows = count + np.flatnonzero(~algebra.is_constant[count:])
-        hard = self._scaled_rows(hard_rows, width)
-        soft = self._assemble(layout, layout.soft_rows)
-        rows = MatrixRows(
-            scipy.sparse.vstack([hard.matrix, soft.matrix[:, :width]], "csr"),
-            np.append(hard.lower, soft.lower),
-            np.append(hard.upper, soft.upper),
-        )
+        hard = self._assembler.hard_rows(hard_rows, width)
+        soft = self._assembler.rows(layout, layout.soft_rows, width)
+        solver: MatrixSolver | LazySolver
+        pieces = None
+        if layout.soft_rows and has_curves(self._problem):
+            pieces = PieceRows.of(layout)
+            solver = LazySolver(
+                self._load(hard), len(hard_rows), soft, pieces.curves, pieces.slopes
+            )
+        else:
+            solver = self._load(stacked([hard, soft.written_out()], width))
         self._loaded = _LoadedMatrix(
             key=key,
-            solver=self._load(rows),
+            solver=solver,
             width=width,
-            lower=rows.lower,
-            upper=rows.upper,
+            lower=np.append(hard.lower, soft.lower),
+            upper=np.append(hard.upper, soft.upper),
             hard_rows=hard_rows,
+            pieces=pieces,
         )
         return self._loaded
-
-    def _scaled_rows(self, numbers: Ints, width: int) -> MatrixRows:
-        """Return some rows of the problem's algebra, scaled and with `width` columns."""
-        algebra = self._problem.algebra
-        scales = self._problem.scaling.factors[numbers]
-        matrix = _scaled(algebra.matrix[numbers], scales)
-        matrix.resize((len(numbers), width))
-        lower = scales * (algebra.lower - algebra.constants)[numbers]
-        upper = scales * (algebra.upper - algebra.constants)[numbers]
-        return MatrixRows(matrix, lower, upper)
-
-    def _assemble(self, layout: Layout, families: list[Rows]) -> MatrixRows:
-        """Return rows of a layout over the solver's columns, with the expressions written out."""
-        over_layout = _csr_from_batches(
-            [rows.factors.ravel() for rows in families],
-            [rows.columns.ravel() for rows in families],
-            [np.full(len(rows.numbers), rows.columns.shape[1]) for rows in families],
-            width=len(layout.costs),
-        )
-        lower = _joined([rows.lower for rows in families])
-        upper = _joined([rows.upper for rows in families])
-        scales = _joined([rows.scales for rows in families])
-
-        on_expressions = over_layout[:, : self._offset]
-        on_variables = over_layout[:, self._offset :]
-        written_out = on_expressions @ self._expressions
-        written_out.resize(on_variables.shape)
-        constants = on_expressions @ self._constants
-        matrix = _scaled(on_variables + written_out, scales)
-        return MatrixRows(matrix, scales * (lower - constants), scales * (upper - constants))
-
-
-def _expressions_of(problem: Problem) -> tuple[SparseMatrix, Floats]:
-    """Return A and c such that ``A @ x + c`` is the soft bodies and then the signed values."""
-    algebra = problem.algebra
-    count = len(problem.rows)
-    end = algebra.matrix.indptr[count]
-    factors = [algebra.matrix.data[:end]]
-    columns = [algebra.matrix.indices[:end]]
-    lengths = [np.diff(algebra.matrix.indptr[: count + 1])]
-    for objective, own_columns in zip(problem.objectives, algebra.objective_columns, strict=True):
-        factors.append(objective.coefficients[:-1])  # The last is that of its nonlinear part.
-        columns.append(own_columns)
-        lengths.append(np.array([len(own_columns)]))
-    matrix = _csr_from_batches(factors, columns, lengths, width=len(algebra.variables))
-    return matrix, np.append(algebra.constants[:count], np.zeros(len(problem.objectives)))
-
-
-def _joined(batches: Sequence[Floats]) -> Floats:
-    """Concatenate arrays, of which there may be none."""
-    return np.concatenate([np.zeros(0), *batches])
-
-
-def _csr_from_batches(
-    factors: Sequence[Floats], columns: Sequence[Ints], lengths: Sequence[ArrayLike], *, width: int
-) -> SparseMatrix:
-    """Return the matrix whose entries, their columns and the lengths of its rows are given."""
-    starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int32)
-    indices = np.concatenate([np.zeros(0, np.int32), *columns], dtype=np.int32)
-    return scipy.sparse.csr_array((_joined(factors), indices, starts), (len(starts) - 1, width))
-
-
-def _scaled(matrix: SparseMatrix, scales: Floats) -> SparseMatrix:
-    """Scale the rows of `matrix` in place, and drop what is still too small to count."""
-    matrix.data = matrix.data * np.repeat(scales, np.diff(matrix.indptr))
-    matrix.data[np.abs(matrix.data) <= DROP_TOL] = 0
-    matrix.eliminate_zeros()
-    return matrix

@@ -32,6 +32,13 @@ _LOWER = 0
 _UPPER = 1
 
 
+class Piece(NamedTuple):
+    """One straight piece of the grades on one `side`. The steepest has the `number` 0."""
+
+    side: int
+    number: int
+
+
 class Rows(NamedTuple):
     """A family of rows ``lower <= sum(factors * columns) <= upper``, each times its scale.
 
@@ -44,6 +51,8 @@ class Rows(NamedTuple):
         term. A row's dual times its scale is the price of that source's bound.
     columns, factors
         Two-dimensional, with a line for each row and an entry for each term.
+    piece
+        If the rows bound a grade, which is their second term, the piece that they are.
     """
 
     name: str
@@ -53,6 +62,7 @@ class Rows(NamedTuple):
     lower: ExprArray
     upper: ExprArray
     scales: Floats
+    piece: Piece | None = None
 
 
 class Layout(Columns):
@@ -150,28 +160,28 @@ class Layout(Columns):
         needs_row: Mask = np.isfinite(limits.bounds[side]) & (is_soft | ~self.problem.is_variable)
         return needs_row
 
-    def _pieces(self, side: int) -> Iterator[tuple[Mask, ExprArray, ExprArray]]:
+    def _pieces(self, side: int) -> Iterator[tuple[Piece, Mask, ExprArray, ExprArray]]:
         """Yield the pieces ``violation <= reach - slope * grade`` of one side's grades.
 
-        Each is the soft rows that have such a piece, their reaches and their slopes.
+        Each comes with the soft rows that have such a piece, their reaches and their slopes.
         """
         tolerances = self._limits.tolerances[side]
-        for has_piece, reach, slope in self.problem.pieces[side]:
-            yield has_piece, reach * tolerances, slope * tolerances
+        for number, (has_piece, reach, slope) in enumerate(self.problem.pieces[side]):
+            yield Piece(side, number), has_piece, reach * tolerances, slope * tolerances
 
     def _graded_sides(self) -> Iterator[Rows]:
         """Yield the rows in a body and its grade, for the sides whose violation has no column."""
         chosen = self._needs_row(_LOWER) & ~self.has_column(BELOW)
-        for has_piece, reach, slope in self._pieces(_LOWER):
+        for piece, has_piece, reach, slope in self._pieces(_LOWER):
             factors = {BODY: 1.0, GRADE: -slope}
             lower = self._limits.lower - reach
-            yield self._family("lower", chosen & has_piece, factors, lower=lower)
+            yield self._family("lower", chosen & has_piece, factors, lower=lower, piece=piece)
 
         chosen = self._needs_row(_UPPER) & ~self.has_column(ABOVE)
-        for has_piece, reach, slope in self._pieces(_UPPER):
+        for piece, has_piece, reach, slope in self._pieces(_UPPER):
             factors = {BODY: 1.0, GRADE: slope}
             upper = self._limits.upper + reach
-            yield self._family("upper", chosen & has_piece, factors, upper=upper)
+            yield self._family("upper", chosen & has_piece, factors, upper=upper, piece=piece)
 
     def _elastic_sides(self) -> Iterator[Rows]:
         """Yield ``lower <= body + below - above <= upper``, for the violations with a column."""
@@ -205,9 +215,9 @@ class Layout(Columns):
             is_limited = np.isfinite(self.problem.limits.tolerances[side])
             chosen = self.has_column(violation) & is_graded & is_limited
             name = f"{violation.name}_grade"
-            for has_piece, reach, slope in self._pieces(side):
+            for piece, has_piece, reach, slope in self._pieces(side):
                 factors = {violation: self._units, GRADE: slope}
-                yield self._family(name, chosen & has_piece, factors, upper=reach)
+                yield self._family(name, chosen & has_piece, factors, upper=reach, piece=piece)
 
     def _larger_side_rows(self) -> list[Rows]:
         """Return ``above - below >= 0`` for the split ranges that have no limit."""
@@ -238,6 +248,7 @@ class Layout(Columns):
         *,
         lower: ExprArray = -np.inf,
         upper: ExprArray = np.inf,
+        piece: Piece | None = None,
     ) -> Rows:
         """Return a row for each `chosen` soft row, in its own members of some quantities.
 
@@ -256,6 +267,7 @@ class Layout(Columns):
             lower=of_chosen(lower),
             upper=of_chosen(upper),
             scales=self.row_scales[numbers],
+            piece=piece,
         )
 
     def _range_row(self, number: int) -> Rows:

@@ -66,7 +66,12 @@ def nearest_to_crisp(priority_level: PriorityLevel, crisp: Stage) -> NearestToCr
     grades = exact_grades(problem, best_sum.plan, {})[rows]
     floor = replace(floor, lower=min(highest.nu, grades.min()))
     total = StageConstraint(
-        "total", [GRADE(rows)], lower=grades.sum(), summed=True, rounding=grades.sum()
+        "total",
+        [GRADE(rows)],
+        lower=grades.sum(),
+        summed=True,
+        rounding=grades.sum(),
+        face=best_sum.sensitivity.face,
     )
     nearest = replace(crisp, constraints=[floor, total])
     solution = runner.improve(nearest, best_sum) if nearest.objective else best_sum

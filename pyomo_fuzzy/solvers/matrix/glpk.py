@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import swiglpk as glpk
 
-from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.glpk import direct
 from pyomo_fuzzy.glpk.arrays import Arrays
 from pyomo_fuzzy.glpk.branching import solve_milp
@@ -18,7 +17,13 @@ from pyomo_fuzzy.glpk.result import GlpkResult
 from pyomo_fuzzy.glpk.simplex import solve_lp
 from pyomo_fuzzy.glpk.workspace import Workspace
 from pyomo_fuzzy.numerics import Floats, Mask
-from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
+from pyomo_fuzzy.solvers.matrix.protocol import (
+    Hints,
+    MatrixRows,
+    MatrixSolution,
+    NotSolved,
+    stacked,
+)
 from pyomo_fuzzy.solvers.outcome import Status, status_of
 
 
@@ -40,6 +45,13 @@ class GlpkMatrixSolver:
         self._settings = settings
         self._streams = [sys.stdout] if tee else []
         self._basis: _Basis | None = None
+
+    def add_rows(self, rows: MatrixRows) -> None:
+        """Add to the rows that stay. They join the basis."""
+        height, width = self._rows.matrix.shape
+        self._rows = stacked([self._rows, rows], width)
+        if self._basis is not None:
+            self._basis.rows[height:height] = [glpk.GLP_BS] * len(rows.lower)
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows."""
@@ -79,15 +91,9 @@ class GlpkMatrixSolver:
 
     def _arrays(self, costs: Floats) -> Arrays:
         """Return the whole problem, as GLPK can be given it safely."""
-        widened = self._rows.matrix.copy()
-        widened.resize((len(self._rows.lower), self._width))
-        blocks = [self._rows._replace(matrix=widened)]
-        if self._further_rows is not None:
-            blocks.append(self._further_rows)
-        matrix = scipy.sparse.vstack([block.matrix for block in blocks], "csr")
+        blocks = [self._rows] if self._further_rows is None else [self._rows, self._further_rows]
+        matrix, lower, upper = stacked(blocks, self._width)
         matrix.sum_duplicates()
-        lower = np.concatenate([block.lower for block in blocks])
-        upper = np.concatenate([block.upper for block in blocks])
         return Arrays(
             variables=[],
             constraints=[],

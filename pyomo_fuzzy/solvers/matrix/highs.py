@@ -68,7 +68,9 @@ class HighsMatrixSolver:
 
     def __init__(self, rows: MatrixRows, options: _Options, tee: bool) -> None:
         self._options = options
-        self._height, self._width = rows.matrix.shape
+        _, self._width = rows.matrix.shape
+        #: For each of HiGHS's rows, whether `extend` added it.
+        self._is_further = np.zeros(0, dtype=bool)
         self._is_warm = False
         self._is_mip = False
         self._highs = highspy.Highs()
@@ -80,19 +82,24 @@ class HighsMatrixSolver:
         if tee:
             self._highs.cbLogging.subscribe(lambda event: sys.stdout.write(event.message))
         self._add_columns(self._width)
-        self._add_rows(rows)
+        self.add_rows(rows)
+
+    def add_rows(self, rows: MatrixRows) -> None:
+        """Add to the rows that stay."""
+        self._add_rows(rows, is_further=False)
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows."""
-        added_rows = _indices(self._height, self._highs.getNumRow())
+        added_rows = np.flatnonzero(self._is_further).astype(np.int32)
         if len(added_rows):
             self._highs.deleteRows(len(added_rows), added_rows)
+            self._is_further = self._is_further[~self._is_further]
         added_columns = _indices(self._width, self._highs.getNumCol())
         if len(added_columns):
             self._highs.deleteCols(len(added_columns), added_columns)
         self._add_columns(width - self._width)
         if rows is not None:
-            self._add_rows(rows)
+            self._add_rows(rows, is_further=True)
 
     def set_columns(self, lower: Floats, upper: Floats, integer: Mask) -> None:
         """Set every column's bounds and integrality."""
@@ -108,7 +115,8 @@ class HighsMatrixSolver:
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
         """Set the bounds of the rows that stay."""
-        self._highs.changeRowsBounds(len(lower), _indices(0, len(lower)), lower, upper)
+        staying = np.flatnonzero(~self._is_further).astype(np.int32)
+        self._highs.changeRowsBounds(len(lower), staying, lower, upper)
 
     def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve with one set of options after another, until HiGHS decides or meets a limit."""
@@ -152,7 +160,8 @@ class HighsMatrixSolver:
         attempts = []
         if hints.is_far:
             if hints.is_flat:
-                limit = {"simplex_iteration_limit": int(_BRIEF * self._height)}
+                height = np.count_nonzero(~self._is_further)
+                limit = {"simplex_iteration_limit": int(_BRIEF * height)}
                 attempts.append(_Attempt({**simplex, **limit}, is_brief=True))
             attempts.append(_Attempt({"solver": "ipm"}))
         elif self._is_warm:
@@ -202,12 +211,13 @@ class HighsMatrixSolver:
 
     def _solution(self, *, is_optimal: bool) -> MatrixSolution:
         found = self._highs.getSolution()
+        staying_first = np.argsort(self._is_further, kind="stable")
         return MatrixSolution(
             x=np.array(found.col_value),
             slopes=-np.array(found.col_dual),
             optimal=is_optimal,
-            activities=np.array(found.row_value),
-            duals=-np.array(found.row_dual),
+            activities=np.array(found.row_value)[staying_first],
+            duals=-np.array(found.row_dual)[staying_first],
             bound=-self._highs.getInfo().mip_dual_bound if self._is_mip else math.inf,
         )
 
@@ -215,12 +225,14 @@ class HighsMatrixSolver:
         if count:
             self._highs.addVars(count, np.zeros(count), np.zeros(count))
 
-    def _add_rows(self, rows: MatrixRows) -> None:
+    def _add_rows(self, rows: MatrixRows, *, is_further: bool) -> None:
         highs = self._highs
         matrix = rows.matrix
         expected_entries = highs.getNumNz() + matrix.nnz
         entries = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         status = highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries)
+        added = np.full(highs.getNumRow() - len(self._is_further), is_further)
+        self._is_further = np.append(self._is_further, added)
         if status == highspy.HighsStatus.kError or highs.getNumNz() < expected_entries:
             raise NotSolved(Status.FAILED, "HiGHS refused or dropped a coefficient")
 

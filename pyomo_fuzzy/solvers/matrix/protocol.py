@@ -1,9 +1,13 @@
 """What a solver that works on matrices takes and gives."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import Floats, Mask
 from pyomo_fuzzy.solvers.outcome import Status
 
@@ -14,6 +18,19 @@ class MatrixRows(NamedTuple):
     matrix: SparseMatrix
     lower: Floats
     upper: Floats
+
+
+def stacked(blocks: Sequence[MatrixRows], width: int) -> MatrixRows:
+    """Return the rows of `blocks` one below the other, widened to `width` columns."""
+    matrices = []
+    for block in blocks:
+        entries = (block.matrix.data, block.matrix.indices, block.matrix.indptr)
+        matrices.append(scipy.sparse.csr_array(entries, (len(block.lower), width)))
+    return MatrixRows(
+        scipy.sparse.vstack(matrices, "csr"),
+        np.concatenate([block.lower for block in blocks]),
+        np.concatenate([block.upper for block in blocks]),
+    )
 
 
 class Hints(NamedTuple):
@@ -76,6 +93,9 @@ class NotSolved(Exception):
 
 class MatrixSolver(Protocol):
     """Rows that stay in a solver, solved for one objective and set of bounds after another."""
+
+    def add_rows(self, rows: MatrixRows) -> None:
+        """Add to the rows that stay, which come before any further rows in a solution."""
 
     def extend(self, width: int, rows: MatrixRows | None) -> None:
         """Have `width` columns and these further rows, in place of any that were added before."""
