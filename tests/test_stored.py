@@ -23,7 +23,7 @@ import pyomo_fuzzy as pf
 from tests.support import models
 from tests.support.solvers import both_routes
 
-RELEASES = ["3cb3000", "447fded"]
+RELEASES = ["3cb3000", "447fded", "08bec68"]
 HERE = Path(__file__).parent
 SLACK = ["b[1]", "part.rows[1]", "part.rows[2]", "grid[1,p]", "x[4]"]
 GRADES = {"a": 0.5, "c[3]": 0.5, "z": 0.5} | dict.fromkeys(SLACK, 1)
@@ -67,10 +67,16 @@ def stored(request, folder_of):
     return opener(folder_of(request.param))
 
 
-@pytest.fixture
-def stored_later(folder_of):
+@pytest.fixture(params=RELEASES[1:])
+def stored_later(request, folder_of):
     """The same for the things that came after the first release."""
-    return opener(folder_of("447fded"))
+    return opener(folder_of(request.param))
+
+
+@pytest.fixture
+def stored_last(folder_of):
+    """The same for the things that came with the third."""
+    return opener(folder_of("08bec68"))
 
 
 def by_name(numbers):
@@ -185,10 +191,19 @@ def test_a_weighted_max_min_result(stored):
     assert "optimal" in str(result)
 
 
-@pytest.mark.parametrize("name", ["description", "conflict", "sweep", "grades"])
-def test_a_pickle_opens_before_the_package_is_imported(folder_of, name):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        ("447fded", "description"),
+        ("447fded", "conflict"),
+        ("447fded", "sweep"),
+        ("447fded", "grades"),
+        ("08bec68", "diagnosis_alone"),
+    ],
+)
+def test_a_pickle_opens_before_the_package_is_imported(folder_of, release, name):
     code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
-    path = folder_of("447fded") / f"{name}.pickle"
+    path = folder_of(release) / f"{name}.pickle"
     assert subprocess.run([sys.executable, "-c", code, path], check=False).returncode == 0
 
 
@@ -322,3 +337,74 @@ def test_a_model_whose_fuzzy_data_were_read(stored_later):
     assert pf.describe(m).to_frame()["name"].tolist() == ["c", "free"]
     pyo.TransformationFactory("fuzzy.defuzzify").apply_to(m, reverse=token)
     assert pf.solve(m).values[m.x] == approx(44 / 2.25)  # The expected value of p is 2.25.
+
+
+def check_order_is_suspect(suspect):
+    """The other orders have the median 82, and the hours suffice for 100."""
+    assert (suspect.component.name, suspect.kind) == ("serve[4]", "constant")
+    assert (suspect.value, suspect.usual, suspect.needed) == approx((810, 82, 100))
+    assert suspect.params == {"orders[4]": 810}
+
+
+def check_diagnosis(diagnosis):
+    assert (diagnosis.is_feasible, diagnosis.is_complete) == (False, True)
+    (conflict,) = diagnosis.conflicts
+    assert [row.name for row in conflict.rows] == ["serve[4]", "labour[4]"]
+    check_order_is_suspect(diagnosis.suspects[0])
+    totals = {fix.component.name: fix.total for fix in diagnosis.fixes}
+    assert totals == approx({"orders": 810 - 100, "hours": 3 * 810 - 300})
+    fixes = json.loads(json.dumps(diagnosis.to_dict(), allow_nan=False))["fixes"]
+    assert fixes[0]["changes"] == approx({"orders[4]": 100})
+    assert diagnosis.to_frame()["component"][0] == "serve[4]"
+    for text in (str(diagnosis), diagnosis._repr_html_()):
+        assert "Bicycles ordered" in text
+        assert "orders[4] from 810 to 100" in text
+    assert diagnosis.plot(Figure().subplots()).has_data()
+
+
+def test_a_diagnosis(stored_last):
+    m, diagnosis = stored_last("diagnosis")
+    check_diagnosis(diagnosis)
+    check_diagnosis(pickle.loads(pickle.dumps(diagnosis)))
+    assert diagnosis.suspects[0].component is m.serve[4]
+    assert diagnosis.fixes[0].changes[m.orders[4]] == approx(100)
+
+
+def test_a_diagnosis_of_a_model_with_local_rules(stored_last):
+    check_diagnosis(stored_last("diagnosis_alone"))
+
+
+def test_an_error_keeps_its_suspects(stored_last):
+    m, error = stored_last("error_with_suspects")
+    check_order_is_suspect(error.conflict.suspects[0])
+    assert m.labour[4] in error.conflict.rows
+    assert "orders[4] = 810" in str(error)
+
+
+def test_a_conflict_with_logic(stored_last):
+    m, conflict = stored_last("conflict_with_logic")
+    assert [part.name for part in conflict.logic] == conflict.to_dict()["logic"] == ["ban", "mode"]
+    assert conflict.suspects[0].component is m.order
+    assert conflict.suspects[0].needed == approx(3)
+    assert conflict.to_frame()["kind"].tolist() == ["row", "row", "logic", "disjunction"]
+    for text in (str(conflict), conflict._repr_html_()):
+        assert "~mode_disjuncts[1].indicator_var" in text
+
+
+def test_a_repair_of_the_data(stored_last):
+    m, result = stored_last("repair_of_data")
+    assert result.changes[m.orders[4]] == approx(100)
+    assert result.to_dict()["changes"] == approx({"orders[4]": 100})
+    assert result.to_frame()["name"].tolist() == ["orders[4]"]
+    for text in (str(result), result._repr_html_()):
+        assert "orders[4]" in text
+        assert "810" in text
+    assert result.plot(Figure().subplots()).has_data()
+    for item, new in result.changes.items():
+        item.set_value(new)
+    assert pf.find_conflict(m) is None
+
+
+def test_a_result_from_the_solver_factory(stored_last):
+    m, result = stored_last("result_of_solver")
+    assert (result.nu, result.values[m.x]) == approx((0.65, 16.5))
