@@ -257,6 +257,8 @@ def _mip_attempts(hints: Hints) -> list[_Attempt]:
         usual.update(_ONLY_PROVE)
     if hints.gap:
         usual["mip_rel_gap"] = hints.gap
+    if hints.is_root_only:
+        usual["mip_max_nodes"] = 1
     attempts = [_Attempt(usual)]
     for options in HIGHS.second_tries:
         # Some versions of HiGHS drop integrality when they are told which LP solver to use.

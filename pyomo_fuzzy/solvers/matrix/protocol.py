@@ -48,6 +48,8 @@ class Hints(NamedTuple):
         A relative MIP gap at which the solution already serves.
     is_flat
         Whether simplex deserves a brief try even if `is_far`.
+    is_root_only
+        Whether a MIP that needs branching may stop as at a limit, since the caller can split it.
     """
 
     is_far: bool = False
@@ -55,6 +57,7 @@ class Hints(NamedTuple):
     is_start_good: bool = False
     gap: float = 0.0
     is_flat: bool = False
+    is_root_only: bool = False
 
 
 class MatrixSolution(NamedTuple):
