@@ -5,6 +5,7 @@ Here and in the searches, t is the value of `NU`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,10 +21,10 @@ from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.quantities import BODY, GRADE, NU, SIGNED_VALUE, Term
 from pyomo_fuzzy.stages.stage import Stage, StageHints, objective_term
 
-#: The t that a search tries first. It is the best if the objective falls in a straight line.
+#: The t that the search of an LP tries first.
 FIRST_TRIAL = 0.5
 
-#: That trial only has to find a good plan, so it may stop at this relative MIP gap.
+#: The first trial only has to find a good plan, so it may stop at this relative MIP gap.
 FIRST_GAP = 1e-3
 
 
@@ -119,6 +120,11 @@ class MaxMinForm:
                     return False
         return True
 
+    @property
+    def first_t(self) -> float:
+        """The t of the first trial on an integer model."""
+        return _first_estimate(self.importances, self.objective_importance)
+
     def objective_grade(self, plan: Plan) -> float:
         """Return the objective's grade, which may lie outside 0 to 1."""
         return float(plan.signed_values[self.objective_number] - self.ends.low) / self.ends.width
@@ -176,9 +182,26 @@ class MaxMinForm:
         return constraints if cuts_off_plan else []
 
 
+def _first_estimate(importances: Floats, objective_importance: float) -> float:
+    """Estimate the best t from the importances alone.
+
+    The objective's grade is 1 where the rows have grade 0, and 0 where they have grade 1. If it
+    falls in a straight line with their mean grade, it is ``1 - mean(importances) * t``. That has
+    to be at least ``objective_importance * t``.
+    """
+    counted = importances[importances >= LEAST_IMPORTANCE]
+    mean = math.fsum(counted) / max(len(counted), 1)
+    return min(1 / (mean + objective_importance), 1.0)
+
+
 def first_trial(problem: Problem, number: int, rows: Ints, importances: Floats) -> Stage:
-    """Return the step with which a search for nu begins. It needs neither z0 nor z1."""
-    grades = np.where(importances >= LEAST_IMPORTANCE, FIRST_TRIAL * importances, 0.0)
+    """Return the step with which a search for nu begins. It needs neither z0 nor z1.
+
+    The `importances` are those of the `rows`, and then that of the objective.
+    """
+    of_rows = importances[:-1]
+    t = _first_estimate(of_rows, importances[-1]) if problem.is_discrete else FIRST_TRIAL
+    grades = np.where(of_rows >= LEAST_IMPORTANCE, t * of_rows, 0.0)
     fixed = bounded(GRADE(rows), grades, grades)
     objective = objective_term(problem, number)
     return Stage("a first level", [objective], [fixed], hints=StageHints(gap=FIRST_GAP))
@@ -210,4 +233,5 @@ def _has_integral_body(problem: Problem) -> Mask:
     coefficients = algebra.matrix.data
     is_integral = algebra.integer[algebra.matrix.indices] & (coefficients == np.round(coefficients))
     all_integral = algebra.by_row(np.minimum, is_integral.astype(float), 1.0) > 0
+    all_integral[list(problem.disjuncts)] = False  # Such a row may not be in force.
     return all_integral[: len(problem.rows)]

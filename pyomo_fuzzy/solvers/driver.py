@@ -37,6 +37,7 @@ from pyomo_fuzzy.solvers.outcome import Cause, Outcome, Status
 from pyomo_fuzzy.solvers.settings import (
     Request,
     gap_allowed,
+    has_gap,
     nlp_solver_of,
     options_of_instance,
     users_settings,
@@ -111,6 +112,11 @@ class Driver:
             # CBC takes any beginning of an option's name.
             if not any(map(name.lower().startswith, users)):
                 self.options[name] = setting
+
+    @property
+    def has_users_gap(self) -> bool:
+        """Whether the user has set a MIP gap, even one of 0."""
+        return has_gap(self._settings())
 
     def gap_allowed(self, size: float) -> float:
         """Return how far from an optimum of magnitude `size` the user's own gaps let a MIP stop.

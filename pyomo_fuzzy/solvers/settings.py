@@ -129,6 +129,11 @@ def gap_allowed(settings: Mapping[str, Any], size: float) -> float:
     return max(0.0, relative * abs(size), absolute)
 
 
+def has_gap(settings: Mapping[str, Any]) -> bool:
+    """Tell whether `settings` have a MIP gap, even one of 0."""
+    return bool(_numbers_for(RELATIVE_GAP | ABSOLUTE_GAP, settings))
+
+
 def _last_number_for(names: frozenset[str], settings: Mapping[str, Any]) -> float:
     """Return the setting that overrides the others among `names`, or 0 if there is none."""
     numbers = list(_numbers_for(names, settings).values())

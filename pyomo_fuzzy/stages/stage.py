@@ -43,8 +43,8 @@ class StageHints(NamedTuple):
         Whether its solution should have duals, where there are any.
     start
         A plan from which branching may begin.
-    gap
-        A relative MIP gap at which a route may stop, if it then reports its best bound.
+    gap, absolute_gap
+        A relative and an absolute MIP gap at which a route may stop, if it reports its best bound.
     is_flat
         Whether most variables have no cost, so that simplex may be done at once.
     is_optional
@@ -57,6 +57,7 @@ class StageHints(NamedTuple):
     wants_duals: bool = False
     start: Plan | None = None
     gap: float = 0.0
+    absolute_gap: float = 0.0
     is_flat: bool = False
     is_optional: bool = False
 

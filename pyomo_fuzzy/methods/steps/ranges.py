@@ -121,8 +121,7 @@ class RangeFinder:
         else:
             threads.enter_context(runner.submit(for_z1))
             threads.enter_context(runner.submit(for_z0))
-        of_rows = importances[: len(self._rows)]
-        runner.warm_up(first_trial(self._problem, number, self._rows, of_rows))
+        runner.warm_up(first_trial(self._problem, number, self._rows, importances))
         if has_two_threads and not runner.held.constraints:
             # The other thread has two solves to do, which leaves this one time for a second.
             runner.dispatcher.anticipate(for_nu)

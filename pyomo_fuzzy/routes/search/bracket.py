@@ -1,0 +1,127 @@
+"""What the trials have shown of the best t: a plan below it, and a bound above it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.numerics import ROUNDING_TOL
+from pyomo_fuzzy.routes.max_min_form import MaxMinForm
+from pyomo_fuzzy.routes.route import StageOutcome
+from pyomo_fuzzy.routes.search.steps import GivenUp, Steps
+from pyomo_fuzzy.solvers.outcome import Status
+from pyomo_fuzzy.stages.quantities import GRADE, NU
+from pyomo_fuzzy.stages.solution import Solution
+from pyomo_fuzzy.stages.stage import Stage
+
+#: The cost of t, beside 1 for the objective's grade, when a plan is improved by an LP.
+_T_FIRST = 1e4
+
+
+class Bracket:
+    """The best t lies from that of the `incumbent` to `upper`."""
+
+    def __init__(self, form: MaxMinForm, steps: Steps) -> None:
+        self._form = form
+        self._steps = steps
+        self._objective = form.problem.objectives[form.objective_number]
+        self._incumbent: Solution | None = None
+        self._is_cap_tried = False
+        self.upper = 1.0
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether there is an incumbent."""
+        return self._incumbent is not None
+
+    @property
+    def incumbent(self) -> Solution:
+        """The solution with the largest t so far, without which the search cannot go on."""
+        if self._incumbent is None:
+            raise GivenUp(StageOutcome(Status.UNKNOWN, None, "no trial found a plan"))
+        return self._incumbent
+
+    @property
+    def lower(self) -> float:
+        """The t of the incumbent."""
+        return self.incumbent.nu
+
+    @property
+    def middle(self) -> float:
+        """The t that halves the bracket."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def is_set_by_objective(self) -> bool:
+        """Whether the objective's grade keeps the incumbent's t from rising, and not just a row."""
+        grade = self._form.objective_grade(self.incumbent.plan)
+        return grade <= self._form.objective_importance * self.lower + ROUNDING_TOL
+
+    def estimate(self) -> float:
+        """Return where the best t is expected.
+
+        V is taken to be the straight line from ``V(0) = 1`` through the incumbent's grade. Where
+        that leads out of the bracket, the estimate is the cap if it is untried, or else the middle.
+        """
+        form = self._form
+        if self.lower <= 0:
+            return self.middle
+        slope = max(1 - form.objective_grade(self.incumbent.plan), 0.0) / self.lower
+        t = 1 / (slope + form.objective_importance)
+        if t < self.upper:
+            return t
+        return 1.0 if self.upper == 1 and not self._is_cap_tried else self.middle
+
+    def learn(self, t: float, trial: StageOutcome, *, is_strict: bool = False) -> bool:
+        """Narrow the bracket by a trial at `t`, and tell whether it gave a new incumbent.
+
+        A trial that `is_strict` admits only the plans of a larger t.
+        """
+        form = self._form
+        status = trial.status
+        solution = trial.solution
+        self._is_cap_tried |= t == 1
+        is_bounded = self._objective.z1 is None  # Then a solve has found its best value.
+        if status is Status.INFEASIBLE or (status is Status.INFEASIBLE_OR_UNBOUNDED and is_bounded):
+            self.upper = min(self.upper, t)
+            return False
+        if status is Status.LIMIT and solution is None:
+            return False
+        if status not in (Status.OPTIMAL, Status.LIMIT) or solution is None:
+            raise GivenUp(trial)
+
+        best_bound = solution.mip.best_bound
+        if status is Status.OPTIMAL and best_bound == np.inf:  # The route reports no bound.
+            best_value = solution.plan.signed_values[form.objective_number]
+        else:
+            best_value = best_bound / self._objective.cost_scale
+        best_grade = (best_value - form.ends.low) / form.ends.width
+        self.upper = min(self.upper, max(t, best_grade / form.objective_importance))
+
+        # A plan that passes a strict trial is a step forward, even if t itself does not rise.
+        reaches_t = form.objective_grade(solution.plan) >= form.objective_importance * t
+        return self.offer(solution, may_tie=is_strict and reaches_t)
+
+    def offer(self, solution: Solution, *, may_tie: bool = False) -> bool:
+        """Raise the t of `solution` as far as its integers allow, and keep it if it is the best."""
+        form = self._form
+        objective_grade = GRADE(len(form.problem.rows) + form.objective_number)
+        for_t = replace(form.stage, objective=[NU(0, _T_FIRST), objective_grade])
+        improved = self.improved(solution, for_t)
+        if improved is None:
+            return False
+        margin = -ROUNDING_TOL if may_tie else ROUNDING_TOL
+        if self._incumbent is not None and improved.nu <= self._incumbent.nu + margin:
+            return False
+        self._incumbent = improved
+        return True
+
+    def improved(self, solution: Solution, stage: Stage) -> Solution | None:
+        """Return the best solution of `stage` with the same integers, and its exact t, if any."""
+        form = self._form
+        found = self._steps.with_integers_of(solution, stage)
+        if found is None:
+            return None
+        t = form.t_at(found.plan)
+        if form.objective_grade(found.plan) < -ROUNDING_TOL or t < form.t_lower - ROUNDING_TOL:
+            return None
+        return replace(found.without_sensitivity(), nu=t)
