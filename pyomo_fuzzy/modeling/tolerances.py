@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
@@ -126,6 +127,7 @@ class Curve:
             segments.append(_Segment(end, end_grade, steepness))
         return segments
 
+    @lru_cache(maxsize=256)  # noqa: B019  (Many rows share a curve, which is small and immutable.)
     def _pieces(self) -> tuple[tuple[float, float], ...]:
         """Return the curve as linear inequalities, steepest first, each as ``(reach, slope)``.
 

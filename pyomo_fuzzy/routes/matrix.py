@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from pyomo_fuzzy.algebra.graph import components_of
 from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY, ROUNDING_TOL, Floats, Ints
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -29,9 +31,12 @@ from pyomo_fuzzy.stages.stage import Stage
 #: From this many rows on, interior point beats a simplex that has far to go.
 LARGE = 3000
 
+#: That is not so if they fall into independent pieces of at most this many, where steps are cheap.
+_SMALL_PIECE = 100
+
 
 def is_large(problem: Problem) -> bool:
-    """Tell whether an LP of this size is solved by interior point."""
+    """Tell whether an LP is so large that only a near basis helps."""
     return len(problem.algebra.components) >= LARGE
 
 
@@ -130,6 +135,10 @@ class MatrixRoute:
         offset = self._offset
         costs = self._assembler.costs(layout)
         width = len(costs) - offset
+        is_near = layout.stage.hints.is_near and self._had_objective
+        is_far = is_large(self._problem) and not is_near
+        if is_far and not layout.is_discrete and (self._falls_apart or has_curves(self._problem)):
+            self._loaded = None  # The last basis and the pieces of curves would only be in the way.
         try:
             loaded = self._loaded_for(layout)
             stage_rows = None
@@ -141,7 +150,7 @@ class MatrixRoute:
             loaded.pin_rows(pins)
             lower, upper = self._column_bounds(layout, pins[: loaded.width])
             loaded.solver.set_columns(lower, upper, layout.integer[offset:])
-            hints = self._hints(layout)
+            hints = self._hints(layout, is_far=is_far and not self._falls_apart)
             self._had_objective = bool(layout.stage.objective)
             vertex = loaded.solver.maximise(costs[offset:], hints, deadline)
         except NotSolved as stop:
@@ -168,11 +177,18 @@ class MatrixRoute:
         status = Status.OPTIMAL if vertex.optimal else Status.LIMIT
         return StageOutcome(status, solution, vertex.detail)
 
-    def _hints(self, layout: Layout) -> Hints:
+    @cached_property
+    def _falls_apart(self) -> bool:
+        """Whether the rows fall into small pieces that share no variable."""
+        matrix = self._problem.algebra.matrix
+        height, _ = matrix.shape
+        return bool(np.bincount(components_of(matrix)[:height]).max() <= _SMALL_PIECE)
+
+    def _hints(self, layout: Layout, *, is_far: bool) -> Hints:
         hints = layout.stage.hints
         start = layout.start()
         return Hints(
-            is_far=is_large(self._problem) and not (hints.is_near and self._had_objective),
+            is_far=is_far,
             start=None if start is None else start[self._offset :],
             is_start_good=hints.is_near,
             gap=hints.gap,
