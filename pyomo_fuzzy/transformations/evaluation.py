@@ -16,7 +16,8 @@ from pyomo_fuzzy.algebra.blocks import check_is_model, scaling_maps
 from pyomo_fuzzy.algebra.values import price_suffixes
 from pyomo_fuzzy.errors import FuzzyModelError, model_name, name_some, shown
 from pyomo_fuzzy.methods.options import parse
-from pyomo_fuzzy.methods.solving import METHODS, READING, crisp_answer, result_of
+from pyomo_fuzzy.methods.solving import METHODS, READING, result_of
+from pyomo_fuzzy.methods.steps.answering import crisp_answer
 from pyomo_fuzzy.modeling import checks, store
 from pyomo_fuzzy.modeling.extremes import extremes_refused
 from pyomo_fuzzy.modeling.units import has_units
