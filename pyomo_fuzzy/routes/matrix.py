@@ -192,6 +192,7 @@ class MatrixRoute:
             start=None if start is None else start[self._offset :],
             is_start_good=hints.is_near,
             gap=hints.gap,
+            absolute_gap=hints.absolute_gap,
             is_flat=hints.is_flat,
         )
 

@@ -257,6 +257,8 @@ def _mip_attempts(hints: Hints) -> list[_Attempt]:
         usual.update(_ONLY_PROVE)
     if hints.gap:
         usual["mip_rel_gap"] = hints.gap
+    if hints.absolute_gap:
+        usual["mip_abs_gap"] = hints.absolute_gap
     if hints.is_root_only:
         usual["mip_max_nodes"] = 1
     attempts = [_Attempt(usual)]

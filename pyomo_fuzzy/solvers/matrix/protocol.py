@@ -44,8 +44,8 @@ class Hints(NamedTuple):
         A solution to begin from.
     is_start_good
         Whether `start` is so near the optimum of a MIP that the time is best spent on the proof.
-    gap
-        A relative MIP gap at which the solution already serves.
+    gap, absolute_gap
+        A relative and an absolute MIP gap at which the solution already serves.
     is_flat
         Whether simplex deserves a brief try even if `is_far`.
     is_root_only
@@ -56,6 +56,7 @@ class Hints(NamedTuple):
     start: Floats | None = None
     is_start_good: bool = False
     gap: float = 0.0
+    absolute_gap: float = 0.0
     is_flat: bool = False
     is_root_only: bool = False
 
