@@ -1,6 +1,7 @@
 """Four kinds of integer model. Each builder takes a seed and a size, and returns a soft model.
 
-Every solver ignores the softness, so the same model serves as the crisp baseline.
+Every solver ignores the softness, so the same model serves as the crisp baseline. A `soften` of the
+caller's own can add weights.
 """
 
 import math
@@ -24,7 +25,7 @@ def draws(rng, count, low, high):
     return [rng.uniform(low, high) for _ in range(count)]
 
 
-def lot_sizing(seed, size=12, periods=12):
+def lot_sizing(seed, size=12, periods=12, *, soften=pf.soften):
     """Products share a machine and need a set-up for each batch. Its hours may give by 20%."""
     rng, products, weeks = random.Random(seed), range(size), range(periods)
     cells = list(product(products, weeks))
@@ -46,11 +47,11 @@ def lot_sizing(seed, size=12, periods=12):
 
     m.flow, m.set_up, m.hours = rows(cells, flow), rows(cells, only_if_set_up), rows(weeks, hours)
     m.cost = pyo.Objective(expr=sum(fee[p] * m.runs[p, w] + 2 * m.store[p, w] for p, w in cells))
-    pf.soften(m.hours, pf.Relative(0.2))
+    soften(m.hours, pf.Relative(0.2))
     return m
 
 
-def depots(seed, size=25):
+def depots(seed, size=25, *, soften=pf.soften):
     """Depots are built within a budget, which may give by 20%. Deliveries may fall 10% short."""
     rng, places, shops = random.Random(seed), range(size), range(4 * size)
     depot_at, shop_at = ([draws(rng, 2, 0, 1) for _ in group] for group in (places, shops))
@@ -65,12 +66,12 @@ def depots(seed, size=25):
     m.budget = pyo.Constraint(expr=sum(outlay[d] * m.built[d] for d in places) <= 0.4 * sum(outlay))
     haulage = (10 * math.dist(depot_at[d], shop_at[s]) * m.sent[d, s] for d, s in lanes)
     m.cost = pyo.Objective(expr=sum(haulage))
-    pf.soften(m.served, pf.Relative(0.1))
-    pf.soften(m.budget, pf.Relative(0.2))
+    soften(m.served, pf.Relative(0.1))
+    soften(m.budget, pf.Relative(0.2))
     return m
 
 
-def commitment(seed, size=10, periods=24):
+def commitment(seed, size=10, periods=24, *, soften=pf.soften):
     """Plants are switched on to meet a load. The reserve may give by half, and emissions by 5%."""
     rng, plants, day = random.Random(seed), range(size), range(periods)
     rating, price = draws(rng, size, 50, 400), draws(rng, size, 15, 45)
@@ -103,12 +104,12 @@ def commitment(seed, size=10, periods=24):
     allowed = 1.05 * sum(load) * sum(carbon) / size
     m.emitted = pyo.Constraint(expr=sum(carbon[p] * m.out[p, h] for p, h in cells) <= allowed)
     m.cost = pyo.Objective(expr=sum(cost(*cell) for cell in cells))
-    pf.soften(m.reserve, pf.Relative(0.5))
-    pf.soften(m.emitted, pf.Relative(0.05))
+    soften(m.reserve, pf.Relative(0.5))
+    soften(m.emitted, pf.Relative(0.05))
     return m
 
 
-def roster(seed, size=30, periods=28):
+def roster(seed, size=30, periods=28, *, soften=pf.soften):
     """Nurses take three shifts a day. Staffing may give by 40%, and a nurse's total by 25%."""
     rng, nurses, days, shifts = random.Random(seed), range(size), range(periods), range(3)
     grudge = {key: rng.randint(1, 9) + 2 * key[2] for key in product(nurses, days, shifts)}
@@ -126,8 +127,8 @@ def roster(seed, size=30, periods=28):
     m.staffed = rows(needed, lambda d, s: sum(m.on[n, d, s] for n in nurses) >= needed[d, s])
     m.total = rows(nurses, lambda n: worked(n, days) <= round(0.65 * periods))
     m.cost = pyo.Objective(expr=sum(own * m.on[key] for key, own in grudge.items()))
-    pf.soften(m.staffed, pf.Relative(0.4))
-    pf.soften(m.total, pf.Relative(0.25))
+    soften(m.staffed, pf.Relative(0.4))
+    soften(m.total, pf.Relative(0.25))
     return m
 
 
