@@ -70,8 +70,8 @@ class GlpkMatrixSolver:
 
     def maximise(self, costs: Floats, hints: Hints, deadline: float | None) -> MatrixSolution:
         """Solve from the last basis, and if that fails from a new one."""
-        if hints.is_root_only:
-            raise NotSolved(Status.LIMIT, "GLPK settles few MILPs without branching")
+        if hints.is_trial:
+            raise NotSolved(Status.LIMIT, "GLPK settles few MILPs in a few nodes")
         problem = self._arrays(costs)
         had_basis = self._basis is not None
         verdict = self._run(problem, deadline)

@@ -38,6 +38,9 @@ _ONLY_PROVE = {
     "mip_allow_restart": False,
 }
 
+#: A restart drops the pieces of a MIP that are settled, and a few nodes often settle the rest.
+_TRIAL = {"mip_max_nodes": 5, "mip_allow_restart": True}
+
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -259,8 +262,8 @@ def _mip_attempts(hints: Hints) -> list[_Attempt]:
         usual["mip_rel_gap"] = hints.gap
     if hints.absolute_gap:
         usual["mip_abs_gap"] = hints.absolute_gap
-    if hints.is_root_only:
-        usual["mip_max_nodes"] = 1
+    if hints.is_trial:
+        usual.update(_TRIAL)
     attempts = [_Attempt(usual)]
     for options in HIGHS.second_tries:
         # Some versions of HiGHS drop integrality when they are told which LP solver to use.

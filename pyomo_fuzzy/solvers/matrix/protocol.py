@@ -48,8 +48,8 @@ class Hints(NamedTuple):
         A relative and an absolute MIP gap at which the solution already serves.
     is_flat
         Whether simplex deserves a brief try even if `is_far`.
-    is_root_only
-        Whether a MIP that needs branching may stop as at a limit, since the caller can split it.
+    is_trial
+        Whether a MIP may stop after a few nodes, as at a limit, since the caller can split it.
     """
 
     is_far: bool = False
@@ -58,7 +58,7 @@ class Hints(NamedTuple):
     gap: float = 0.0
     absolute_gap: float = 0.0
     is_flat: bool = False
-    is_root_only: bool = False
+    is_trial: bool = False
 
 
 class MatrixSolution(NamedTuple):
