@@ -87,6 +87,8 @@ class Driver:
         self.max_parallel = share_threads(settings, tee) if self.family is HIGHS else 1
         #: What loads rows into the solver's own library, if it works on matrices.
         self.load = matrix_loader(self._solver, settings, tee)
+        #: Whether the user set options that speak of a whole solve, as a gap or a limit does.
+        self.is_tuned = bool(settings.keys() - {"threads"})
         self._mpec_subsolver: Driver | None = None
         if self.name in MPEC_SOLVERS:
             subsolver, suboptions = split_mpec_options(self.name, self._settings())
