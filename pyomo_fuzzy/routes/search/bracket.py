@@ -1,6 +1,7 @@
 """What the trials have shown of the best t: a plan below it, and a bound above it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ from pyomo_fuzzy.stages.stage import Stage
 _T_FIRST = 1e4
 
 
+class _Point(NamedTuple):
+    """The objective's `grade` in a plan whose soft rows reach `t`."""
+
+    t: float
+    grade: float
+
+
+#: With every tolerance spent, the objective reaches z1.
+_ALL_SPENT = _Point(0.0, 1.0)
+
+
 class Bracket:
     """The best t lies from that of the `incumbent` to `upper`."""
 
@@ -25,7 +37,9 @@ class Bracket:
         self._steps = steps
         self._objective = form.problem.objectives[form.objective_number]
         self._incumbent: Solution | None = None
-        self._is_cap_tried = False
+        #: The nearest points of V on either side of the best t, as far as they are known.
+        self._reached = _ALL_SPENT
+        self._missed: _Point | None = None
         self.upper = 1.0
 
     @property
@@ -57,19 +71,20 @@ class Bracket:
         return grade <= self._form.objective_importance * self.lower + ROUNDING_TOL
 
     def estimate(self) -> float:
-        """Return where the best t is expected.
+        """Return where the best t is expected, if V is a straight line through two known points."""
+        if self._missed is not None:
+            t = self._crossing(self._reached, self._missed)
+            return t if t < self.upper else self.middle
+        grade = self._form.objective_grade(self.incumbent.plan)
+        t = self._crossing(_ALL_SPENT, _Point(self.lower, grade))
+        return min(t, 1.0) if t < self.upper or self.upper == 1 else self.middle
 
-        V is taken to be the straight line from ``V(0) = 1`` through the incumbent's grade. Where
-        that leads out of the bracket, the estimate is the cap if it is untried, or else the middle.
-        """
-        form = self._form
-        if self.lower <= 0:
-            return self.middle
-        slope = max(1 - form.objective_grade(self.incumbent.plan), 0.0) / self.lower
-        t = 1 / (slope + form.objective_importance)
-        if t < self.upper:
-            return t
-        return 1.0 if self.upper == 1 and not self._is_cap_tried else self.middle
+    def _crossing(self, left: _Point, right: _Point) -> float:
+        """Return the t at which the line through two points meets ``s_0 * t``, or else infinity."""
+        if right.t <= left.t or not np.isfinite(right.grade):
+            return np.inf
+        fall = max(left.grade - right.grade, 0.0) / (right.t - left.t)
+        return (left.grade + fall * left.t) / (fall + self._form.objective_importance)
 
     def learn(self, t: float, trial: StageOutcome, *, is_strict: bool = False) -> bool:
         """Narrow the bracket by a trial at `t`, and tell whether it gave a new incumbent.
@@ -79,10 +94,10 @@ class Bracket:
         form = self._form
         status = trial.status
         solution = trial.solution
-        self._is_cap_tried |= t == 1
         is_bounded = self._objective.z1 is None  # Then a solve has found its best value.
         if status is Status.INFEASIBLE or (status is Status.INFEASIBLE_OR_UNBOUNDED and is_bounded):
             self.upper = min(self.upper, t)
+            self._missed = _Point(t, -np.inf)
             return False
         if status is Status.LIMIT and solution is None:
             return False
@@ -97,8 +112,11 @@ class Bracket:
         best_grade = (best_value - form.ends.low) / form.ends.width
         self.upper = min(self.upper, max(t, best_grade / form.objective_importance))
 
+        grade = form.objective_grade(solution.plan)
+        reaches_t = grade >= form.objective_importance * t
+        if not reaches_t:
+            self._missed = _Point(t, grade)
         # A plan that passes a strict trial is a step forward, even if t itself does not rise.
-        reaches_t = form.objective_grade(solution.plan) >= form.objective_importance * t
         return self.offer(solution, may_tie=is_strict and reaches_t)
 
     def offer(self, solution: Solution, *, may_tie: bool = False) -> bool:
@@ -113,6 +131,8 @@ class Bracket:
         if self._incumbent is not None and improved.nu <= self._incumbent.nu + margin:
             return False
         self._incumbent = improved
+        if not self.is_set_by_objective:
+            self._reached = _Point(improved.nu, form.objective_grade(improved.plan))
         return True
 
     def improved(self, solution: Solution, stage: Stage) -> Solution | None:
