@@ -104,16 +104,15 @@ class Scaling:
         self.factors = fitted(wanted, self.smallest, self.largest, self.limits)
 
 
-def big_m_factor(smallest: float, largest: float, size: float) -> float:
-    """Return the factor for a row with a big M, by which its small coefficients come near 1.
+def big_m_factors(smallest: ArrayLike, largest: ArrayLike, size: ArrayLike) -> Any:
+    """Return the factor for each row with a big M, by which its small coefficients come near 1.
 
     `smallest` and `largest` are the sizes of its coefficients without the M. The former may be a
     soft row's tolerance. `size` is that of its largest number, which is usually the M.
     """
-    if not 0 < size < MAX_COEFFICIENT:
-        return 1.0
-    wanted = max(min(1 / smallest, MAX_SCALED_SIZE / size), 1 / largest, 1.0)
-    return float(power_of_two(min(wanted, MAX_COEFFICIENT / size)))
+    wanted = np.minimum(np.divide(1, smallest), np.divide(MAX_SCALED_SIZE, size))
+    wanted = np.maximum(wanted, np.divide(1, largest))
+    return power_of_two(np.fmax(np.minimum(wanted, np.divide(MAX_COEFFICIENT, size)), 1.0))
 
 
 def power_of_two(size: ArrayLike) -> Any:

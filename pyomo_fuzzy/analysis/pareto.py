@@ -93,6 +93,7 @@ def _find_improvements(session: Session) -> tuple[ByComponent, Plan]:
     problem = session.problem
     runner = session.runner
     rows = problem.distinct_rows
+    problem.may_reformulate = False  # The model's plan has no values for the binaries of its logic.
     start = _current_plan(problem)
     caps = np.array([np.inf if o.z1 is None else o.to_signed(o.z1) for o in problem.objectives])
     before = _criteria(problem, start, caps)

@@ -83,6 +83,8 @@ def _with_worse_sides(problem: Problem, plan: Plan, stand_ins: StandIns) -> tupl
     kept = [min(numbers, key=lambda i: (grades[i], slacks[i])) for numbers in sides.values()]
     unselected = np.flatnonzero(np.isin(kept, plan.unselected)).tolist()
     reported = Problem(problem.model, [rows[i] for i in kept], problem.objectives)
+    if problem.big_ms is not None:  # The reported problem has no columns for the logic.
+        plan = replace(plan, x=plan.x[problem.algebra.columns_of(reported.algebra.variables)])
     return reported, replace(plan, bodies=plan.bodies[kept], unselected=unselected)
 
 

@@ -13,6 +13,7 @@ from pyomo_fuzzy.algebra.feasibility import (
 )
 from pyomo_fuzzy.algebra.values import remember_values, set_values
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, Floats
+from pyomo_fuzzy.problem.big_m import BigMAlgebra
 from pyomo_fuzzy.problem.grading import amounts_at
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
@@ -24,7 +25,7 @@ def infeasibilities(
 ) -> Iterator[Infeasibility]:
     """Yield what the plan `x` breaks, if each soft row must have a grade of at least `least`.
 
-    Unless the model is an LP or a MILP, its variables must have the values `x`.
+    Unless the model is an LP or a MILP without logic, its variables must have the values `x`.
     """
     algebra = problem.algebra
     soft_count = len(problem.rows)
@@ -32,6 +33,8 @@ def infeasibilities(
     grades = np.where(np.less(least, 1), least * (1 - FEASIBILITY_TOL), 1.0)
     allowed = np.zeros((2, len(algebra.components)))
     allowed[:, :soft_count] = amounts_at(problem, grades)
+    if isinstance(algebra, BigMAlgebra):  # What these rows come from is checked as it is written.
+        allowed[:, algebra.reformulated] = np.inf
     below, above = allowed
 
     unselected = problem.unselected_rows()
@@ -49,7 +52,7 @@ def infeasibilities(
 def first_infeasibility(problem: Problem, plan: Plan, least: Floats) -> Infeasibility | None:
     """Return something that `plan` breaks, or None, and leave the model as it was."""
     with Journal() as journal, journal:
-        if not problem.is_lp_or_milp:
+        if problem.has_logic or not problem.is_lp_or_milp:
             remember_values(plan.variables, journal)
             set_values(plan.variables, plan.values)
         return next(infeasibilities(problem, plan.x, least), None)

@@ -21,6 +21,7 @@ from pyomo_fuzzy.modeling import store
 from pyomo_fuzzy.modeling.units import has_units, in_units, units_of
 from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
+from pyomo_fuzzy.problem.big_m import BigMAlgebra, BigMs, NoMilp
 from pyomo_fuzzy.problem.grouping import Grouping, SplitRows
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.plan import Plan
@@ -31,7 +32,7 @@ from pyomo_fuzzy.problem.rows import (
     current_value,
     numeric_values,
 )
-from pyomo_fuzzy.problem.scaling import soft_scales
+from pyomo_fuzzy.problem.scaling import capped_for_big_ms, soft_scales
 from pyomo_fuzzy.undo import collector_paused
 
 
@@ -47,6 +48,9 @@ class Problem:
         The modeller's component for each number: everything that may have a grade.
     grouping
         Which rows of the model count as one.
+    may_reformulate
+        Whether `algebra` may state disjunctions and logic by big Ms. That depends on the solver,
+        so it is set when one is chosen, before the algebra is read.
     """
 
     def __init__(
@@ -62,6 +66,7 @@ class Problem:
         self.rows = rows
         self.objectives = objectives
         self.grouping = grouping or Grouping()
+        self.may_reformulate = False
         self._is_repair = is_repair
         self.row_numbers = np.arange(len(rows))
         self._members: list[Row | ObjectiveInfo] = [*rows, *objectives]
@@ -188,7 +193,15 @@ class Problem:
     def algebra(self) -> Algebra:
         """Every active row and the variables in it."""
         with collector_paused():
+            if self.may_reformulate and self.has_disjunctions and not self._has_complementarity:
+                with suppress(NoMilp):
+                    return BigMAlgebra(self.disjunct_tree, self.rows, self.objectives, self.limits)
             return Algebra(self.model, self.rows, self.objectives)
+
+    @cached_property
+    def big_ms(self) -> BigMs | None:
+        """What switches the soft rows off, if `algebra` states the model's disjunctions."""
+        return self.algebra.big_ms if isinstance(self.algebra, BigMAlgebra) else None
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -203,8 +216,10 @@ class Problem:
     def scales_for(self, finest: Floats, symbolic: bool) -> Floats:
         """Return the factors for soft rows that are solved to the part 1 / `finest` of a grade."""
         scales = soft_scales(self.limits, finest, None if symbolic else self.scaling)
-        scales[list(self.disjuncts)] = 1  # The modeller's big M is in the row's own units.
-        return scales
+        if symbolic or self.big_ms is None:
+            scales[list(self.disjuncts)] = 1  # The modeller's big M is in the row's own units.
+            return scales
+        return capped_for_big_ms(scales, self.big_ms.sizes, self.scaling)
 
     @cached_property
     def disjunct_tree(self) -> DisjunctTree:
@@ -232,14 +247,20 @@ class Problem:
     @cached_property
     def has_logic(self) -> bool:
         """Whether the model has disjunctions, logic or complementarity that are still active."""
-        return self.has_disjunctions or self._has_active(Complementarity)
+        return self.has_disjunctions or self._has_complementarity
+
+    @cached_property
+    def _has_complementarity(self) -> bool:
+        return self._has_active(Complementarity)
 
     def _has_active(self, *ctypes: type) -> bool:
         return next(self.model.component_data_objects(ctypes, active=True), None) is not None
 
     @cached_property
     def is_lp_or_milp(self) -> bool:
-        """Whether the model is an LP or a MILP, so that its matrices say everything."""
+        """Whether the model is an LP or a MILP, so that `algebra` and `big_ms` say everything."""
+        if self.big_ms is not None:
+            return True
         algebra = self.algebra
         return algebra.is_linear and not (algebra.sos or algebra.has_domain_gaps or self.has_logic)
 
@@ -316,13 +337,15 @@ class Problem:
         """Return the plan `x` of a linear model."""
         algebra = self.algebra
         terms = [np.append(x[columns], 0.0) for columns in algebra.objective_columns]
+        variables, values = algebra.to_load(x)
         return Plan(
-            variables=algebra.variables,
-            values=x.tolist(),
+            variables=variables,
+            values=values,
             x=x,
             bodies=(algebra.matrix @ x + algebra.constants)[self.row_numbers],
             terms=terms,
             signed_values=self._signed_values(terms),
+            unselected=() if self.big_ms is None else self.big_ms.unselected(x).tolist(),
         )
 
     def _signed_values(self, terms: list[Floats]) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE, Scaling, finite_size, fitted
+from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE, Scaling, finite_size, fitted, power_of_two
 from pyomo_fuzzy.numerics import Floats
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo, Range
 from pyomo_fuzzy.problem.rows import Limits
@@ -49,6 +49,14 @@ def soft_scales(limits: Limits, finest: Floats, sizes: Scaling | None) -> Floats
         largest=np.maximum(sizes.largest[soft], widest),
         limit=bound + widest,
     )
+
+
+def capped_for_big_ms(scales: Floats, big_ms: Floats, sizes: Scaling) -> Floats:
+    """Lower the `scales` of the soft rows whose big M they would make huge, where that is safe."""
+    with np.errstate(divide="ignore"):
+        ceilings = power_of_two(MAX_SCALED_SIZE / big_ms.max(axis=0))
+    capped: Floats = np.minimum(scales, np.maximum(ceilings, sizes.factors[: len(scales)]))
+    return capped
 
 
 def objective_scale(objective: ObjectiveInfo, graded_range: Range) -> float:

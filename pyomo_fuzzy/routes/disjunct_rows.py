@@ -9,7 +9,7 @@ from pyomo.core.base.constraint import ConstraintData
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.aliases import Expr
-from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, GRADE
 from pyomo_fuzzy.undo import Journal
 
@@ -20,8 +20,10 @@ FAR_BEYOND = 1e3
 class DisjunctRows:
     """Keeps a new block beside each such soft row, until `journal` closes."""
 
-    def __init__(self, problem: Problem, journal: Journal) -> None:
-        self._problem = problem
+    def __init__(self, layout: Layout, journal: Journal) -> None:
+        self._problem = layout.problem
+        #: The soft rows in disjuncts, unless their rows in `layout` have big Ms already.
+        self.numbers = layout.problem.disjuncts.keys() if layout.big_ms is None else ()
         self._journal = journal
         #: The new blocks, by the id of their parent.
         self.blocks: dict[int, BlockData] = {}
@@ -40,7 +42,7 @@ class DisjunctRows:
             for upper, lower in pairs
             if self._problem.is_unlimited[upper] and above[upper].ub is None
         ]
-        for i in self._problem.disjuncts:
+        for i in self.numbers:
             body = self._problem.rows[i].body
             if i in grades and grades[i].lb is None:
                 grades[i].setlb(-FAR_BEYOND)
@@ -65,7 +67,7 @@ class DisjunctRows:
         targets: dict[int, Constraint] = {}
         moved = list(constraints)
         for position, constraint in enumerate(constraints):
-            if constraint is None or constraint.index() not in self._problem.disjuncts:
+            if constraint is None or constraint.index() not in self.numbers:
                 continue
             number = constraint.index()
             component = constraint.parent_component()

@@ -71,6 +71,17 @@ class Dispatcher:
         self.start_clock()
         if choice.solver is not None or choice.solver_options:
             _ = self.driver  # A bad solver is an error even if none has to run.
+        problem.may_reformulate = self._wants_big_ms()
+
+    def _wants_big_ms(self) -> bool:
+        """Tell whether disjunctions are best made into a MILP once, for all the stages."""
+        if self._choice.route == "model":
+            return False
+        if self._choice.solver is None:
+            return True
+        family = self.driver.family
+        is_for_milps = not (family.takes_logic or family.is_local or family.has_subsolvers)
+        return is_for_milps and not family.trips_on_tight_big_m
 
     def start_clock(self) -> None:
         """Start the time limit afresh."""

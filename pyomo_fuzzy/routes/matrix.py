@@ -172,7 +172,7 @@ class MatrixRoute:
             nu=float(values[layout.span(NU)].sum()),
             nu_by_piece=values[layout.span(NU)].tolist(),
             sensitivity=sensitivity,
-            mip=MipBounds(incumbent, vertex.bound, unrounded),
+            mip=MipBounds(incumbent, vertex.bound, unrounded, values),
         )
         status = Status.OPTIMAL if vertex.optimal else Status.LIMIT
         return StageOutcome(status, solution, vertex.detail)
@@ -235,7 +235,8 @@ class MatrixRoute:
     def _loaded_for(self, layout: Layout) -> _LoadedMatrix:
         """Return the hard and the soft rows of `layout`, which are loaded only if they differ."""
         has_columns = [layout.has_column(quantity) for quantity in (BELOW, ABOVE, GRADE)]
-        key = tuple(part.tobytes() for part in (*has_columns, layout.row_scales))
+        big_ms = [] if layout.big_ms is None else [layout.big_ms.sizes]
+        key = tuple(part.tobytes() for part in (*has_columns, layout.row_scales, *big_ms))
         if self._loaded is not None and self._loaded.key == key:
             return self._loaded
         self._loaded = None  # Nothing stale is left if the loading is interrupted.

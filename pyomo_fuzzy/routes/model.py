@@ -5,15 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from pyomo.core.base import ConstraintList, Reals, Reference, Var
+from pyomo.core.base import ConstraintList, LogicalConstraint, Reals, Reference, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression
+from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_fuzzy.algebra.suffixes import ExportedSuffixes
 from pyomo_fuzzy.algebra.values import all_variables, remember_values, set_values
 from pyomo_fuzzy.modeling.internals import declared_bounds, set_declared_bounds
 from pyomo_fuzzy.numerics import FEASIBILITY_TOL, INFINITE_BOUND, Floats, Ints
+from pyomo_fuzzy.problem.big_m import BigMAlgebra
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.route import StageOutcome
@@ -52,6 +56,7 @@ class ModelRoute:
         with Journal() as journal, journal:
             remember_values([*all_variables(problem.model), *problem.algebra.variables], journal)
             block, layout_rows, _ = write(layout, journal)
+            _state_as_milp(problem, block, journal)
             _refer_to_outside_variables(problem, block)
             suffixes = ExportedSuffixes(problem.model)
             hard_rows = _restate_hard_rows(problem, block, suffixes, journal)
@@ -94,7 +99,7 @@ class ModelRoute:
                 model, seconds, discrete=is_discrete, wants_duals=wants_duals, has_start=has_start
             )
 
-        if not problem.has_disjunctions:
+        if not problem.has_disjunctions or problem.big_ms is not None:
             return solve(problem.model)
         if self._driver.family.takes_disjunctions:
             return solve_as_declared(problem.model, solve)
@@ -120,6 +125,8 @@ def _restate_hard_rows(
     count = len(problem.rows)
     scales = problem.scaling.factors
     is_misread = (scales != 1) | algebra.is_open | algebra.is_constant
+    if isinstance(algebra, BigMAlgebra):
+        is_misread[algebra.reformulated] = False
     misread = count + np.flatnonzero(is_misread[count:])
     deactivate([algebra.components[i] for i in misread], journal)
 
@@ -133,6 +140,31 @@ def _restate_hard_rows(
         hard_rows[i - count] = block.restated.add((lower, body, upper))
         suffixes.pass_on(algebra.components[i], hard_rows[i - count], scales[i])
     return hard_rows
+
+
+def _state_as_milp(problem: Problem, block: BlockData, journal: Journal) -> None:
+    """Replace the disjunctions and the logic by the rows that the algebra has for them, if any."""
+    algebra = problem.algebra
+    if not isinstance(algebra, BigMAlgebra):
+        return
+    kinds = (Disjunct, Disjunction, LogicalConstraint)
+    for member in list(problem.model.component_data_objects(kinds, active=True)):
+        journal.record(ActiveComponentData.activate, member)
+        ActiveComponentData.deactivate(member)  # A disjunct's own method would fix its indicator.
+
+    block.reformulated = ConstraintList()
+    matrix = algebra.matrix
+    is_needed = ~algebra.is_constant & algebra.has_limit
+    for i in algebra.reformulated[is_needed[algebra.reformulated]].tolist():
+        scale = problem.scaling.factors[i]
+        entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        body = LinearExpression(
+            linear_coefs=(scale * matrix.data[entries]).tolist(),
+            linear_vars=[algebra.variables[j] for j in matrix.indices[entries]],
+        )
+        lower = _finite_or_none(scale * (algebra.lower[i] - algebra.constants[i]))
+        upper = _finite_or_none(scale * (algebra.upper[i] - algebra.constants[i]))
+        block.reformulated.add((lower, body, upper))
 
 
 def _restate_variables(layout: Layout, journal: Journal) -> None:
@@ -176,6 +208,17 @@ def _set_columns(start: Floats, layout: Layout, block: BlockData) -> None:
             set_values(list(family.values()), start[layout.span(quantity)].tolist())
 
 
+def _column_values(layout: Layout, block: BlockData) -> Floats:
+    """Return the present value of each column of `layout` that is a variable, or else NaN."""
+    values = np.full(len(layout.lower), np.nan)
+    values[layout.span(VARIABLE)] = layout.problem.algebra.current_values()
+    for quantity in layout.numbers:
+        family = block.component(quantity.name)
+        if family is not None:
+            values[layout.span(quantity)] = [variable.value for variable in family.values()]
+    return values
+
+
 def _has_fractions(values: _SolverValues, layout: Layout, block: BlockData) -> bool:
     """Tell whether an integer variable that the stage added has a fractional value."""
     families = [block.component(quantity.name) for quantity in layout.numbers if quantity.integer]
@@ -203,13 +246,15 @@ def _read_solution(
     if algebra.is_linear and algebra.integer.any():
         minimum = block.objective(exception=False)
         if minimum is not None:
-            mip = MipBounds(incumbent=-minimum, unrounded=algebra.current_values())
+            columns = _column_values(layout, block)
+            mip = MipBounds(-minimum, unrounded=columns[layout.span(VARIABLE)], columns=columns)
 
     x = algebra.rounded(algebra.current_values())
     set_values(algebra.variables, x.tolist())
     user_variables = [variable for variable in variables if variable.parent_block() is not block]
     try:
-        plan = problem.current_plan(user_variables, x)
+        is_milp = problem.big_ms is not None
+        plan = problem.plan_at(x) if is_milp else problem.current_plan(user_variables, x)
     except (ArithmeticError, ValueError):  # The values lie outside a function's domain.
         return None
     nu_variable = block.component(NU.name)

@@ -65,7 +65,7 @@ def write(layout: Layout, journal: Journal) -> Written:
     """Replace the soft rows and objectives of the model by `layout`, until `journal` closes."""
     problem = layout.problem
     soft_constraints = [row.component for row in problem.rows if row.component is not row.body]
-    disjunct_rows = DisjunctRows(problem, journal)
+    disjunct_rows = DisjunctRows(layout, journal)
     with collector_paused():
         block = add_generated_block(problem.model, journal)
         deactivate(soft_constraints, journal)
@@ -95,7 +95,7 @@ def _widen_soft_bounds(layout: Layout, journal: Journal) -> None:
     problem = layout.problem
     if not layout.stage.beyond_tolerance:
         multiple = 1.0
-    elif problem.has_disjunctions:
+    elif problem.has_disjunctions and layout.big_ms is None:
         multiple = FAR_BEYOND
     else:
         multiple = math.inf
@@ -185,7 +185,7 @@ def _write_constraints(
     constraints = []
     for rows in (*layout.soft_rows, *layout.other_rows):
         written = _write_rows(block, rows, columns)
-        if layout.problem.disjuncts and rows.name in SIDES:
+        if disjunct_rows.numbers and rows.name in SIDES:
             written = disjunct_rows.move(written)
         constraints += written
     return constraints

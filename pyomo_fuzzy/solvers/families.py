@@ -41,6 +41,9 @@ class Family:
     for_big_m
         The options that tighten its tolerance on integers, where it rounds them without a trace
         and calls the worse plan optimal.
+    trips_on_tight_big_m
+        Whether it is known to lose the optimum of a MILP whose big Ms are as small as can be, and
+        to call the worse plan optimal. The preprocessing of CBC 2.10 does.
     second_tries
         Options to try in turn when it cannot decide a model.
     """
@@ -58,6 +61,7 @@ class Family:
     is_linear_only: bool = False
     has_subsolvers: bool = False
     for_big_m: Mapping[str, float] = field(default_factory=dict)
+    trips_on_tight_big_m: bool = False
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
 
@@ -99,6 +103,7 @@ _FAMILIES = {
     "cbc": Family(
         is_linear_only=True,
         for_big_m={"integerTolerance": 1e-12},
+        trips_on_tight_big_m=True,
         second_tries=({"preprocess": "off"},),
     ),
     "scip": Family(accuracy=FULL_ACCURACY, is_global=True),

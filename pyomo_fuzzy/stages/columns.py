@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_fuzzy.aliases import ExprArray
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
+from pyomo_fuzzy.problem.big_m import BigMAlgebra, BigMs
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import may_be_nonzero
@@ -87,6 +88,16 @@ class Columns:
     def is_discrete(self) -> bool:
         """Whether some integer column is not fixed."""
         return bool((self.integer & (self.lower < self.upper)).any())
+
+    @property
+    def big_ms(self) -> BigMs | None:
+        """What switches off the soft rows in disjuncts, if that is done by columns of the stage."""
+        if self.symbolic:
+            return None
+        algebra = self.problem.algebra
+        if isinstance(algebra, BigMAlgebra) and self.stage.beyond_tolerance:
+            return algebra.wide_big_ms
+        return self.problem.big_ms
 
     def span(self, quantity: Quantity) -> slice:
         """Return the columns of `quantity`."""

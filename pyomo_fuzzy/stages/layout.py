@@ -7,6 +7,7 @@ A soft side of a row takes one of two forms, here for an upper bound b with tole
 
 A piecewise linear grade has such a row for each piece, and a side without limit has no grade.
 An objective with a range has the row ``signed value - (high - low) * grade >= low``.
+In a disjunct, a row on a body also has the term of its big M, if the problem has one for it.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,7 +23,16 @@ from pyomo_fuzzy.problem.rows import Limits, numeric_values
 from pyomo_fuzzy.problem.scaling import objective_scale
 from pyomo_fuzzy.stages.columns import Columns
 from pyomo_fuzzy.stages.constraints import StageConstraint
-from pyomo_fuzzy.stages.quantities import ABOVE, BELOW, BODY, GRADE, NU, SIGNED_VALUE, Quantity
+from pyomo_fuzzy.stages.quantities import (
+    ABOVE,
+    BELOW,
+    BODY,
+    GRADE,
+    NU,
+    SIGNED_VALUE,
+    VARIABLE,
+    Quantity,
+)
 
 #: The names of the rows that contain the body of a soft row.
 SIDES = ("lower", "upper", "elastic", "crossed")
@@ -158,7 +168,7 @@ class Layout(Columns):
         limits = self.problem.limits
         is_soft = limits.tolerances[side] > 0
         needs_row: Mask = np.isfinite(limits.bounds[side]) & (is_soft | ~self.problem.is_variable)
-        return needs_row
+        return needs_row if self.big_ms is None else needs_row & ~self.big_ms.is_off
 
     def _pieces(self, side: int) -> Iterator[tuple[Piece, Mask, ExprArray, ExprArray]]:
         """Yield the pieces ``violation <= reach - slope * grade`` of one side's grades.
@@ -175,13 +185,15 @@ class Layout(Columns):
         for piece, has_piece, reach, slope in self._pieces(_LOWER):
             factors = {BODY: 1.0, GRADE: -slope}
             lower = self._limits.lower - reach
-            yield self._family("lower", chosen & has_piece, factors, lower=lower, piece=piece)
+            rows = self._family("lower", chosen & has_piece, factors, lower=lower, piece=piece)
+            yield self._with_big_ms(rows, _LOWER)
 
         chosen = self._needs_row(_UPPER) & ~self.has_column(ABOVE)
         for piece, has_piece, reach, slope in self._pieces(_UPPER):
             factors = {BODY: 1.0, GRADE: slope}
             upper = self._limits.upper + reach
-            yield self._family("upper", chosen & has_piece, factors, upper=upper, piece=piece)
+            rows = self._family("upper", chosen & has_piece, factors, upper=upper, piece=piece)
+            yield self._with_big_ms(rows, _UPPER)
 
     def _elastic_sides(self) -> Iterator[Rows]:
         """Yield ``lower <= body + below - above <= upper``, for the violations with a column."""
@@ -193,8 +205,24 @@ class Layout(Columns):
         # One row serves both sides, unless the bounds cross or each side needs its own big M.
         is_split = limits.lower > limits.upper
         is_split[list(self.problem.disjuncts)] = True
-        yield self._elastic_family("elastic", with_below, with_above & ~is_split)
-        yield self._elastic_family("crossed", np.zeros_like(with_below), with_above & is_split)
+        elastic = self._elastic_family("elastic", with_below, with_above & ~is_split)
+        crossed = self._elastic_family("crossed", np.zeros_like(with_below), with_above & is_split)
+        yield self._with_big_ms(elastic, _LOWER)
+        yield self._with_big_ms(crossed, _UPPER)
+
+    def _with_big_ms(self, rows: Rows, side: int) -> Rows:
+        """Move outward by ``M * (1 - indicator)`` those of `rows` that have an M on `side`."""
+        if self.big_ms is None or not self.big_ms.sizes[side, rows.numbers].any():
+            return rows
+        outward = 1 if side == _UPPER else -1
+        shifts = outward * self.big_ms.sizes[side, rows.numbers]
+        indicators = self.columns(VARIABLE, self.big_ms.indicators[rows.numbers])
+        return rows._replace(
+            columns=np.column_stack([rows.columns, indicators]),
+            factors=np.column_stack([rows.factors, shifts]),
+            lower=rows.lower + shifts,
+            upper=rows.upper + shifts,
+        )
 
     def _elastic_family(self, name: str, with_below: Mask, with_above: Mask) -> Rows:
         factors = {

@@ -53,12 +53,14 @@ class Sensitivity(NamedTuple):
 class MipBounds(NamedTuple):
     """The stage's objective as branching left it, before the integers were rounded.
 
-    `unrounded` has the solver's own values of the variables in the problem's algebra.
+    `unrounded` has the solver's own values of the variables in the problem's algebra, and
+    `columns` those of the stage's layout, with any number for its bodies and signed values.
     """
 
     incumbent: float = math.nan
     best_bound: float = math.inf
     unrounded: Floats | None = None
+    columns: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -142,7 +142,8 @@ def test_an_expression_too_deep_to_copy_is_refused_where_disjunctions_need_a_cop
     m = compounded(sys.getrecursionlimit() // 8)
     m.choice = gdp.Disjunction(expr=[[m.x <= 5], [m.x >= 8]])
     with pytest.raises(pf.FuzzyModelError, match=r"'savings'.*cannot copy"):
-        pf.solve(m)
+        pf.solve(m, route="model")
+    assert pf.solve(m).status == "optimal"
 
 
 def test_the_deepest_expression_that_is_let_through_can_be_copied():

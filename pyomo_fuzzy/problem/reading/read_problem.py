@@ -83,8 +83,10 @@ def read_problem(
         objectives.append(objective.stated(weight, z0, z1, priority))
 
     problem = Problem(model, rows, objectives, grouping, is_repair=to_repair is not None)
-    if like is not None and "algebra" in vars(like):  # Weights play no part in it.
-        problem.algebra = like.algebra
+    if like is not None:
+        problem.may_reformulate = like.may_reformulate
+        if "algebra" in vars(like):  # Weights play no part in it.
+            problem.algebra = like.algebra
     return problem
 
 

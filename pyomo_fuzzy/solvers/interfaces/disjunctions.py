@@ -22,7 +22,7 @@ from pyomo.gdp import Disjunct, GDP_Error
 
 from pyomo_fuzzy.algebra.blocks import enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
-from pyomo_fuzzy.algebra.scaling import big_m_factor
+from pyomo_fuzzy.algebra.scaling import big_m_factors
 from pyomo_fuzzy.algebra.terms import terms_of
 from pyomo_fuzzy.errors import FuzzyModelError, model_name
 from pyomo_fuzzy.modeling.expressions import variables_of
@@ -185,7 +185,7 @@ def _scale_big_m_rows(copy: BlockData) -> None:
             if rest is not None or not own:
                 continue
             numbers = [constant, *coefficients, row.lb or 0.0, row.ub or 0.0]
-            factor = big_m_factor(min(own), max(own), max(map(abs, numbers)))
+            factor = float(big_m_factors(min(own), max(own), max(map(abs, numbers))))
             if factor != 1:
                 lower, upper = (None if end is None else factor * end for end in (row.lb, row.ub))
                 row.set_value((lower, factor * row.body, upper))

@@ -120,7 +120,8 @@ class CountedRows:
         family = self.runner.driver.family
         if family.is_local or (family is HIGHS and not problem.algebra.is_linear):
             return np.full(len(self.all), np.inf)  # This solver cannot take binary variables.
-        by_side = np.minimum(problem.limits.tolerances, self._violations_within_bounds())
+        within_bounds = problem.algebra.largest_violations(len(problem.rows))
+        by_side = np.minimum(problem.limits.tolerances, within_bounds)
         limits = problem.split_rows.larger(by_side.max(axis=0))
         if is_cost_limited:
             limits = np.minimum(limits, self._violations_at_cost(_MARGIN * self.cost(known)))
@@ -170,21 +171,6 @@ class CountedRows:
             sides = np.flatnonzero(rows[self.counted_as] & (tolerance > 0))
             if len(sides):
                 yield violation, sides
-
-    def _violations_within_bounds(self) -> Floats:
-        """Return by side how far the hard bounds of its variables let each soft row give."""
-        algebra = self.problem.algebra
-        count = len(self.all)
-        entries = algebra.matrix[:count].tocoo()
-        entries.eliminate_zeros()
-        ends = entries.data * np.array([algebra.column_lower, algebra.column_upper])[:, entries.col]
-        lowest = algebra.constants[:count] + np.bincount(entries.row, ends.min(axis=0), count)
-        highest = algebra.constants[:count] + np.bincount(entries.row, ends.max(axis=0), count)
-        lower, upper = self.problem.limits.bounds
-        with np.errstate(invalid="ignore"):  # A side without a bound gives NaN, and so 0.
-            amounts: Floats = np.fmax([lower - lowest, highest - upper], 0.0)
-        amounts[:, [row for row in algebra.nonlinear if row < count]] = np.inf
-        return amounts
 
     def _violations_at_cost(self, cost: float) -> Floats:
         """Return how far each soft row can give before it costs `cost` by itself."""
