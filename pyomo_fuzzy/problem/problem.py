@@ -27,6 +27,7 @@ from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.rows import (
     Limits,
+    Pieces,
     Row,
     as_array,
     current_value,
@@ -176,17 +177,20 @@ class Problem:
         return np.where(np.greater(parts, FULL_ACCURACY), parts, 0.0)
 
     def _pieces_on(self, side: int) -> list[tuple[Mask, Floats, Floats]]:
-        curves = {i: row.curves[side] for i, row in enumerate(self.rows) if row.curves[side]}
-        shape = max(map(len, curves.values()), default=1), len(self.rows)
+        rows_by_curve: dict[Pieces, list[int]] = {}
+        for i, row in enumerate(self.rows):
+            if row.curves[side]:
+                rows_by_curve.setdefault(row.curves[side], []).append(i)
+        shape = max(map(len, rows_by_curve), default=1), len(self.rows)
         has_piece = np.zeros(shape, dtype=bool)
         has_piece[0] = True
         reaches = np.ones(shape)
         slopes = np.ones(shape)
-        for i, curve in curves.items():
-            for k, (reach, slope) in enumerate(curve):
-                has_piece[k, i] = True
-                reaches[k, i] = reach
-                slopes[k, i] = slope
+        for curve, rows in rows_by_curve.items():
+            own_reaches, own_slopes = np.transpose(curve)
+            has_piece[: len(curve), rows] = True
+            reaches[: len(curve), rows] = own_reaches[:, None]
+            slopes[: len(curve), rows] = own_slopes[:, None]
         return list(zip(has_piece, reaches, slopes, strict=True))
 
     @cached_property

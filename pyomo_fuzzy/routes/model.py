@@ -25,6 +25,7 @@ from pyomo_fuzzy.routes.writer import deactivate, write
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated, solve_as_declared
 from pyomo_fuzzy.solvers.outcome import Outcome, Status
+from pyomo_fuzzy.stages.curves import PrunedLayout, has_curves
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import NU, SIGNED_VALUE, VARIABLE
@@ -53,6 +54,8 @@ class ModelRoute:
     ) -> StageOutcome:
         """Solve a stage, and leave the model as it was. A local solver begins at `start`."""
         problem = self._problem
+        if has_curves(problem):
+            layout = PrunedLayout(problem, layout.stage)
         with Journal() as journal, journal:
             remember_values([*all_variables(problem.model), *problem.algebra.variables], journal)
             block, layout_rows, _ = write(layout, journal)
