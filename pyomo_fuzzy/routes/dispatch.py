@@ -163,13 +163,20 @@ class Dispatcher:
         with parallel.in_background(*[partial(solve, stage) for stage in stages]) as pending:
             yield pending
 
-    def warm_up(self, stage: Stage) -> None:
-        """Solve `stage` only for what its route learns, while other threads solve theirs."""
+    def warm_up(self, stage: Stage) -> Solution | None:
+        """Solve `stage` for what its route learns, while other threads solve theirs.
+
+        Returns any plan that it found, checked, and with no claim to be the best for anything.
+        """
         layout = Layout(self.problem, stage)
-        if not self._is_plainly_infeasible(layout):
-            show_progress(stage.label)
-            route = next(route for route in self.routes if route.accepts(layout))
-            route.solve(layout, self._end_of(_SIDE_BY_SIDE))
+        if self._is_plainly_infeasible(layout):
+            return None
+        show_progress(stage.label)
+        route = next(route for route in self.routes if route.accepts(layout))
+        found = route.solve(layout, self._end_of(_SIDE_BY_SIDE)).solution
+        if found is None or self._broken_by(found, layout):
+            return None
+        return Solution(found.plan)
 
     def anticipate(self, stage: Stage) -> None:
         """Go on from `warm_up` towards `stage`, whose z0 and z1 are still being solved for."""

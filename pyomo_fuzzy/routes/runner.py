@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from pyomo_fuzzy.errors import FuzzyError, FuzzySolverError, FuzzyUnboundedError, name_some
 from pyomo_fuzzy.numerics import (
@@ -102,9 +103,19 @@ class Runner:
                 for stage in stages:
                     self._pending.pop(stage, None)
 
-    def warm_up(self, stage: Stage) -> None:
-        """Solve `stage` only for what its route learns from it."""
-        self.dispatcher.warm_up(self._first_try(stage))
+    @contextmanager
+    def warm_up(self, stage: Stage) -> Iterator[Solution | None]:
+        """Solve `stage` for what its route learns from it, and yield its plan if it has one.
+
+        Within the context that plan is `known`, unless another was.
+        """
+        found = self.dispatcher.warm_up(self._first_try(stage))
+        earlier = self.known
+        self.known = earlier or found
+        try:
+            yield found
+        finally:
+            self.known = earlier
 
     def find(self, stage: Stage, *, insists: bool = False) -> Solution | None:
         """Return the best solution of `stage`, or None if it has no plan.
@@ -141,37 +152,42 @@ class Runner:
         """Do as `find` does, for a stage that excludes no plan and so admits the `known` one."""
         return self.find(stage) if self.known is None else self.improve(stage, self.known)
 
-    def improve(self, stage: Stage, known: Solution) -> Solution:
+    def improve(self, stage: Stage, known: Solution, others: Sequence[Solution] = ()) -> Solution:
         """Return the best solution of a stage that `known` satisfies.
 
         The bounds that the stage takes from earlier solves have been rounded, and can make it
         look infeasible. They are eased by the least slack that helps. If the solver meets a limit
         or fails, and leaves no better plan, `known` is the answer, with the reason in its proof.
+        So is one of the `others` that satisfy the stage, if it is better.
         """
         pending = self._pending.pop(stage, None)
         stage = self._with_held(stage).with_hints(start=known.plan)
         try:
             outcome = self._holding(stage, known, self._slacks(self._first_slack), pending)
         except FuzzySolverError as error:
-            return self._standing(stage, known).resting_on(_failure(error))
+            return self._standing(stage, known, others).resting_on(_failure(error))
         if outcome.status is Status.UNBOUNDED:
             raise self._error(stage, outcome)
 
         found = outcome.solution
         if found is None:
             proof = outcome.lack_of_proof(self.driver.name)
-            return self._standing(stage, known).resting_on(proof)
+            return self._standing(stage, known, others).resting_on(proof)
         if not found.proof.is_cut_short:
             return found
-        standing = self._standing(stage, known)
+        standing = self._standing(stage, known, others)
         best = max(found, standing, key=lambda one: stage.value_at(self.problem, one.plan))
         return replace(best, nu_bound=found.nu_bound, is_sum_best=False).resting_on(found.proof)
 
-    def _standing(self, stage: Stage, known: Solution) -> Solution:
-        """Return `known` as a solution of `stage`, without what it says of its own stage."""
-        values = stage.values_at(self.problem, known.plan)
+    def _standing(self, stage: Stage, known: Solution, others: Sequence[Solution]) -> Solution:
+        """Return the best plan in hand as a solution of `stage`, without its duals and bounds."""
+        plan = known.plan
+        if others:
+            plans = [plan, *(other.plan for other in others)]
+            plan = max(plans, key=partial(stage.value_at, self.problem))
+        values = stage.values_at(self.problem, plan)
         nu = float(values[NU][0]) if NU in values else known.nu
-        return Solution(known.plan, known.proof, nu=nu)
+        return Solution(plan, known.proof, nu=nu)
 
     def _holding(
         self, stage: Stage, known: Solution, slacks: Sequence[float], pending: Pending | None

@@ -135,3 +135,70 @@ def test_a_limit_leaves_the_latest_step_and_a_bracket(method, solver, route, mon
     assert result.nu == approx(0.5, abs=1e-6)
     assert best.nu - 1e-6 <= result.nu_bracket[1] < best.nu + 0.05
     assert min(map(pf.grade, m.capacity.values())) == approx(0.5, abs=1e-6)
+
+
+def stop_from(monkeypatch, *labels):
+    """Let the time run out in the solves with these labels, and have none for any after them."""
+    real = MatrixRoute.solve
+    early = {"a first level", "z0", "z1"} - set(labels)
+
+    def solve(self, layout, deadline):
+        if layout.stage.label in early:
+            return real(self, layout, deadline)
+        return StageOutcome(Status.LIMIT, None, "time limit reached")
+
+    monkeypatch.setattr(MatrixRoute, "solve", solve)
+
+
+def true_nu(m, best, importance):
+    """Return nu of the plan in `m`, with the objective graded on the range of the `best` result."""
+    of_profit = (pyo.value(m.profit) - best.z0) / (best.z1 - best.z0)
+    of_demand = min(map(pf.grade, m.demand.values())) / importance
+    return min(of_profit, of_demand, *map(pf.grade, m.capacity.values()))
+
+
+@pytest.mark.parametrize("method", ["grades", "lexicographic", "max_min", "two_phase", "leximin"])
+@pytest.mark.parametrize(
+    ("stopped", "words"),
+    [
+        (["z1"], "z1 is only the best value of profit that was found"),
+        (["z0", "z1"], "The crisp model gave no plan"),
+        ([], "may not be the best"),
+    ],
+    ids=["in z1", "in z0", "after z1"],
+)
+def test_a_limit_before_the_search_leaves_the_first_trial(method, stopped, words, monkeypatch):
+    best = pf.solve(plan(0.6), "max_min", route="model")
+    stop_from(monkeypatch, *stopped)
+    m = plan(0.6)
+    result = pf.solve(m, method, time_limit=100)
+    assert (result.status, result.nu_star) == ("feasible", None)
+    assert words in str(result.notes) and "time limit reached" in str(result.notes)
+    assert result.nu == approx(0.5, abs=1e-6) == true_nu(m, best, 0.6)
+    assert result.nu_bracket[1] >= best.nu
+
+
+def test_a_limit_after_z1_on_one_core_leaves_the_mean_of_two_plans(monkeypatch):
+    best = pf.solve(plan(), "max_min", route="model")
+    monkeypatch.setattr(parallel, "cores", lambda: 1)
+    stop_from(monkeypatch)
+    m = plan()
+    result = pf.solve(m, time_limit=100)
+    assert (result.status, result.objective) == ("feasible", approx((best.z0 + best.z1) / 2))
+    assert result.nu == approx(0.5) == true_nu(m, best, 1)
+
+
+def test_a_first_trial_keeps_what_a_higher_priority_reached(monkeypatch):
+    m = plan()
+    m.first = pf.FuzzyConstraint(expr=m.sell[0, 0] <= 1, tolerance=50, priority=1)
+    real = MatrixRoute.solve
+
+    def solve(self, layout, deadline):
+        if layout.stage.label in ("z1", "(21)"):
+            return StageOutcome(Status.LIMIT, None, "time limit reached")
+        return real(self, layout, deadline)
+
+    monkeypatch.setattr(MatrixRoute, "solve", solve)
+    result = pf.solve(m, time_limit=100)
+    assert (result.status, result.grades[m.first]) == ("feasible", approx(1))
+    assert min(map(pf.grade, m.capacity.values())) == approx(0.5, abs=1e-6)

@@ -41,6 +41,8 @@ class Ranges:
     ----------
     known
         A solution that reaches every z0, if one was seen.
+    in_hand
+        Further plans that do, for a method whose own solve is cut short.
     is_perfect
         Whether all the grades of that solution are 1, so that no method can do better.
     proof
@@ -50,6 +52,7 @@ class Ranges:
     by_objective: dict[int, Range]
     notes: tuple[str, ...] = ()
     known: Solution | None = None
+    in_hand: tuple[Solution, ...] = ()
     is_perfect: bool = False
     proof: Proof = PROVEN
 
@@ -67,6 +70,8 @@ class RangeFinder:
         self._for_z1 = {number: self._all_spent(number) for number in self._numbers}
 
         self._solutions: list[Solution] = []
+        #: The plan of the first trial, if that ran beside z0 and z1.
+        self._trials: list[Solution] = []
         self._notes: list[str] = []
         self._proof = PROVEN
         #: Below 1 if the crisp model is infeasible.
@@ -121,7 +126,10 @@ class RangeFinder:
         else:
             threads.enter_context(runner.submit(for_z1))
             threads.enter_context(runner.submit(for_z0))
-        runner.warm_up(first_trial(self._problem, number, self._rows, importances))
+        trial = first_trial(self._problem, number, self._rows, importances)
+        found = threads.enter_context(runner.warm_up(trial))
+        if found is not None:
+            self._trials.append(found)
         if has_two_threads and not runner.held.constraints:
             # The other thread has two solves to do, which leaves this one time for a second.
             runner.dispatcher.anticipate(for_nu)
@@ -146,13 +154,25 @@ class RangeFinder:
         seen = [found for found in (*self._solutions, self._runner.known) if found is not None]
         known = next((found for found in seen if _reaches_z0(found, ranges)), None)
         is_crisp_plan = bool(table) and self._smallest_grade == 1 and known is self._solutions[0]
+        in_hand = [*self._trials, *self._halfway()]
         return Ranges(
             by_objective=ranges,
             notes=tuple(self._notes),
             known=known,
+            in_hand=tuple(found for found in in_hand if _reaches_z0(found, ranges)),
             is_perfect=is_crisp_plan and not any(ends.width for ends in ranges.values()),
             proof=self._proof,
         )
+
+    def _halfway(self) -> list[Solution]:
+        """Return the mean of an LP's plans at z0 and z1, whose grades are at least their means."""
+        problem = self._problem
+        has_both_ends = len(self._numbers) == 1 and len(self._solutions) == 2
+        is_lp = problem.is_lp_or_milp and not problem.is_discrete
+        if not (has_both_ends and is_lp) or self._proof.is_cut_short:
+            return []
+        at_z0, at_z1 = self._solutions
+        return [Solution(problem.plan_at((at_z0.plan.x + at_z1.plan.x) / 2))]
 
     def _keep(self, solution: Solution) -> Solution:
         self._solutions.append(solution)
@@ -195,7 +215,7 @@ class RangeFinder:
         stage = self._for_z1[number]
         if crisp is None:
             return runner.find_or_improve(stage) or explain_no_plan(self._problem, runner)
-        return runner.improve(stage, crisp) if len(self._rows) else crisp
+        return runner.improve(stage, crisp, self._trials) if len(self._rows) else crisp
 
     def _range(self, number: int, at_z0: Solution | None, at_z1: Solution | None) -> Range:
         """Return the signed values that earn an objective grades 0 and 1.
@@ -289,6 +309,11 @@ class RangeFinder:
             )
             self._notes.append(note)
             warn(note)
+
+        if ends.width and at_z1 is not None and at_z1.proof.is_cut_short:
+            self._notes.append(
+                f"z1 is only the best value of {name} that was found, so its grade may be too high."
+            )
 
         # An objective that is alone at its priority has no range by design.
         is_alone = self._has_other_priorities and len(self._rows) + len(self._numbers) == 1

@@ -154,7 +154,7 @@ class Session:
         elif ranges.is_perfect:
             return replace(ranges.known, nu=1.0, nu_bound=1.0).without_sensitivity()
         else:
-            solution = self.runner.improve(stage, replace(ranges.known, nu=0.0))
+            solution = self.runner.improve(stage, replace(ranges.known, nu=0.0), ranges.in_hand)
         solution = replace(solution, nu=reached_nu(self.problem, stage, solution))
         return replace(solution, nu_bound=self._nu_bound(stage, solution))
 
