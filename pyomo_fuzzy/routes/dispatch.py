@@ -30,6 +30,7 @@ from pyomo_fuzzy.routes.search import SearchRoute
 from pyomo_fuzzy.routes.sparse import SparseRoute
 from pyomo_fuzzy.solvers import parallel
 from pyomo_fuzzy.solvers.driver import Driver
+from pyomo_fuzzy.solvers.matrix.pieces import PiecewiseSolver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.constraints import integers_fixed
 from pyomo_fuzzy.stages.holds import broken_hold
@@ -128,8 +129,11 @@ class Dispatcher:
         return self._new_matrix_route()
 
     def _new_matrix_route(self) -> Route:
-        assert self.driver.load is not None
-        return IntegralRoute(self.problem, MatrixRoute(self.problem, self.driver.load))
+        load = self.driver.load
+        assert load is not None
+        if not self.driver.is_tuned:
+            load = partial(PiecewiseSolver, load)
+        return IntegralRoute(self.problem, MatrixRoute(self.problem, load))
 
     @cached_property
     def max_parallel(self) -> int:
