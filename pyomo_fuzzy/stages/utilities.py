@@ -109,7 +109,7 @@ class Utilities:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, chosen: Mask) -> Utilities:
+    def __getitem__(self, chosen: Mask | Ints) -> Utilities:
         return replace(
             self,
             kinds=self.kinds[chosen],

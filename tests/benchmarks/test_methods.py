@@ -1,10 +1,13 @@
-"""Leximin, priorities and penalties at 5,000 soft rows."""
+"""Leximin, priorities and penalties at 5,000 soft rows, and repairs of a model in pieces."""
 
+import numpy as np
 import pyomo.environ as pyo
+import pytest
 from pytest import approx
 
 import pyomo_fuzzy as pf
 from tests.benchmarks.plans import soft_plan
+from tests.support.shapes import groups
 
 PRICES = {"capacity": 2.0, "demand": 4.0}
 
@@ -66,3 +69,25 @@ def test_penalty(compare, tiny):
     )
     paid = sum(PRICES[row.parent_component().name] * v for row, v in result.violations.items())
     assert result.objective - paid == approx(by_hand)
+
+
+@pytest.mark.parametrize("measure", ["even", "count"])
+def test_repair_at_ten_times_the_size(compare, tiny, measure):
+    size = 20 if tiny else 300
+
+    def repair(m):
+        return m, pf.repair(m, measure=measure)
+
+    (m, result), _ = compare(
+        f"repair of 3,000 orders in groups, {measure} / 300",
+        repair,
+        repair,
+        setup=lambda: (groups(10 * size),),
+        baseline_setup=lambda: (groups(size),),
+        rounds=7,
+    )
+    ordered = np.array([row.lb for row in m.order.values()])
+    shortages = np.maximum(ordered.reshape(-1, 10).sum(axis=1) - 95, 0)
+    giving = np.ceil(shortages / 4) if measure == "count" else 10 * (shortages > 0)
+    assert (result.status, len(result.violations)) == ("optimal", giving.sum())
+    assert sum(result.violations.values()) == approx(shortages.sum())

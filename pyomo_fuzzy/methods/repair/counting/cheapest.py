@@ -1,13 +1,17 @@
 """The least cost among all sets of rows that have the least count."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyomo_fuzzy.methods.repair.counting.cores import Cores, CutShort
 from pyomo_fuzzy.methods.repair.counting.rows import CountedRows
 from pyomo_fuzzy.methods.steps.fairness import Reached
-from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Mask
+from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Ints, Mask
 from pyomo_fuzzy.stages.constraints import StageConstraint
+from pyomo_fuzzy.stages.pieces import in_batches, pieces_of
 from pyomo_fuzzy.stages.proof import PROVEN, Cause, Proof
+from pyomo_fuzzy.stages.quantities import Quantity
 from pyomo_fuzzy.stages.solution import Solution
 
 #: Without big Ms the sets are tried one by one, but no more than this many.
@@ -56,23 +60,31 @@ def _by_big_m(
     counted: CountedRows, cores: Cores, candidates: Mask, big_ms: Floats, known: Solution
 ) -> Reached:
     gives = counted.binaries(known)
-    rows = np.flatnonzero(candidates)
-    count = counted.count(counted.giving(known))
-    count_kept = StageConstraint(
-        "count",
-        [gives(rows, counted.importances[rows])],
-        upper=count,
-        summed=True,
-        rounding=count,
-        scales=counted.count_scale,
-    )
     constraints = [
         *counted.exact(counted.all & ~candidates),
         *counted.counting(gives, candidates, big_ms),
         *cores.each_met(gives, candidates),
-        count_kept,
+        *_count_kept(counted, gives, np.flatnonzero(candidates), known),
     ]
     return counted.cheapest_within(constraints, known)
+
+
+def _count_kept(
+    counted: CountedRows, gives: Quantity, rows: Ints, known: Solution
+) -> Iterator[StageConstraint]:
+    """Let `rows` count for no more than in `known`, whose count is least in every piece."""
+    is_giving = counted.giving(known)
+    for batch in in_batches(pieces_of(counted.problem, counted.runner.held, rows)):
+        own = rows[batch]
+        count = float(counted.importances[own] @ is_giving[own])
+        yield StageConstraint(
+            "count",
+            [gives(own, counted.importances[own])],
+            upper=count,
+            summed=True,
+            rounding=count,
+            scales=counted.count_scale,
+        )
 
 
 def _one_by_one(counted: CountedRows, cores: Cores, chosen: Mask, first: Reached) -> Reached:

@@ -1,5 +1,7 @@
 """Leximin: making the worst utility as good as it can be, then the second worst, and so on."""
 
+import numpy as np
+
 from pyomo_fuzzy.methods.options import Option, number
 from pyomo_fuzzy.methods.steps.fairness.by_duals import ByDuals, NoDuals
 from pyomo_fuzzy.methods.steps.fairness.by_sums import BySums
@@ -24,6 +26,8 @@ def settle(
     `is_worst_best` tells that the search's solution already has the best smallest utility.
     """
     utilities = search.utilities
+    if depth is not None:
+        search.pieces[:] = 0  # The distinct values are counted over the whole model.
     if search.solution.is_optimal and (search.current() < utilities.ideal).any():
         is_complete = _settle_values(search, depth, is_worst_best)
         if not is_complete and search.solution.is_optimal:
@@ -37,6 +41,11 @@ def settle(
 def _settle_values(search: LeximinSearch, depth: float | None, is_worst_best: bool) -> bool:
     """Return whether every value was settled. Duals are quicker, but need an LP."""
     problem = search.problem
+    if search.pieces.any():
+        # The worst of all is not enough. It is kept, as a solve that stops early could trade it.
+        is_worst_best = False
+        current = search.current()
+        search.kept = search.utilities.each_kept(np.full(len(current), current.min()))
     if problem.is_lp_or_milp and not problem.is_discrete:
         try:
             return ByDuals(search).run(depth, is_worst_best)

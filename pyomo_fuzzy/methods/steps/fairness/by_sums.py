@@ -6,7 +6,8 @@ That sum is linear in a level r and the shortfalls d below it::
     maximise    k * r - sum(d_i)
     subject to  d_i >= r - utility_i,  d_i >= 0
 
-Only those k are solved for at which a new value may begin.
+Only those k are solved for at which a new value may begin. Each independent piece of the model has
+its own k and r, and one solve maximises the sums of them all.
 """
 
 from collections.abc import Callable
@@ -15,19 +16,26 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.methods.steps.fairness.search import LeximinSearch
-from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.stages.constraints import StageConstraint
+from pyomo_fuzzy.stages.pieces import in_batches
 from pyomo_fuzzy.stages.quantities import NU, Quantity, Values
 from pyomo_fuzzy.stages.stage import GRADE_COST
 
 
 class BySums:
-    """The solves of one search. A *rank* counts the utilities from the worst, which has rank 1."""
+    """The solves of one search.
+
+    A *rank* counts the utilities of a piece from the worst, which has rank 1. What belongs to a
+    piece, such as a rank or a value, stands in an array once for each of its utilities.
+    """
 
     def __init__(self, search: LeximinSearch) -> None:
         self._search = search
         self._utilities = search.utilities
-        self._places = np.arange(len(search.utilities))
+        self._sizes = search.count_by_piece(np.ones(len(search.utilities), dtype=bool))
+        #: How many utilities the pieces with a lower number have.
+        self._starts = np.searchsorted(np.sort(search.pieces), search.pieces)
 
     def run(self, depth: float | None, is_worst_best: bool) -> bool:
         """Raise the worst utility, then the second worst, and so on. The search keeps the plan.
@@ -42,69 +50,88 @@ class BySums:
         count = len(self._utilities)
         if not is_worst_best:
             search.solution, _ = search.raise_worst(np.ones(count, dtype=bool))
-        value = float(search.current().min())
-        search.kept = self._utilities.each_kept(np.full(count, value))
+        settled = np.ones(count, dtype=np.intp)
+        value = self._at_rank(search.current(), settled)
+        search.kept = self._utilities.each_kept(value)
 
         # The `settled` worst utilities are proven as large as can be, and the last one is `value`.
         # Each pass settles more ranks, or leaves fewer utilities at that value, so the loop ends.
-        settled = 1
         distinct_values = 1
         while search.solution.is_optimal and distinct_values != depth:
             at_value = self._count_up_to(value)
-            if at_value > settled:
-                # More utilities tie at this value. If their sum cannot rise, they are all settled.
-                self._raise_sum(at_value)
-                if self._count_up_to(value) >= at_value:
-                    settled = at_value
-            elif settled < count:
-                # The next rank has a larger value. Raise it, and keep it for the later solves.
-                settled += 1
-                distinct_values += 1
-                self._raise_sum(settled)
-                value = float(np.sort(search.current())[settled - 1])
-                search.kept += self._rank_kept(settled, value)
-            else:
+            # If more utilities tie at this value and their sum cannot rise, they are all settled.
+            has_ties = at_value > settled
+            # Otherwise the next rank has a larger value. It is raised, and kept from then on.
+            moves_on = ~has_ties & (settled < self._sizes)
+            if not (has_ties | moves_on).any():
                 break
+            settled[moves_on] += 1
+            self._raise_sums(has_ties | moves_on, np.where(has_ties, at_value, settled))
+            is_stuck = has_ties & (self._count_up_to(value) >= at_value)
+            settled[is_stuck] = at_value[is_stuck]
+            if moves_on.any():
+                distinct_values += 1
+                value = np.where(moves_on, self._at_rank(search.current(), settled), value)
+                name = f"rank{search.priority}_{distinct_values}"
+                search.kept += self._ranks_kept(name, moves_on, settled, value)
         return distinct_values != depth
 
-    def _count_up_to(self, value: float) -> int:
-        return int((self._search.current() <= value + self._search.margin(value)).sum())
+    def _at_rank(self, utilities: Floats, ranks: Ints) -> Floats:
+        """Return the one of `utilities` that has the given rank in each piece."""
+        order = np.lexsort((utilities, self._search.pieces))
+        return utilities[order[self._starts + ranks - 1]]
 
-    def _raise_sum(self, rank: int) -> None:
-        """Maximise the sum of the `rank` worst, unless the last of them is as good as can be."""
+    def _count_up_to(self, value: Floats) -> Ints:
+        search = self._search
+        return search.count_by_piece(search.current() <= value + search.margin(value))
+
+    def _raise_sums(self, chosen: Mask, ranks: Ints) -> None:
+        """Maximise the sums up to `ranks` in the `chosen` pieces, unless none can be better."""
         search = self._search
         utilities = self._utilities
-        if np.sort(search.current())[rank - 1] >= np.sort(utilities.ideal)[rank - 1]:
+        is_ideal = self._at_rank(search.current(), ranks) >= self._at_rank(utilities.ideal, ranks)
+        if is_ideal[chosen].all():
             return
 
         def at_rank(values: Values) -> Floats:
-            return np.sort(utilities.at(values))[rank - 1 : rank]
+            return self._at_rank(utilities.at(values), ranks)
 
         # The level r is ``sign * NU``, so that NU is from 0 up.
-        nu = replace(NU, at=lambda values: utilities.sign * at_rank(values))
+        _, firsts = np.unique(search.pieces, return_index=True)
+        nu = replace(NU, at=lambda values: utilities.sign * at_rank(values)[firsts])
         shortfall = self._shortfall("short", at_rank)
-        constraints = self._shortfall_rows(shortfall, 0.0, nu)
+        constraints = self._shortfall_rows(shortfall, chosen, np.zeros(len(chosen)), nu)
+        pieces = np.unique(search.pieces[chosen])
         objective = [
-            NU(0, utilities.sign * rank * GRADE_COST),
-            shortfall(self._places, -GRADE_COST),
+            NU(pieces, utilities.sign * ranks[firsts[pieces]] * GRADE_COST),
+            shortfall(np.flatnonzero(chosen), -GRADE_COST),
         ]
-        search.solution = search.solve(f"the {rank} worst", objective, *constraints)
+        search.solution = search.solve(f"the {ranks[chosen].max()} worst", objective, *constraints)
 
-    def _rank_kept(self, rank: int, value: float) -> list[StageConstraint]:
-        """Keep the utility of this `rank` at `value`, given that the worse ones can be no better.
+    def _ranks_kept(
+        self, name: str, chosen: Mask, ranks: Ints, value: Floats
+    ) -> list[StageConstraint]:
+        """Keep the `ranks` of the `chosen` pieces at `value`, if the worse can be no better.
 
         The total shortfall below `value` may then not grow.
         """
-        name = f"rank{self._search.priority}_{rank}"
-        shortfall = self._shortfall(name, lambda _: np.array([value]))
-        total = StageConstraint(
-            "shortfall",
-            [shortfall(self._places)],
-            upper=np.maximum(value - self._search.current(), 0.0).sum(),
-            summed=True,
-            rounding=rank * (abs(value) + 1),
-        )
-        return [*self._shortfall_rows(shortfall, value), total]
+        search = self._search
+        shortfall = self._shortfall(name, lambda _: value)
+        constraints = self._shortfall_rows(shortfall, chosen, value)
+        shortfalls = np.maximum(value - search.current(), 0.0)
+        roundings = ranks * (np.abs(value) + 1) / self._sizes
+        places = np.flatnonzero(chosen)
+        for batch in in_batches(search.pieces[chosen]):
+            own = places[batch]
+            total = StageConstraint(
+                "shortfall",
+                [shortfall(own)],
+                upper=shortfalls[own].sum(),
+                summed=True,
+                rounding=roundings[own].sum(),
+            )
+            constraints.append(total)
+        return constraints
 
     def _shortfall(self, name: str, level_at: Callable[[Values], Floats]) -> Quantity:
         """Return the variables d, for how far each utility lies below a level."""
@@ -115,19 +142,18 @@ class BySums:
         return Quantity(name, at=at)
 
     def _shortfall_rows(
-        self, shortfall: Quantity, level: float, nu: Quantity | None = None
+        self, shortfall: Quantity, chosen: Mask, level: Floats, nu: Quantity | None = None
     ) -> list[StageConstraint]:
         """Return ``utility + d >= level``, where ``sign * nu`` is added to the level if given."""
-        utilities = self._utilities
+        utilities = self._utilities[chosen]
         constraints = []
         for quantity, members in utilities.by_quantity():
-            terms = [
-                quantity(utilities.numbers[members], utilities.factors[members]),
-                shortfall(self._places[members]),
-            ]
+            places = np.flatnonzero(chosen)[members]
+            amounts = quantity(utilities.numbers[members], utilities.factors[members])
+            terms = [amounts, shortfall(places)]
             if nu is not None:
-                terms.append(nu(0, np.full(members.sum(), -utilities.sign)))
+                terms.append(nu(self._search.pieces[places], -utilities.sign))
             name = f"{shortfall.name}_{quantity.name}"
-            lower = level - utilities.offsets[members]
+            lower = level[places] - utilities.offsets[members]
             constraints.append(StageConstraint(name, terms, lower=lower))
         return constraints
