@@ -8,7 +8,7 @@ from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.max_min_form import FIRST_TRIAL, MaxMinForm
 from pyomo_fuzzy.routes.route import Route, StageOutcome
-from pyomo_fuzzy.routes.tangent import Tangent
+from pyomo_fuzzy.routes.sparse.tangent import Tangent
 from pyomo_fuzzy.stages.layout import Layout
 from pyomo_fuzzy.stages.quantities import GRADE
 from pyomo_fuzzy.stages.solution import Solution

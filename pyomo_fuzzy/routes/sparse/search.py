@@ -17,7 +17,6 @@ These are the optimality conditions of (21) that the sparse program does not enf
 No plan is called optimal unless they hold.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,15 +31,10 @@ from pyomo_fuzzy.numerics import (
     Floats,
 )
 from pyomo_fuzzy.problem.grading import exact_grades
-from pyomo_fuzzy.problem.problem import Problem
-from pyomo_fuzzy.routes.clock import is_past
 from pyomo_fuzzy.routes.matrix import is_large
-from pyomo_fuzzy.routes.max_min_form import MaxMinForm, is_at_fixed_grades
-from pyomo_fuzzy.routes.route import Route, StageOutcome
-from pyomo_fuzzy.routes.sparse_steps import Position, SparseSteps
-from pyomo_fuzzy.routes.tangent import Tangent
-from pyomo_fuzzy.solvers.outcome import Status
-from pyomo_fuzzy.stages.layout import Layout
+from pyomo_fuzzy.routes.max_min_form import MaxMinForm
+from pyomo_fuzzy.routes.sparse.steps import Position, SparseSteps
+from pyomo_fuzzy.routes.sparse.tangent import Tangent
 from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
 from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
 from pyomo_fuzzy.stages.solution import Sensitivity, Solution
@@ -58,7 +52,7 @@ _PRICE_FACTOR = 1e3
 _MAX_PRICE_RISES = 2
 
 
-class _NotCertified(Exception):
+class NotCertified(Exception):
     """The steps did not reach the conditions of optimality."""
 
 
@@ -72,56 +66,8 @@ class _Trial(NamedTuple):
     mu: float
 
 
-class SparseRoute:
-    """A search for t and the price, whose steps another route solves.
-
-    Give the `accuracy` of a route that starts each step afresh, and gives duals only on request.
-    """
-
-    name = "the sparse steps"
-
-    def __init__(self, problem: Problem, inner: Route, accuracy: float | None = None) -> None:
-        self._problem = problem
-        self._steps = SparseSteps(problem, inner, accuracy)
-
-    def accepts(self, layout: Layout) -> bool:
-        """Accept (20), (21) and their steps at fixed grades, on an LP."""
-        if not (self._problem.is_lp_or_milp and self._steps.has_duals) or layout.is_discrete:
-            return False
-        return is_at_fixed_grades(layout) or MaxMinForm.of(layout) is not None
-
-    def solve(self, layout: Layout, deadline: float | None) -> StageOutcome:
-        """Return the stage's optimum, or leave it to the next route."""
-        form = MaxMinForm.of(layout)
-        if form is None:
-            position = Position(layout.of_rows(GRADE, layout.lower))
-            return self._steps.solve(layout.stage, position, deadline)
-        search = _Search(form, self._steps, deadline)
-        try:
-            return StageOutcome(Status.OPTIMAL, search.optimum())
-        except _NotCertified as stop:
-            if is_past(deadline):
-                return StageOutcome(Status.LIMIT, search.latest_solution(), str(stop))
-            return StageOutcome(Status.UNKNOWN, None, str(stop))
-
-    def anticipate(self, stage: Stage, deadline: float | None) -> None:
-        """Take one step towards `stage`, which lacks its z0 and z1, on the tangent's guess of them.
-
-        This uses the time in which another thread solves for them. The step only leaves its basis
-        and its tangent behind, so a wrong guess costs time and nothing else.
-        """
-        tangent = self._steps.tangent
-        if tangent is None:
-            return
-        guess = replace(stage, ranges={tangent.objective_number: tangent.likely_range()})
-        form = MaxMinForm.of(Layout(self._problem, guess))
-        if form is not None:
-            with suppress(_NotCertified):
-                _Search(form, self._steps, deadline).take_one_step()
-
-
-class _Search:
-    """The search for the optimum of one stage. Its methods raise `_NotCertified` if they fail."""
+class Search:
+    """The search for the optimum of one stage. Its methods raise `NotCertified` if they fail."""
 
     def __init__(self, form: MaxMinForm, steps: SparseSteps, deadline: float | None) -> None:
         self._form = form
@@ -145,7 +91,7 @@ class _Search:
         if not form.objective_cost:
             solution = self._maximise_t()
             if solution.nu < form.t_lower:
-                raise _NotCertified("the best nu is less than it is held at")
+                raise NotCertified("the best nu is less than it is held at")
             return solution
         if form.nu_cost:
             trial = self._maximise_t_and_grades()
@@ -197,7 +143,7 @@ class _Search:
         outcome = self._steps.solve(stage, position, self._deadline)
         solution = outcome.solution
         if solution is None or not solution.is_optimal or solution.sensitivity.grade_slopes is None:
-            raise _NotCertified(outcome.detail or "a step has no duals")
+            raise NotCertified(outcome.detail or "a step has no duals")
         return replace(solution, nu=t), solution.sensitivity.grade_slopes
 
     def _solve_at_fixed_grades(self, t: float) -> Solution:
@@ -243,7 +189,7 @@ class _Search:
             if next_t == t:
                 break
             t = next_t
-        raise _NotCertified("nu did not converge")
+        raise NotCertified("nu did not converge")
 
     def _with_nu_duals(self, solution: Solution, *, is_objective_slack: bool) -> Solution:
         """Give the optimum of (20) the duals of its `Balance`, up to a common factor."""
@@ -272,7 +218,7 @@ class _Search:
             return high
         low = self._solve_at_price(t, 1.0)
         if low.grade > 1 + self._grade_tol:
-            raise _NotCertified("the objective goes beyond z1")
+            raise NotCertified("the objective goes beyond z1")
         if low.grade >= needed - self._grade_tol:
             return low
         return self._between(low, high, t, needed)
@@ -285,7 +231,7 @@ class _Search:
             if trial.grade >= needed - self._grade_tol:
                 return trial
             price *= _PRICE_FACTOR
-        raise _NotCertified("no price holds the objective at its grade")
+        raise NotCertified("no price holds the objective at its grade")
 
     def _between(self, low: _Trial, high: _Trial, t: float, needed: float) -> _Trial:
         """Return the best plan with ``g(x) = needed``, from a trial on either side of it.
@@ -305,7 +251,7 @@ class _Search:
                 high = trial
             else:
                 low = trial
-        raise _NotCertified("the price did not converge")
+        raise NotCertified("the price did not converge")
 
     def _maximise_t_and_grades(self) -> _Trial:
         """Solve (21): maximise ``reward_of_t * t`` plus the sum of the grades.
@@ -349,7 +295,7 @@ class _Search:
             price = (reward_of_t + importance) / fall
         # mu may jump at the optimum, or the objective may have grade to spare. The next route,
         # which solves (21) as one LP, takes over.
-        raise _NotCertified("no nu and price met the conditions of optimality")
+        raise NotCertified("no nu and price met the conditions of optimality")
 
     def _nearly_best_t(self) -> float | None:
         """Return a t near the optimum of (20) and clear of 0 and 1, or None to solve (20) in full.
