@@ -5,33 +5,17 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
-from pyomo_fuzzy.algebra.scaling import MAX_SCALED_SIZE
-from pyomo_fuzzy.numerics import (
-    FEASIBILITY_TOL,
-    FULL_ACCURACY,
-    SAFETY_FACTOR,
-    SUMMATION_ERROR,
-    Floats,
-)
-from pyomo_fuzzy.problem.grading import exact_grades
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.routes.clock import is_past
-from pyomo_fuzzy.routes.matrix import is_large
 from pyomo_fuzzy.routes.max_min_form import MaxMinForm, is_at_fixed_grades
 from pyomo_fuzzy.routes.route import Route, StageOutcome
 from pyomo_fuzzy.routes.sparse.search import NotCertified, Search
 from pyomo_fuzzy.routes.sparse.steps import Position, SparseSteps
-from pyomo_fuzzy.routes.sparse.tangent import Tangent
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.proof import STOPPED_AT_LIMIT
-from pyomo_fuzzy.stages.quantities import GRADE, SIGNED_VALUE
-from pyomo_fuzzy.stages.solution import Sensitivity, Solution
-from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
+from pyomo_fuzzy.stages.quantities import GRADE
+from pyomo_fuzzy.stages.stage import Stage
 
 
 class SparseRoute:
