@@ -21,13 +21,14 @@ from pyomo.gdp.disjunct import DisjunctData
 from pyomo_fuzzy.algebra.alternatives import Alternatives
 from pyomo_fuzzy.algebra.blocks import BLOCKS_AND_DISJUNCTS, enclosing_blocks
 from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
+from pyomo_fuzzy.algebra.linear_form import as_model_errors
 from pyomo_fuzzy.algebra.logic import LinearLogic
 from pyomo_fuzzy.algebra.scaling import SMALL_ROW, big_m_factors, finite_size
 from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.internals import bounded_expression
-from pyomo_fuzzy.numerics import ROUGH_ACCURACY, Floats, Ints, Mask
+from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUGH_ACCURACY, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
 from pyomo_fuzzy.problem.rows import Limits, Row
@@ -115,6 +116,8 @@ class BigMAlgebra(Algebra):
             raise NoMilp from error
         if not self.is_linear or self.sos or self.has_domain_gaps:
             raise NoMilp
+        with as_model_errors():
+            self.check(0.0, INFINITE_BOUND)
 
         count = len(rows)
         self.reformulated = np.arange(count, len(switched) + len(of_logic))

@@ -214,6 +214,14 @@ def test_what_is_no_milp_here_is_left_to_pyomo(change, copies):
     assert copies
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_coefficient_that_is_no_number_is_refused_by_name():
+    m = window()
+    m.low.cap = pyo.Constraint(expr=float("nan") * m.x <= 2)
+    with pytest.raises(pf.FuzzyModelError, match=r"'x' in 'low\.cap' is nan"):
+        pf.repair(m)
+
+
 def test_the_pareto_test_takes_a_plan_with_logic():
     m = window()
     m.rush = pyo.BooleanVar()
