@@ -177,15 +177,15 @@ class Columns:
         """
         count = len(self.problem.rows)
         is_named = {quantity: np.zeros(count, dtype=bool) for quantity in (BELOW, ABOVE, GRADE)}
-        new_variables: dict[Quantity, Ints] = {}
+        of_new: dict[Quantity, list[Ints]] = {}
         for quantity, members, factors in self.stage.terms():
             numbers = members[may_be_nonzero(factors)]
             if quantity in is_named:
                 soft_rows = numbers[numbers < count]
                 is_named[quantity][soft_rows] = True
             elif quantity not in (BODY, SIGNED_VALUE, VARIABLE):
-                earlier = new_variables.get(quantity, numbers)
-                new_variables[quantity] = np.union1d(earlier, numbers)
+                of_new.setdefault(quantity, []).append(numbers)
+        new_variables = {new: np.unique(np.concatenate(parts)) for new, parts in of_new.items()}
         return is_named, new_variables
 
     def _user_variables(self) -> _Group:

@@ -352,6 +352,16 @@ class Layout(Columns):
 
     def _coefficient_sizes(self, columns: Ints, factors: ExprArray) -> tuple[Floats, Floats]:
         """Return each row's smallest and largest coefficient, with its expressions written out."""
+        smallest_in_column, largest_in_column = self._sizes_in_columns
+        sizes = np.abs(numeric_values(factors))
+        nonzero_sizes = np.where(sizes, sizes, np.inf)
+        smallest = (nonzero_sizes * smallest_in_column[columns]).min(axis=1, initial=np.inf)
+        largest = (sizes * largest_in_column[columns]).max(axis=1, initial=0.0)
+        return smallest, largest
+
+    @cached_property
+    def _sizes_in_columns(self) -> tuple[Floats, Floats]:
+        """The smallest and the largest coefficient of each column's expression, or else 1."""
         problem = self.problem
         smallest_in_column = np.ones(len(self.lower))
         largest_in_column = np.ones(len(self.lower))
@@ -362,12 +372,7 @@ class Layout(Columns):
         signed_values = self.span(SIGNED_VALUE)
         smallest_in_column[signed_values] = [objective.smallest for objective in problem.objectives]
         largest_in_column[signed_values] = [objective.largest for objective in problem.objectives]
-
-        sizes = np.abs(numeric_values(factors))
-        nonzero_sizes = np.where(sizes, sizes, np.inf)
-        smallest = (nonzero_sizes * smallest_in_column[columns]).min(axis=1, initial=np.inf)
-        largest = (sizes * largest_in_column[columns]).max(axis=1, initial=0.0)
-        return smallest, largest
+        return smallest_in_column, largest_in_column
 
 
 def _nonempty(families: Iterable[Rows]) -> list[Rows]:

@@ -33,7 +33,7 @@ def pieces_of(problem: Problem, stage: Stage, members: Ints) -> Ints:
     The stage's own objective joins no pieces, but one that it grades or holds does. Only the
     matrices of an LP or a MILP say all that joins rows, so any other model is one piece.
     """
-    if not problem.is_lp_or_milp or problem.has_logic:
+    if not problem.is_lp_or_milp:
         return np.zeros(len(members), dtype=np.intp)
     graph = _Graph(problem)
     graph.join_rows()
@@ -66,7 +66,7 @@ class _Graph:
         self._nodes[VARIABLE] = self._new_nodes(len(algebra.variables))
 
     def join_rows(self) -> None:
-        """Join each of the user's rows to its variables, and the two sides of a split range."""
+        """Join each row to its variables and its indicator, and the two sides of a split range."""
         problem = self._problem
         hard_rows = self._new_nodes(len(problem.algebra.components) - len(problem.rows))
         rows = np.append(problem.row_numbers, hard_rows)
@@ -74,6 +74,10 @@ class _Graph:
         counts = self._is_free[entries.col] & problem.algebra.has_limit[entries.row]
         self._join(rows[entries.row[counts]], self._nodes[VARIABLE][entries.col[counts]])
         self._join(problem.split_rows.upper, problem.split_rows.lower)
+        if problem.big_ms is not None:
+            indicators = problem.big_ms.indicators
+            switched = np.flatnonzero(indicators >= 0)
+            self._join(switched, self._nodes[VARIABLE][indicators[switched]])
 
     def join_constraints(self, stage: Stage) -> None:
         """Join each row that the stage adds to the quantities in it."""

@@ -143,6 +143,19 @@ def test_the_worst_pair_comes_first_where_the_pairs_are_linked(link, domain):
     assert [x.value for x in m.x.values()] == approx([1, 1, 2, 4], abs=1e-5)
 
 
+def test_a_disjunction_links_its_soft_rows():
+    """Apart from each other, x's largest shortfall would rather rise by 0.3 than y's by 2."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 1))
+    m.y = pyo.Var(bounds=(0, 1))
+    m.either = Disjunction(expr=[[m.x >= 3.5], [m.y >= 3]])
+    for disjunct in m.either.disjuncts:
+        pf.soften(disjunct.constraint, 4)
+    m.goal = pf.FuzzyConstraint(expr=m.x >= 3.2, tolerance=4)
+    result = pf.repair(m, measure="even")
+    assert sorted(result.violations.values()) == approx([2, 2.2])
+
+
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
 @pytest.mark.parametrize("priority", [0, 1])
 def test_an_objective_that_is_graded_or_held_links_the_pairs(domain, priority):
