@@ -3,7 +3,6 @@
 Each takes an oracle without integrality. What it returns has yet to be checked.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +22,6 @@ _COST_IF_HARD = 1e-3
 #: If all multipliers are below this, a solver's tolerance blurs them, and they are scaled up.
 _SMALL_MULTIPLIER = 1e-2
 
-#: A ray needs a solve without presolve, which is either quick or far slower than the other ways.
-#: It gets these seconds, and these for each coefficient.
-_RAY_SECONDS = 0.5
-_RAY_SECONDS_PER_ENTRY = 1e-5
-
 
 class Multipliers(NamedTuple):
     """Some rows and their multipliers, which are positive where they take a lower limit."""
@@ -39,14 +33,13 @@ class Multipliers(NamedTuple):
 def by_farkas_ray(oracle: FeasibilityOracle, parts: Parts) -> Multipliers | None:
     """Return the solver's own proof of infeasibility, or None if it is one that never gives it.
 
-    If it finds none soon, no row has a multiplier.
+    If it finds none cheaply, no row has a multiplier.
     """
     subproblem = oracle.subproblem(parts)
     explainer = oracle.solver.explainer_for(subproblem)
     if explainer is None or oracle.solver.is_out_of_time:
         return None
-    seconds = _RAY_SECONDS + _RAY_SECONDS_PER_ENTRY * subproblem.matrix.nnz
-    ray = explainer.farkas_ray(min(time.monotonic() + seconds, oracle.solver.deadline or np.inf))
+    ray = explainer.farkas_ray(oracle.solver.deadline)
     return _nonzero(subproblem.rows, np.zeros(len(subproblem.rows)) if ray is None else ray)
 
 

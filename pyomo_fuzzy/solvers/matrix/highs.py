@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_fuzzy.dependencies import highspy
-from pyomo_fuzzy.numerics import Floats, Mask
+from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Mask
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import own_threads
@@ -41,6 +41,16 @@ _ONLY_PROVE = {
 #: A restart drops the pieces of a MIP that are settled, and a few nodes often settle the rest.
 _TRIAL = {"mip_max_nodes": 5, "mip_allow_restart": True}
 
+#: The search for a ray runs in stretches of at least so many iterations, and of this part of the
+#: number of rows after the first. It ends after so many stretches.
+_STRETCH = 2_000
+_STRETCH_PER_ROW = 1 / 8
+_MOST_STRETCHES = 24
+
+#: Iterations are slow once so many rows of the basis inverse fill more columns than this.
+_SAMPLED_ROWS = 8
+_MOST_FILLED = 1_500
+
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -64,7 +74,7 @@ class _Attempt(NamedTuple):
 
 
 class HighsMatrixSolver:
-    """A `MatrixSolver` that also `ExplainsInfeasibility`.
+    """A `MatrixSolver` that also `ExplainsInfeasibility` and `ReachesTarget`.
 
     HiGHS minimises the negated costs.
     """
@@ -147,8 +157,19 @@ class HighsMatrixSolver:
         return self._solution(is_optimal=is_optimal)._replace(detail=detail)
 
     def farkas_ray(self, deadline: float | None) -> Floats | None:
-        """Return the dual ray, which only the simplex method without presolve leaves."""
-        status, _ = self._run({**self._options, "solver": "simplex", "presolve": "off"}, deadline)
+        """Return the dual ray, which only the simplex method without presolve leaves.
+
+        That is quick while the basis inverse is sparse, and else far slower than other ways to
+        the multipliers. So it then gives up, by counts that the machine's load does not change.
+        """
+        options = {**self._options, "solver": "simplex", "presolve": "off"}
+        iterations = _STRETCH
+        for _ in range(_MOST_STRETCHES):
+            status, _ = self._run({**options, "simplex_iteration_limit": iterations}, deadline)
+            met_iteration_limit = self._highs.getModelStatus().name == "kIterationLimit"
+            if not met_iteration_limit or self._is_basis_inverse_dense():
+                break
+            iterations = max(_STRETCH, int(_STRETCH_PER_ROW * self._highs.getNumRow()))
         if status is not Status.INFEASIBLE:
             return None
         _, has_ray = self._highs.getDualRayExist()
@@ -156,6 +177,31 @@ class HighsMatrixSolver:
             return None
         _, _, ray = self._highs.getDualRay()
         return np.array(ray)
+
+    def reach(self, costs: Floats, target: float, deadline: float | None) -> Floats:
+        """Stop at the first solution that reaches `target`, and cut off the nodes that cannot."""
+        highs = self._highs
+        highs.changeColsCost(len(costs), _indices(0, len(costs)), -costs)
+        cutoff = target - ROUNDING_TOL * (1 + abs(target))
+        stops = {"objective_target": -target, "objective_bound": -cutoff, "mip_rel_gap": 0.0}
+        options = {"solver": "choose", **_ONLY_PROVE, **self._options, **stops, "mip_abs_gap": 0.0}
+        status, detail = self._run(options, deadline)
+        if highs.getInfo().primal_solution_status == _SOLUTION_IS_FEASIBLE:
+            x = np.array(highs.getSolution().col_value)
+            if costs @ x >= target:
+                return x
+            if costs @ x >= cutoff:
+                raise NotSolved(Status.UNKNOWN, "a solution misses the target only by rounding")
+        raise NotSolved(Status.INFEASIBLE if status is Status.OPTIMAL else status, detail)
+
+    def _is_basis_inverse_dense(self) -> bool:
+        """Judge by the sum of a few of its rows, of those that the iterations have changed."""
+        _, basic = self._highs.getBasicVariables()
+        of_columns = np.flatnonzero(basic >= 0)
+        sample = np.zeros(len(basic))
+        sample[of_columns[:: -max(len(of_columns) // _SAMPLED_ROWS, 1)]] = 1
+        _, total = self._highs.getBasisTransposeSolve(sample)
+        return bool(np.count_nonzero(total) > _MOST_FILLED)
 
     def _lp_attempts(self, hints: Hints) -> list[_Attempt]:
         """Return the ways to solve an LP: the quickest, plain simplex, and the second tries."""

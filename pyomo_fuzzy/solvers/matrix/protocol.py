@@ -122,5 +122,16 @@ class ExplainsInfeasibility(Protocol):
         """Return multipliers with which the rows add up to one that the bounds rule out.
 
         A multiplier is positive where it takes the row's lower limit, and negative for the upper.
-        Return None if the solver finds none before `deadline`.
+        Return None if the solver finds none cheaply, or none before `deadline`.
+        """
+
+
+@runtime_checkable
+class ReachesTarget(Protocol):
+    """The optional ability of a `MatrixSolver` that holds a MIP."""
+
+    def reach(self, costs: Floats, target: float, deadline: float | None) -> Floats:
+        """Return a solution with ``costs @ x >= target``, or raise `NotSolved`.
+
+        Its status is `Status.INFEASIBLE` if there is none.
         """
