@@ -15,6 +15,7 @@ from pyomo_fuzzy.results.conflict import Bounds, Conflict
 from pyomo_fuzzy.results.table import family
 from pyomo_fuzzy.results.text.conflict_fields import Part
 from pyomo_fuzzy.results.written import number_text, row_text
+from pyomo_fuzzy.undo import collector_paused
 from pyomo_fuzzy.walkers import identify_variables
 
 _SIDE_NAMES = ("lower", "upper")
@@ -30,6 +31,7 @@ class _Entry(NamedTuple):
     line: Part
 
 
+@collector_paused()
 def build_conflict(
     system: ConstraintSystem,
     parts: Parts,

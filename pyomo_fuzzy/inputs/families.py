@@ -85,6 +85,35 @@ def _spread(values: list[float], middle: float) -> float:
     return (sum(distances) + 1.5 / len(distances)) / len(distances)
 
 
+class _SortedLine:
+    """The `members` of a family that differ only in the place `axis`, given all its `values`."""
+
+    def __init__(self, axis: int, members: list[int], values: list[float]) -> None:
+        self._axis = axis
+        self._members = members
+        self._values = sorted(values[position] for position in members)
+        count = len(members) - 1
+        #: Which of a member's siblings stand for all. Of many, the outermost are left out.
+        self._ranks: Sequence[int] = range(count)
+        if count > _QUANTILES:
+            self._ranks = [(2 * step + 1) * count // (2 * _QUANTILES) for step in range(_QUANTILES)]
+        #: Members between the same two ranks have the same siblings.
+        self._by_interval: dict[int, Siblings] = {}
+
+    def without(self, own: float) -> Siblings:
+        """Return the siblings of a member whose value is `own`."""
+        skipped = bisect_left(self._values, own)
+        interval = bisect_left(self._ranks, skipped)
+        if interval not in self._by_interval:
+            values = [self._values[rank + (rank >= skipped)] for rank in self._ranks]
+            middle = median(values)
+            spread = _spread(values, middle)
+            self._by_interval[interval] = Siblings(
+                self._axis, self._members, values, middle, spread
+            )
+        return self._by_interval[interval]
+
+
 class Family:
     """The `members` of one kind in one component, across indexed blocks, and their `indices`."""
 
@@ -94,8 +123,8 @@ class Family:
         self.values = [member.value for member in members]
         self._position = {member.key: position for position, member in enumerate(members)}
         self._lines: dict[int, dict[FullIndex, list[int]]] = {}
+        self._sorted: dict[int, _SortedLine] = {}
         self._siblings: dict[InputKey, list[Siblings]] = {}
-        self._sorted: dict[int, list[float]] = {}
 
     @cached_property
     def size(self) -> float:
@@ -118,9 +147,10 @@ class Family:
 
     def siblings(self, member: Input) -> list[Siblings]:
         """Return the siblings of `member` along each place of its index that has some."""
-        if member.key not in self._siblings:
-            self._siblings[member.key] = self._find_siblings(member)
-        return self._siblings[member.key]
+        key = member.key
+        if key not in self._siblings:
+            self._siblings[key] = self._find_siblings(member)
+        return self._siblings[key]
 
     def _find_siblings(self, member: Input) -> list[Siblings]:
         index = self.indices[self.position_of(member)]
@@ -128,9 +158,9 @@ class Family:
         for axis in range(len(index)):
             line = self._lines_along(axis)[index[:axis] + index[axis + 1 :]]
             if len(line) > 1:
-                values = self._others(line, member.value)
-                middle = median(values)
-                found.append(Siblings(axis, line, values, middle, _spread(values, middle)))
+                if id(line) not in self._sorted:
+                    self._sorted[id(line)] = _SortedLine(axis, line, self.values)
+                found.append(self._sorted[id(line)].without(member.value))
         return found
 
     def nearest_siblings(self, member: Input) -> Siblings | None:
@@ -177,15 +207,3 @@ class Family:
                     lines.setdefault(index[:axis] + index[axis + 1 :], []).append(position)
             self._lines[axis] = lines
         return self._lines[axis]
-
-    def _others(self, line: list[int], own: float) -> list[float]:
-        """Return the values of `line` without `own`. Of many, the outermost are left out."""
-        if id(line) not in self._sorted:
-            self._sorted[id(line)] = sorted(self.values[position] for position in line)
-        values = self._sorted[id(line)]
-        skipped = bisect_left(values, own)
-        count = len(values) - 1
-        if count <= _QUANTILES:
-            return values[:skipped] + values[skipped + 1 :]
-        ranks = ((2 * step + 1) * count // (2 * _QUANTILES) for step in range(_QUANTILES))
-        return [values[rank + (rank >= skipped)] for rank in ranks]

@@ -41,7 +41,7 @@ class Catalog(NamedTuple):
     def including(self, model: BlockData, names: Iterable[str]) -> Catalog:
         """Return it with an entry for the component of each of `names`, as `model` has it now."""
         entries = dict(self.entries)
-        for name in names:
+        for name in dict.fromkeys(names):
             path = parse(name).path
             if path not in entries:
                 entries[path] = _read_entry(model, path)

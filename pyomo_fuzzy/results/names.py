@@ -11,6 +11,8 @@ from typing import NamedTuple
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 #: A quoted text, within which nothing counts, or one character that may separate or enclose.
 _TOKEN = re.compile(rf"""(?<![\w'"]){_QUOTED}|[\[\](),. ]""")
+#: The commonest kind of name, as ``limit[north,3]``, which needs no tokens.
+_PLAIN = re.compile(r"(\w+)\[([\w,]+)\]")
 
 
 class Name(NamedTuple):
@@ -43,6 +45,10 @@ class Name(NamedTuple):
 
 def parse(name: str) -> Name:
     """Take `name` apart. What is not written as Pyomo would write it stays in one piece."""
+    plain = _PLAIN.fullmatch(name)
+    if plain:
+        index = plain[2].split(",")
+        return Name((plain[1],), (len(index),), tuple(index))
     path = []
     counts = []
     keys: list[str] = []

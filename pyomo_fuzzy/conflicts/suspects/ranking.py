@@ -21,6 +21,7 @@ from pyomo_fuzzy.inputs.odds import odds_of_slip
 from pyomo_fuzzy.inputs.params import ParamFinder
 from pyomo_fuzzy.numerics import ROUNDING_TOL
 from pyomo_fuzzy.results.suspect import Suspect
+from pyomo_fuzzy.undo import collector_paused
 
 #: How much less often a coefficient is the wrong one, a row having many.
 _COEFFICIENT = 0.3
@@ -69,10 +70,12 @@ class Ranking:
         """Return the suspects of a conflict, the likeliest first."""
         return self.described(self.with_trials(found, self.without_solving(found)))
 
+    @collector_paused()
     def described(self, candidates: list[Candidate]) -> tuple[Suspect, ...]:
         """Return ranked inputs as suspects."""
         return tuple(suspects_of(candidates, self.inputs, self._params, self._system))
 
+    @collector_paused()
     def without_solving(self, found: InfeasibleSet) -> list[Candidate]:
         """Return the inputs of a conflict, the likeliest first, by multipliers and siblings."""
         candidates = candidates_in(self._system, self.inputs, found.parts)
@@ -146,10 +149,10 @@ class Ranking:
             odds = self._odds(alike) if rank < _MOST_WEIGHED else 0.0
             if is_nonlinear and self._is_specification(alike[0]):
                 odds *= _SPECIFICATION
-            is_odd = self._oddness(alike[0]) > 0.5
+            is_repeated = len(alike) > 1 and self._oddness(alike[0]) <= 0.5
             for candidate in alike:
                 candidate.odds = candidate.weight * odds
-                if not is_odd and candidate is not alike[0]:
+                if is_repeated and candidate is not alike[0]:
                     candidate.odds *= _REPEATED
         in_order = (candidate for alike in places for candidate in alike)
         ranked = sorted(in_order, key=lambda candidate: -candidate.odds)
