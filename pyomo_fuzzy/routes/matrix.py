@@ -67,10 +67,13 @@ class _LoadedMatrix:
     pieces: PieceRows | None
     has_pinned_rows: bool = False
 
-    def add_pieces_for(self, layout: Layout) -> None:
-        """Tell a lazy solver which pieces of the curves `layout` needs."""
-        if self.pieces is not None and isinstance(self.solver, LazySolver):
-            self.solver.expect(*self.pieces.needed_by(layout))
+    def add_pieces_for(self, layout: Layout, *, afresh: bool) -> None:
+        """Give a lazy solver the pieces that `layout` needs, and if `afresh` no earlier ones."""
+        if self.pieces is None or not isinstance(self.solver, LazySolver):
+            return
+        if afresh:
+            self.solver.restart()
+        self.solver.expect(*self.pieces.needed_by(layout))
 
     def pins_for(self, stage: Stage) -> Floats:
         """Return the value of each column and then each row on the stage's faces, or NaN.
@@ -135,22 +138,20 @@ class MatrixRoute:
         offset = self._offset
         costs = self._assembler.costs(layout)
         width = len(costs) - offset
-        is_near = layout.stage.hints.is_near and self._had_objective
-        is_far = is_large(self._problem) and not is_near
-        if is_far and not layout.is_discrete and (self._falls_apart or has_curves(self._problem)):
-            self._loaded = None  # The last basis and the pieces of curves would only be in the way.
+        hints = self._hints(layout)
         try:
             loaded = self._loaded_for(layout)
             stage_rows = None
             if layout.other_rows:
                 stage_rows = self._assembler.rows(layout, layout.other_rows, width).written_out()
-            loaded.solver.extend(width, stage_rows)
-            loaded.add_pieces_for(layout)
             pins = loaded.pins_for(layout.stage)
+            # On a face, the pieces that were needed to find it are needed again.
+            is_on_face = not np.isnan(pins).all()
+            loaded.add_pieces_for(layout, afresh=hints.is_far and not is_on_face)
+            loaded.solver.extend(width, stage_rows)
             loaded.pin_rows(pins)
             lower, upper = self._column_bounds(layout, pins[: loaded.width])
             loaded.solver.set_columns(lower, upper, layout.integer[offset:])
-            hints = self._hints(layout, is_far=is_far and not self._falls_apart)
             self._had_objective = bool(layout.stage.objective)
             vertex = loaded.solver.maximise(costs[offset:], hints, deadline)
         except NotSolved as stop:
@@ -184,9 +185,10 @@ class MatrixRoute:
         height, _ = matrix.shape
         return bool(np.bincount(components_of(matrix)[:height]).max() <= _SMALL_PIECE)
 
-    def _hints(self, layout: Layout, *, is_far: bool) -> Hints:
+    def _hints(self, layout: Layout) -> Hints:
         hints = layout.stage.hints
         start = layout.start()
+        is_far = is_large(self._problem) and not (hints.is_near and self._had_objective)
         return Hints(
             is_far=is_far,
             start=None if start is None else start[self._offset :],
@@ -194,6 +196,7 @@ class MatrixRoute:
             gap=hints.gap,
             absolute_gap=hints.absolute_gap,
             is_flat=hints.is_flat,
+            falls_apart=is_far and not layout.is_discrete and self._falls_apart,
         )
 
     def _column_bounds(self, layout: Layout, pins: Floats) -> tuple[Floats, Floats]:
@@ -251,9 +254,7 @@ class MatrixRoute:
         pieces = None
         if layout.soft_rows and has_curves(self._problem):
             pieces = PieceRows.of(layout)
-            solver = LazySolver(
-                self._load(hard), len(hard_rows), soft, pieces.curves, pieces.slopes
-            )
+            solver = LazySolver(self._load, hard, soft, pieces.curves, pieces.slopes)
         else:
             solver = self._load(stacked([hard, soft.written_out()], width))
         self._loaded = _LoadedMatrix(

@@ -4,6 +4,7 @@ import signal
 import threading
 import time
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -15,8 +16,9 @@ from pyomo_fuzzy.routes.model import ModelRoute
 from pyomo_fuzzy.routes.route import StageOutcome
 from pyomo_fuzzy.routes.sparse import SparseRoute
 from pyomo_fuzzy.solvers import parallel
+from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.outcome import Status
-from tests.support import planning
+from tests.support import planning, shapes
 from tests.support.cases import value_of_21
 from tests.support.solvers import named
 from tests.support.watching import watch
@@ -202,3 +204,25 @@ def test_a_first_trial_keeps_what_a_higher_priority_reached(monkeypatch):
     result = pf.solve(m, time_limit=100)
     assert (result.status, result.grades[m.first]) == ("feasible", approx(1))
     assert min(map(pf.grade, m.capacity.values())) == approx(0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_only_an_lp_that_falls_apart_is_spared_interior_point(is_joined, monkeypatch):
+    algorithms = set()
+    real = HighsMatrixSolver._run
+
+    def run(self, options, deadline):
+        algorithms.add(options["solver"])
+        return real(self, options, deadline)
+
+    monkeypatch.setattr(HighsMatrixSolver, "_run", run)
+    m = shapes.curved(200)
+    m.cost.deactivate()
+    if is_joined:
+        m.total = pyo.Constraint(expr=sum(m.x.values()) <= 1e4)
+    result = pf.solve(m, "max_min")
+    # The largest ten orders share what they exceed the capacity by.
+    ordered = np.reshape([row.lb for row in m.order.values()], (-1, 10)).sum(axis=1)
+    amounts = np.linspace(0, 4, 21)
+    assert result.nu == approx(np.interp((ordered.max() - 95) / 10, amounts, 1 - amounts**2 / 16))
+    assert ("ipm" in algorithms) == is_joined

@@ -139,6 +139,9 @@ class HighsMatrixSolver:
         if self._is_mip and hints.start is not None:
             highs.setSolution(len(costs), columns, hints.start)
 
+        if hints.falls_apart:
+            self._drop_basis()
+
         attempts = _mip_attempts(hints) if self._is_mip else self._lp_attempts(hints)
         for attempt in attempts:
             status, detail = self._run({**attempt.options, **self._options}, deadline)
@@ -207,7 +210,7 @@ class HighsMatrixSolver:
         """Return the ways to solve an LP: the quickest, plain simplex, and the second tries."""
         simplex = {"solver": "simplex"}
         attempts = []
-        if hints.is_far:
+        if hints.is_far and not hints.falls_apart:
             if hints.is_flat:
                 height = np.count_nonzero(~self._is_further)
                 limit = {"simplex_iteration_limit": int(_BRIEF * height)}

@@ -4,6 +4,7 @@ The optimum of an LP with some of its rows is that of the whole LP if it satisfi
 duals are then 0. Until it does, rows are added and simplex goes on from its basis.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class FactoredRows(NamedTuple):
 
 
 class LazySolver:
-    """Solves as if the `lazy` rows followed the `height` rows that `solver` holds.
+    """Solves as if the `lazy` rows followed the other `rows`, by a solver from `load`.
 
     Parameters
     ----------
@@ -54,17 +55,28 @@ class LazySolver:
     """
 
     def __init__(
-        self, solver: MatrixSolver, height: int, lazy: FactoredRows, groups: Ints, units: Floats
+        self,
+        load: Callable[[MatrixRows], MatrixSolver],
+        rows: MatrixRows,
+        lazy: FactoredRows,
+        groups: Ints,
+        units: Floats,
     ) -> None:
-        self._solver = solver
-        self._height = height
+        self._load = load
+        self._rows = rows
+        self._height = len(rows.lower)
         self._lazy = lazy
         self._groups = groups
         self._units = units
+        self._is_checked = np.ones(len(groups), dtype=bool)
+        self.restart()
+
+    def restart(self) -> None:
+        """Go on with a new solver, which has no lazy row."""
+        self._solver = self._load(self._rows)
         #: The lazy rows that the solver has, in its order.
         self._added: Ints = np.arange(0)
-        self._is_added = np.zeros(len(groups), dtype=bool)
-        self._is_checked = np.ones(len(groups), dtype=bool)
+        self._is_added = np.zeros(len(self._groups), dtype=bool)
 
     def expect(self, at_once: Mask, if_broken: Mask) -> None:
         """Say which lazy rows the next solves need `at_once`, and which only `if_broken`."""
@@ -98,7 +110,7 @@ class LazySolver:
             if not found.optimal:
                 raise NotSolved(Status.LIMIT, found.detail)
             self._add(broken)
-            hints = hints._replace(is_far=False)
+            hints = hints._replace(is_far=False, falls_apart=False)
 
     def _add(self, numbers: Ints) -> None:
         if len(numbers):

@@ -50,6 +50,8 @@ class Hints(NamedTuple):
         Whether simplex deserves a brief try even if `is_far`.
     is_trial
         Whether a MIP may stop after a few nodes, as at a limit, since the caller can split it.
+    falls_apart
+        Whether an LP that `is_far` consists of small independent pieces, where simplex is quicker.
     """
 
     is_far: bool = False
@@ -59,6 +61,7 @@ class Hints(NamedTuple):
     absolute_gap: float = 0.0
     is_flat: bool = False
     is_trial: bool = False
+    falls_apart: bool = False
 
 
 class MatrixSolution(NamedTuple):
