@@ -8,15 +8,17 @@ from pyomo.core.base.var import VarData
 
 from pyomo_fuzzy.algebra.blocks import check_is_algebraic
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
+from pyomo_fuzzy.algebra.logic import LinearLogic
 from pyomo_fuzzy.algebra.scaling import DROP_TOL, Scaling
 from pyomo_fuzzy.aliases import SparseMatrix
-from pyomo_fuzzy.conflicts.logic import Indicators, LogicRows, hard_row
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.dependencies import scipy
+from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.numerics import FULL_ACCURACY, INFINITE_BOUND, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.data import check_data
 from pyomo_fuzzy.problem.problem import Problem
+from pyomo_fuzzy.problem.rows import hard_row
 from pyomo_fuzzy.walkers import identify_variables
 
 _NO_BOUNDS = np.array([[-np.inf], [np.inf]])
@@ -202,18 +204,18 @@ class ConstraintSystem:
     def _read(self, misfixed: Sequence[VarData]) -> tuple[Algebra, int]:
         """Return the rows as arrays, and how many at their end state the logic."""
         problem = self.problem
-        rows = [*problem.rows, *map(hard_row, misfixed)]
+        rows = [*problem.rows, *(hard_row(v, v.lb, v, v.ub) for v in misfixed)]
+        check_is_algebraic(problem.model)
         if not problem.has_logic:
-            check_is_algebraic(problem.model)
             check_data(problem)
             if misfixed:
                 return Algebra(problem.model, rows, problem.objectives), 0
             return problem.algebra, 0
-        self._logic = LogicRows(problem.model)
-        self._indicators = Indicators(problem.disjunct_tree)
-        logic = self._logic.rows + self._indicators.rows
+        self._logic = LinearLogic(problem.disjunct_tree)
+        logic = [hard_row(*row) for row in (*self._logic.rows, *self._logic.definitions)]
         soft = {id(row.component) for row in problem.rows}
-        hard = [hard_row(c) for c in problem.disjunct_tree.constraints() if id(c) not in soft]
+        constraints = [c for c in problem.disjunct_tree.constraints() if id(c) not in soft]
+        hard = [hard_row(c, *bounded_expression(c)) for c in constraints]
         algebra = Algebra(problem.model, [*rows, *hard, *logic], ())
         with as_model_errors():
             algebra.check(0.0, INFINITE_BOUND)
@@ -222,8 +224,8 @@ class ConstraintSystem:
     def _find_sources(self) -> dict[int, ComponentData]:
         if not self.problem.has_logic:
             return {}
-        pairs = zip(np.flatnonzero(self.is_logic_row).tolist(), self._logic.sources, strict=False)
-        return {row: source for row, source in pairs if source is not None}
+        stating = np.flatnonzero(self.is_logic_row)[: len(self._logic.rows)]
+        return {row: self.components[row] for row in stating.tolist()}
 
     def _padded(self, of_rows: Floats, of_sos: float) -> Floats:
         """Extend an array over the rows of the algebra to the SOS sets."""
@@ -281,7 +283,7 @@ class ConstraintSystem:
             disjunct = self.problem.disjunct_tree.holder(self.components[row])
             if disjunct is None:
                 continue
-            indicator = self._indicators.of(disjunct)
+            indicator = self._logic.indicator(disjunct)
             if id(indicator) in column_of:
                 columns[row] = column_of[id(indicator)]
             elif indicator.fixed and not indicator.value:

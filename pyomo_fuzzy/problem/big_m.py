@@ -24,14 +24,13 @@ from pyomo_fuzzy.algebra.disjuncts import DisjunctTree
 from pyomo_fuzzy.algebra.linear_form import as_model_errors
 from pyomo_fuzzy.algebra.logic import LinearLogic
 from pyomo_fuzzy.algebra.scaling import SMALL_ROW, big_m_factors, finite_size
-from pyomo_fuzzy.aliases import Expr
 from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.errors import FuzzyModelError
 from pyomo_fuzzy.modeling.internals import bounded_expression
 from pyomo_fuzzy.numerics import INFINITE_BOUND, ROUGH_ACCURACY, Floats, Ints, Mask
 from pyomo_fuzzy.problem.algebra import Algebra
 from pyomo_fuzzy.problem.objectives import ObjectiveInfo
-from pyomo_fuzzy.problem.rows import Limits, Row
+from pyomo_fuzzy.problem.rows import Limits, Row, hard_row
 
 #: Beside an M of this many times a row's coefficients, too few digits of its bound are left.
 _LARGEST_M = 1e12
@@ -245,11 +244,6 @@ class BigMAlgebra(Algebra):
         self.upper[numbers] = factors[numbers] * (upper + constants)
         self.is_constant = np.diff(matrix.indptr) == 0
         self.has_limit[numbers] &= ~is_off
-
-
-def hard_row(component: ComponentData, lower: Expr, body: Expr, upper: Expr) -> Row:
-    """Return ``lower <= body <= upper`` as a row without tolerance."""
-    return Row(component=component, body=body, lower=lower, upper=upper, below=0, above=0, weight=1)
 
 
 def _as_big_ms(violations: Floats, largest: Floats) -> Floats:

@@ -59,6 +59,11 @@ class Row(NamedTuple):
     curves: tuple[Pieces, ...] = _STRAIGHT
 
 
+def hard_row(component: ComponentData, lower: Expr, body: Expr, upper: Expr) -> Row:
+    """Return ``lower <= body <= upper`` as a row without tolerance."""
+    return Row(component=component, body=body, lower=lower, upper=upper, below=0, above=0, weight=1)
+
+
 class Limits(NamedTuple):
     """The bounds and tolerances of the soft rows, as arrays. An absent bound is infinite."""
 

@@ -237,3 +237,14 @@ def test_many_choices_are_proven_and_take_the_cheaper_way():
     result = pf.solve(m)
     assert result.status == "optimal"
     assert all(way.indicator_var.value == (more == 0) for (_, more), way in m.way.items())
+
+
+def test_a_conflict_search_names_the_logic_that_it_cannot_make_linear():
+    m = window()
+    m.odd = pyo.LogicalConstraint(expr=m.low.indicator_var.implies(m.x >= 3))
+    with pytest.raises(pf.FuzzyModelError, match=r"'odd' cannot be made linear"):
+        pf.find_conflict(m)
+    m.del_component(m.odd)
+    m.low.goal = pyo.Objective(expr=m.x)
+    with pytest.raises(pf.FuzzyModelError, match=r"'low\.goal' is an active Objective"):
+        pf.find_conflict(m)

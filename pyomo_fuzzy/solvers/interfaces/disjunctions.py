@@ -48,19 +48,15 @@ def solve_as_declared(model: BlockData, solve: Callable[[BlockData], Outcome]) -
 
 
 class Reformulated:
-    """A copy of `model` after `prepare` and Pyomo's reformulations of logic and disjunctions.
+    """A copy of `model` after Pyomo's reformulations of logic and disjunctions.
 
     Attributes
     ----------
     copy
         The copy of `model`. If that is a block, the model around it is copied too.
-    originals
-        Maps the id of each copied variable to the model's own.
     """
 
-    def __init__(
-        self, model: BlockData, prepare: Callable[[BlockData], None] = lambda copy: None
-    ) -> None:
+    def __init__(self, model: BlockData) -> None:
         DisjunctTree(model).check()
         root = model.model()
         copies: dict[int, Any] = {}
@@ -69,11 +65,10 @@ class Reformulated:
             self._root_copy = copy_of(root, copies)
             self.copy = copies[id(model)]
             _delete_inactive_logic(self.copy)
-            prepare(self.copy)
             _arrange_disjuncts(self.copy)
             self._transform(model)
         copied = [v for v in variables_of(root) if id(v) in copies]
-        self.originals = {id(copies[id(v)]): v for v in copied}
+        self._originals = {id(copies[id(v)]): v for v in copied}
         self._booleans = [(v, copies[id(v)]) for v in copied if v.ctype is BooleanVar]
 
     def _transform(self, model: BlockData) -> None:
@@ -151,9 +146,9 @@ class Reformulated:
     def _original_values(self, values: Values) -> Values:
         """Map `values` to the model's own variables, its Boolean ones included."""
         rounded = {id(v): round(x) if v.is_integer() else x for v, x in values}
-        added = {id(v) for v in variables_of(self._root_copy)} - self.originals.keys()
+        added = {id(v) for v in variables_of(self._root_copy)} - self._originals.keys()
         kept = [v for v, _ in values if id(v) not in added]
-        original_values = [(self.originals.get(id(v), v), rounded[id(v)]) for v in kept]
+        original_values = [(self._originals.get(id(v), v), rounded[id(v)]) for v in kept]
         for boolean, copy in self._booleans:
             binary = copy.get_associated_binary()
             if id(binary) in rounded:
