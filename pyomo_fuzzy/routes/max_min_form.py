@@ -125,6 +125,11 @@ class MaxMinForm:
         """The t of the first trial on an integer model."""
         return _first_estimate(self.importances, self.objective_importance)
 
+    @property
+    def grades_cost(self) -> float:
+        """What all the grades together earn, if each is 1."""
+        return float(self.row_costs.sum()) + self.objective_cost
+
     def objective_grade(self, plan: Plan) -> float:
         """Return the objective's grade, which may lie outside 0 to 1."""
         return float(plan.signed_values[self.objective_number] - self.ends.low) / self.ends.width
@@ -150,13 +155,12 @@ class MaxMinForm:
         objective = objective_term(self.problem, self.objective_number)
         return self.with_floors(t, [objective]).with_constraints(ceilings)
 
-    def strictly_beyond(self, t: float, plan: Plan) -> list[StageConstraint]:
-        """Return what any t above `t` asks of the integral rows, if `plan` falls short of it.
+    def strictly_beyond(self, t: float, plan: Plan) -> tuple[list[StageConstraint], bool]:
+        """Return what any t above `t` asks of the integral rows, and whether `plan` breaks that.
 
         The body of an integral row moves in steps of 1. If it may be at most b at `t`, then at any
         larger t it may be at most the last step below b. So these constraints test for every
-        larger t at once. If `plan` satisfies them, its t is not set by such a row, and the list
-        is empty.
+        larger t at once. If `plan` satisfies them, its t is not set by such a row.
 
         Without them, CBC takes minutes to prove nu on a small roster.
         """
@@ -179,7 +183,7 @@ class MaxMinForm:
             upper = last_integer_below + constants
             constraints.append(StageConstraint(name, [BODY(rows, sign)], upper=upper))
             cuts_off_plan |= bool((sign * plan.bodies[rows] > upper + 0.5).any())
-        return constraints if cuts_off_plan else []
+        return constraints, cuts_off_plan
 
 
 def _first_estimate(importances: Floats, objective_importance: float) -> float:

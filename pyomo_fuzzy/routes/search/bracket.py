@@ -86,10 +86,10 @@ class Bracket:
         fall = max(left.grade - right.grade, 0.0) / (right.t - left.t)
         return (left.grade + fall * left.t) / (fall + self._form.objective_importance)
 
-    def learn(self, t: float, trial: StageOutcome, *, is_strict: bool = False) -> bool:
+    def learn(self, t: float, trial: StageOutcome, *, may_tie: bool = False) -> bool:
         """Narrow the bracket by a trial at `t`, and tell whether it gave a new incumbent.
 
-        A trial that `is_strict` admits only the plans of a larger t.
+        If the trial excludes the incumbent without a step in t, a plan `may_tie` with it.
         """
         form = self._form
         status = trial.status
@@ -116,8 +116,7 @@ class Bracket:
         reaches_t = grade >= form.objective_importance * t
         if not reaches_t:
             self._missed = _Point(t, grade)
-        # A plan that passes a strict trial is a step forward, even if t itself does not rise.
-        return self.offer(solution, may_tie=is_strict and reaches_t)
+        return self.offer(solution, may_tie=may_tie and reaches_t)
 
     def offer(self, solution: Solution, *, may_tie: bool = False) -> bool:
         """Raise the t of `solution` as far as its integers allow, and keep it if it is the best."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import ROUGH_ACCURACY, ROUNDING_TOL, SAFETY_FACTOR
+from pyomo_fuzzy.numerics import ROUGH_ACCURACY, ROUNDING_TOL
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.routes.max_min_form import FIRST_GAP, MaxMinForm
@@ -22,11 +22,12 @@ from pyomo_fuzzy.stages.quantities import GRADE, NU
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
 
-#: How far above the incumbent a trial lies that has to exclude it. The last solve searches between.
-_STEP = 1e-4
+#: How far above the incumbent a trial lies that has to exclude it. The second step serves where
+#: the incumbent passes the first by the solver's tolerances.
+_STEPS = (1e-5, 1e-4)
 
 #: A bracket that is shorter than this is not worth a trial within it.
-_NARROW = SAFETY_FACTOR * _STEP
+_NARROW = 0.01
 
 #: Every so many rounds, a trial halves the bracket. That bounds their number, which would otherwise
 #: be that of the plans whose t differ.
@@ -39,7 +40,10 @@ _ROUGH_GRADE = 0.01
 #: objective by default. If the user has set a gap, it is proven to within this much in all.
 _SUM_GAP = 1e-4
 
-#: The part of that gap which the solver gets. The rest is for what rounding its plan loses.
+#: A bracket below this part of epsilon counts as closed, unless the user has set a gap.
+_PART_OF_EPSILON = 0.02
+
+#: The part of the sum's gap that the solver gets. The rest is for what rounding its plan loses.
 _SOLVERS_PART = 0.8
 
 
@@ -48,6 +52,7 @@ class _Trial(NamedTuple):
 
     t: float
     strict: Sequence[StageConstraint] = ()
+    excludes_incumbent: bool = False
     start: Plan | None = None
     absolute_gap: float = 0.0
 
@@ -90,7 +95,7 @@ class Search:
         for round_number in count(1):
             self._try_estimates(bracket.estimate() if round_number % _HALVING else bracket.middle)
             show_progress(f"nu from {bracket.lower:.4f} to {bracket.upper:.4f} of its cap")
-            if bracket.upper <= bracket.lower + _STEP:
+            if bracket.upper <= bracket.lower + min(_STEPS):
                 break
             for trial in self._proving_trials():
                 # If the trial is a proof, the last solve has its t as a bound. So that begins now.
@@ -120,11 +125,13 @@ class Search:
         bracket = self._bracket
         t = bracket.lower
         plan = bracket.incumbent.plan
-        if bracket.is_set_by_objective:  # If no plan does better at this t, ``V(t) / s_0`` is t.
-            yield _Trial(t, start=plan)
-        # Where rows of integers set t, a few constraints ask for any larger t, with no step.
-        strict = self._form.strictly_beyond(t, plan)
-        yield _Trial(t, strict) if strict else _Trial(t + _STEP)
+        strict, cuts_off_plan = self._form.strictly_beyond(t, plan)
+        if cuts_off_plan:
+            yield _Trial(t, strict, excludes_incumbent=True)
+        elif bracket.is_set_by_objective:  # If no plan does better at this t, V(t) / s_0 is t.
+            yield _Trial(t, strict, start=plan)
+        for step in _STEPS:
+            yield _Trial(min(t + step, 1.0))
 
     def _try(self, trial: _Trial) -> bool:
         """Make a trial, and tell whether it gave a new incumbent."""
@@ -133,14 +140,17 @@ class Search:
         stage = stage.with_hints(
             start=trial.start, is_near=has_start, absolute_gap=trial.absolute_gap
         )
-        return self._bracket.learn(trial.t, self._steps.solve(stage), is_strict=bool(trial.strict))
+        outcome = self._steps.solve(stage)
+        return self._bracket.learn(trial.t, outcome, may_tie=trial.excludes_incumbent)
 
     def _confined(self, t_upper: float) -> Stage:
         """Return the stage with t up to `t_upper`, and down to what better grades could pay for."""
         form = self._form
         t = self._bracket.lower
+        if self._is_closed(t_upper - t):
+            t_upper = t
         start = self._incumbent_at_its_best()
-        with_all_grades_at_one = form.nu_cost * t + form.row_costs.sum() + form.objective_cost
+        with_all_grades_at_one = form.nu_cost * t + form.grades_cost
         room = max(with_all_grades_at_one - self._value(start), 0.0)
         t_lower = max(t - room / form.nu_cost - ROUNDING_TOL, form.t_lower)
         floors = bounded(GRADE(form.problem.row_numbers), form.floors(t_lower))
@@ -158,13 +168,21 @@ class Search:
             return incumbent
         return self._bracket.improved(incumbent, self._form.stage) or incumbent
 
+    def _is_closed(self, width: float) -> bool:
+        """Tell whether a bracket of this `width` is too narrow for the last solve to search.
+
+        Its relaxation would collect M times the width in every node, which can hide for minutes
+        that the sum of grades is proven. Epsilon is the cost of all grades over that of t.
+        """
+        form = self._form
+        is_narrow = width * form.nu_cost <= _PART_OF_EPSILON * form.grades_cost
+        return is_narrow and width <= 2 * min(_STEPS) and not self._driver.has_users_gap
+
     def _sum_gap(self) -> float:
         """Return the gap that the last solve may leave, which never costs more than noise in t."""
-        form = self._form
         if self._driver.has_users_gap:
             return 0.0
-        all_grades = float(form.row_costs.sum()) + form.objective_cost
-        return min(_SUM_GAP * all_grades, ROUGH_ACCURACY * form.nu_cost)
+        return min(_SUM_GAP * self._form.grades_cost, ROUGH_ACCURACY * self._form.nu_cost)
 
     def _value(self, solution: Solution) -> float:
         """Return the objective of the stage that is searched."""
