@@ -151,8 +151,8 @@ class _Batches:
     def solve(self, whole: _Milp, start: Floats) -> MatrixSolution:
         """Return the best solution of each batch, as one of the `whole`.
 
-        Each gets an equal share of the time left. One that needs more comes again after the others.
-        Raises `NotSolved` if one has no solution by then.
+        Each full search gets an equal share of the time left. One that needs more comes again after
+        the others. Raises `NotSolved` if a batch has no solution by then.
         """
         x = start.copy()
         bound = 0.0
@@ -162,7 +162,7 @@ class _Batches:
         while waiting:
             batch, has_had_share = waiting.popleft()
             is_trial = batch.falls_apart() and not self._is_late()
-            end = self._end_of_share(1 / (len(waiting) + 1))
+            end = self._end_of_share(1.0 if is_trial else 1 / (len(waiting) + 1))
             found = self._solve_one(batch, x[batch.numbers], end, is_trial=is_trial)
             x[batch.numbers] = found.x
             if found.optimal:
