@@ -5,11 +5,13 @@ the rows of that. Within those the row can be broken by less than within the var
 and often not at all. The smaller M gives a tighter relaxation, and so far less branching.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_fuzzy.aliases import SparseMatrix
+from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import Floats, Ints
 
 
@@ -36,8 +38,32 @@ class Alternatives(NamedTuple):
     def ranges(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Return the least and the most that each row can be while its disjunct is not selected.
 
-        The rows of a selected disjunct lie from `lower` to `upper`.
+        The rows of a selected disjunct lie from `lower` to `upper`. They bound their variables,
+        and also the sums of terms that several rows share.
         """
+        least, most = self._from_columns(lower, upper)
+        least_sum, most_sum = self._over_sums()._from_columns(lower, upper)
+        return np.maximum(least, least_sum), np.minimum(most, most_sum)
+
+    def _over_sums(self) -> "Alternatives":
+        """Return each row as a multiple of one new variable, which rows in proportion share."""
+        matrix = self.matrix.sorted_indices()
+        matrix.eliminate_zeros()
+        height, _ = matrix.shape
+        column_of: dict[bytes, int] = {}
+        columns = np.zeros(height, np.intp)
+        factors = np.zeros(height)
+        for row, (start, end) in enumerate(pairwise(matrix.indptr.tolist())):
+            if start < end:
+                factors[row] = matrix.data[start]
+                proportions = matrix.data[start:end] / factors[row]
+                key = matrix.indices[start:end].tobytes() + proportions.tobytes()
+                columns[row] = column_of.setdefault(key, len(column_of))
+        sums = scipy.sparse.csr_array((factors, (np.arange(height), columns)), (height, height))
+        return self._replace(matrix=sums, bounds=np.tile([[-np.inf], [np.inf]], height))
+
+    def _from_columns(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Return the `ranges` that follow from the bounds on single columns."""
         entries = self.matrix.tocoo()
         entries.eliminate_zeros()
         own_bounds = self.bounds[:, entries.col]

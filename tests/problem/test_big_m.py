@@ -10,6 +10,7 @@ from pyomo import gdp
 from pytest import approx
 
 import pyomo_fuzzy as pf
+from pyomo_fuzzy.methods.steps.session import Session
 from pyomo_fuzzy.solvers.interfaces.disjunctions import Reformulated
 from tests.support import shapes, snapshot
 from tests.support.disjunctive import Disjunctive, proposition
@@ -220,6 +221,18 @@ def test_a_coefficient_that_is_no_number_is_refused_by_name():
     m.low.cap = pyo.Constraint(expr=float("nan") * m.x <= 2)
     with pytest.raises(pf.FuzzyModelError, match=r"'x' in 'low\.cap' is nan"):
         pf.repair(m)
+
+
+def test_an_m_is_what_the_other_disjunct_leaves_of_a_variable_or_a_sum():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, 100))
+    total = m.x[0] + m.x[1]
+    m.choice = gdp.Disjunction(expr=[[total <= 10, m.x[0] >= 4], [-2 * total >= -60, m.x[0] >= 1]])
+    small, large = (disjunct.constraint for disjunct in m.choice.disjuncts)
+    pf.soften([small, large[1]], 2)
+    sizes = Session.open(m, {}).problem.big_ms.sizes
+    # The other disjunct has total <= 31 and x[0] >= 1, or else total <= 12.
+    assert sizes.max(axis=0).tolist() == [31 - 10, 4 - 1, 0]
 
 
 def test_the_pareto_test_takes_a_plan_with_logic():

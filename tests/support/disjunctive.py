@@ -119,6 +119,8 @@ class Disjunctive:
         rng = self._rng
         factors = np.array([rng.choice([0, 0, 1, 2, -1, 0.5]) for _ in range(SIZE)], float)
         factors[rng.choice([0, 0, 1])] = rng.choice([1, 3, -2])
+        if rng.random() < 0.3:  # Disjuncts often bound the same sum.
+            factors = rng.choice([1, -2]) * self.rows[-1].factors
         middle = float(factors @ [rng.uniform(1, 8) for _ in range(SIZE)])
         ends = [(middle, np.inf), (-np.inf, middle), (middle - 1, middle + 1), (middle, middle)]
         lower, upper = rng.choice(ends[:2] + ends)
