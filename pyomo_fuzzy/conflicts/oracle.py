@@ -108,18 +108,25 @@ class FeasibilityOracle:
         bounds = self.system.bounds_of(parts, integer)
         return self._subproblem(self.system.rows_of(parts), bounds, integer)
 
-    def test(self, parts: Parts, *, insist: bool = False) -> Verdict:
+    def test(self, parts: Parts, *, insist: bool = False, beyond: Parts | None = None) -> Verdict:
         """Tell whether `parts` can hold together.
 
         One solve usually decides. But a subproblem leaves out the rows of disjuncts that have no
         big M, and a solver accepts integers that are slightly off. So its point is rounded and
         checked. If it fails, the test branches on the variable to blame, depth first.
 
-        To `insist` is to wait for an answer, and to let the solver's errors through.
+        To `insist` is to wait for an answer, and to let the solver's errors through. A caller who
+        knows that every such point violates one bound can give it as `beyond`, which leaves less
+        to search.
         """
         rows = self.system.rows_of(parts)
         integer = self.integer_columns(parts)
         root = self.system.bounds_of(parts, integer)
+        if beyond is not None:
+            lower, upper = self.system.bounds_of(beyond, integer)
+            step = integer.astype(float)
+            np.minimum(root[UPPER], lower - step, out=root[UPPER], where=beyond.bounds[LOWER])
+            np.maximum(root[LOWER], upper + step, out=root[LOWER], where=beyond.bounds[UPPER])
         if are_crossed(root[LOWER], root[UPPER]).any():
             return _INFEASIBLE
         nodes = [root]
@@ -135,6 +142,16 @@ class FeasibilityOracle:
             elif not found.is_infeasible:
                 return found
         return _INFEASIBLE
+
+    def checked(self, parts: Parts, point: Floats) -> Floats | None:
+        """Return `point`, rounded, if that shows without a solve that linear `parts` can hold."""
+        system = self.system
+        rows = system.rows_of(parts)
+        if self.has_domain_gaps or (rows & (system.is_nonlinear | system.is_sos)).any():
+            return None
+        integer = self.integer_columns(parts)
+        found = self._check_point(rows, system.bounds_of(parts, integer), integer, point)
+        return found.x if isinstance(found, Verdict) else None
 
     def _subproblem(self, rows: Mask, bounds: Floats, integer: Mask) -> Subproblem:
         return build_subproblem(

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_fuzzy.conflicts.dense_row import decide_by_dense_row
+from pyomo_fuzzy.conflicts.equations import has_unsolvable_equations
 from pyomo_fuzzy.conflicts.parts import Parts
 from pyomo_fuzzy.conflicts.scratch import solve_on_scratch_model
 from pyomo_fuzzy.conflicts.starts import starts_elsewhere
@@ -33,6 +35,9 @@ from pyomo_fuzzy.solvers.outcome import Status
 #: A solve that may never end gets this many seconds, or this multiple of the slowest that ended.
 _PATIENCE_SECONDS = 2.0
 _PATIENCE_FACTOR = 10
+
+#: Where a good point serves, a MILP gets so many nodes to find and prove the best.
+_MOST_NODES = 500
 
 
 class SubproblemSolver:
@@ -98,6 +103,9 @@ class SubproblemSolver:
 
         With `other_starts`, a local solver that finds none from the user's values tries those.
         """
+        is_linear = ~(self._system.is_nonlinear | self._system.is_sos)[subproblem.rows]
+        if has_unsolvable_equations(subproblem, is_linear):
+            return SubproblemOutcome(Status.INFEASIBLE)
         if not self._is_nonlinear(subproblem) or self.nlp_driver.family.is_global:
             return self._decide(subproblem, insist=insist)
         if subproblem.integer.any():  # The local solver may see only the relaxation.
@@ -218,8 +226,12 @@ class SubproblemSolver:
     def _solve_on_matrices(
         self, subproblem: Subproblem, deadline: float | None
     ) -> SubproblemOutcome:
+        hints = Hints(most_nodes=None if subproblem.needs_optimum else _MOST_NODES)
         try:
-            solution = self._load(subproblem).maximise(-subproblem.costs, Hints(), deadline)
+            outcome = decide_by_dense_row(subproblem, self._load, deadline)
+            if outcome is not None:
+                return outcome
+            solution = self._load(subproblem).maximise(-subproblem.costs, hints, deadline)
         except NotSolved as stop:
             return SubproblemOutcome(stop.status, detail=str(stop))
         if not solution.optimal:

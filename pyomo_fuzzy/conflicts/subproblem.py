@@ -34,6 +34,8 @@ class Subproblem(NamedTuple):
         Whether variables keep domains that are no intervals, such as {1, 2, 5}.
     start
         Where a local solver begins, for each of `columns`. None is at the model's own values.
+    needs_optimum
+        False if a good point serves, so that a hard MILP may stop as at a limit.
     """
 
     rows: Ints
@@ -47,6 +49,7 @@ class Subproblem(NamedTuple):
     costs: Floats
     has_domain_gaps: bool
     start: Floats | None = None
+    needs_optimum: bool = True
 
     @property
     def is_unbounded(self) -> Mask:

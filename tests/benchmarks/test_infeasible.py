@@ -1,10 +1,13 @@
 """`repair` and `find_conflict` beside Pyomo's own way to look into an infeasible model."""
 
+import time
+
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_fuzzy as pf
-from tests.support import mps, planning, short_plan
+from tests.conflicts import checks
+from tests.support import mps, planning, shapes, short_plan
 
 
 def slacks_and_a_crisp_solve(short, crisp):
@@ -68,32 +71,38 @@ PUBLISHED_SIZES = {
 
 
 def pytest_generate_tests(metafunc):
-    if metafunc.function is test_a_hard_conflict:
+    names = {
+        test_a_hard_conflict: list(PUBLISHED_SIZES),
+        test_a_conflict_that_needs_integrality: ["p0033", "flugpl", "egout", "lseu"],
+    }
+    if metafunc.function in names:
         count = 1 if metafunc.config.getoption("--tiny") else None
-        metafunc.parametrize("name", list(PUBLISHED_SIZES)[:count])
+        metafunc.parametrize("name", names[metafunc.function][:count])
 
 
-def test_a_hard_conflict(compare, report, name):
+def test_a_hard_conflict(benchmark, compare, report, name):
+    """The allowance is 20 times what HiGHS needs to read and solve the file, and at least 5 s."""
     path = f"hard/infeasible/{name}"
-    model = mps.to_pyomo(mps.read(path))
-    conflict, _ = compare(
+    data = mps.read(path)
+    model = mps.to_pyomo(data)
+
+    def seconds_of_highs():
+        start = time.perf_counter()
+        mps.load(path).run()
+        return time.perf_counter() - start
+
+    conflict, baseline = compare(
         f"find_conflict, {name} / HiGHS reads and solves it",
         lambda: pf.find_conflict(model, time_limit=300),
-        lambda: mps.load(path).run(),
+        seconds_of_highs,
         rounds=1,
     )
+    allowance = max(20 * baseline, 5)
+    report(f"find_conflict, {name} / its allowance", benchmark.stats.stats.min, allowance)
     size = len(conflict.rows) + len(conflict.bounds)
     report(f"parts of the conflict, {name} / Gurobi's", size, PUBLISHED_SIZES[name], "")
     assert conflict.is_minimal
-
-
-def chain(size):
-    """Each step is at least 1 after the last, and the end comes too soon for them all."""
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(size), bounds=(0, None))
-    m.after = pyo.Constraint(range(size - 1), rule=lambda m, i: m.x[i + 1] >= m.x[i] + 1)
-    m.end = pyo.Constraint(expr=m.x[size - 1] <= size - 5)
-    return m
+    assert size <= 1.1 * PUBLISHED_SIZES[name]
 
 
 def test_the_conflict_of_a_chain_grows_linearly(compare, tiny):
@@ -102,7 +111,33 @@ def test_the_conflict_of_a_chain_grows_linearly(compare, tiny):
         f"find_conflict, a chain of {10 * size:,} / of {size:,}",
         pf.find_conflict,
         pf.find_conflict,
-        setup=lambda: (chain(10 * size),),
-        baseline_setup=lambda: (chain(size),),
+        setup=lambda: (shapes.chain(10 * size),),
+        baseline_setup=lambda: (shapes.chain(size),),
     )
     assert (len(conflict.rows), conflict.is_minimal) == (10 * size, True)
+
+
+def test_a_conflict_that_needs_integrality(compare, name):
+    """One more row asks for an objective 0.1% below the optimum, and at least 1 below."""
+    path = f"miplib/{name}"
+    highs = mps.load(path)
+    highs.run()
+    optimum = highs.getObjectiveValue()
+    model = mps.to_pyomo(mps.read(path))
+    model.better = pyo.Constraint(expr=model.objective.expr <= optimum - max(1e-3 * optimum, 1))
+    conflict, _ = compare(
+        f"find_conflict, {name} below its optimum / HiGHS finds that",
+        lambda: pf.find_conflict(model, time_limit=300),
+        lambda: mps.load(path).run(),
+        rounds=1,
+    )
+    assert conflict.is_minimal
+    assert conflict.needs_integrality
+    assert model.better in conflict.rows
+
+
+def test_three_rows_that_conflict_by_parity(benchmark, report):
+    model = checks.three_odd_sums(domain=pyo.NonNegativeIntegers, bounds=(0, 100))
+    conflict = benchmark.pedantic(pf.find_conflict, (model,), rounds=1)
+    report("find_conflict, three rows by parity / 1 s", benchmark.stats.stats.min, 1)
+    assert (len(conflict.rows), len(conflict.bounds), conflict.is_minimal) == (3, 0, True)

@@ -1,6 +1,7 @@
 """Checks of a conflict that share no code with the package."""
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy import optimize, sparse
 
 from tests.support import mps
@@ -65,3 +66,14 @@ def random_model(seed, integer):
         np.where(rng.random(width) < 0.6, 2.5, np.inf),
         (rng.random(width) < 0.7) & integer,
     )
+
+
+def three_odd_sums(**declaration):
+    """Each two of three integers have an odd sum, so that twice their total would be odd."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), **declaration)
+    m.half = pyo.Var(range(3), **declaration)
+    m.odd = pyo.Constraint(
+        range(3), rule=lambda m, i: m.x[i] + m.x[(i + 1) % 3] == 2 * m.half[i] + 1
+    )
+    return m

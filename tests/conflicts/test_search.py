@@ -16,7 +16,7 @@ from pyomo_fuzzy.modeling.tolerances import Curve
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from tests.conflicts.checks import all_parts, check_minimal, has_plan, named, parts_of, random_model
-from tests.support import mps, short_plan, snapshot, solvers
+from tests.support import mps, shapes, short_plan, snapshot, solvers
 
 FOUR = ["default", "glpk_direct", "cbc", "scip_direct"]
 
@@ -378,3 +378,18 @@ def test_a_solver_that_stops_midway(error):
 def test_a_bad_option_is_named(bad):
     with pytest.raises(pf.FuzzyOptionError, match=next(iter(bad))):
         pf.find_conflict(workshop(), **bad)
+
+
+def test_the_search_for_a_ray_gives_up_only_on_a_vast_conflict(monkeypatch):
+    rays = []
+    farkas_ray = HighsMatrixSolver.farkas_ray
+
+    def recorded(solver, deadline):
+        assert deadline is None
+        rays.append(farkas_ray(solver, deadline))
+        return rays[-1]
+
+    monkeypatch.setattr(HighsMatrixSolver, "farkas_ray", recorded)
+    assert pf.find_conflict(short_plan.build(200)[0]).is_minimal
+    assert len(pf.find_conflict(shapes.chain(2500)).rows) == 2500
+    assert [ray is None for ray in rays] == [False, True]

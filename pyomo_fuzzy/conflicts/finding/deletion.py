@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_fuzzy.conflicts.finding.rotation import necessary_by_rotation
-from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
+from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle, Verdict
 from pyomo_fuzzy.conflicts.parts import InfeasibleSet, Parts
 from pyomo_fuzzy.numerics import Floats, Ints
 
@@ -54,17 +54,26 @@ class _DeletionFilter:
             batch_size = min(batch_size, max(len(untested) // 2, 1))
             batch = untested[-batch_size:]
             rest = self._without(batch)
-            verdict = self._oracle.test(rest | self._hard)
+            verdict = self._test(rest)
             if verdict.is_infeasible:
                 self._kept = rest
                 batch_size *= 2
-            elif batch_size > 1:
-                batch_size //= 2
+            elif batch_size > 1:  # An undecided test is too dear to repeat on each half.
+                batch_size = 1 if verdict.x is None else batch_size // 2
             elif verdict.x is not None:
                 self._settle_as_necessary(self._system.parts_in(batch), verdict.x)
             else:
                 self._settled |= self._system.parts_in(batch)
                 self._undecided[int(batch[0])] = verdict.unproven_reason
+
+    def _test(self, rest: Parts) -> Verdict:
+        """Test `rest`. If it lacks just one bound of a MILP, any point lies beyond that bound."""
+        system = self._system
+        dropped = self._kept - rest
+        is_milp = system.algebra.is_discrete and not system.is_nonlinear.any()
+        lacks_one_bound = len(dropped) == 1 and dropped.bounds.any()
+        beyond = dropped if is_milp and lacks_one_bound else None
+        return self._oracle.test(rest | self._hard, beyond=beyond)
 
     def _settle_as_necessary(self, group: Parts, x: Floats) -> None:
         """Settle a `group` without which the rest hold at `x`, and any that `x` leads to."""
@@ -78,7 +87,7 @@ class _DeletionFilter:
         """Test the undecided groups again in the smaller set, and say why one stays undecided."""
         for group in list(self._undecided):
             rest = self._without(np.array([group]))
-            verdict = self._oracle.test(rest | self._hard)
+            verdict = self._test(rest)
             if verdict.is_infeasible:
                 self._kept = rest
             if not verdict.unproven_reason:

@@ -16,6 +16,9 @@ from pyomo_fuzzy.solvers.outcome import Status
 #: Up to this many rows, deleting them is as quick as the elastic filter.
 _FEW_ROWS = 12
 
+#: The same with integers, where a round has to prove an optimum and a test does not.
+_FEW_ROWS_WITH_INTEGERS = 200
+
 #: The most rounds of the elastic filter.
 _MAX_ROUNDS = 30
 
@@ -43,11 +46,12 @@ def _guesses(oracle: FeasibilityOracle, soft: Parts, hard: Parts) -> Iterator[Ma
     system = oracle.system
     subproblem = oracle.subproblem(soft | hard)
     is_elastic = soft.rows & ~system.is_sos
-    if is_elastic[subproblem.rows].sum() <= _FEW_ROWS:
+    few_rows = _FEW_ROWS_WITH_INTEGERS if subproblem.integer.any() else _FEW_ROWS
+    if is_elastic[subproblem.rows].sum() <= few_rows:
         return
     for round_number in range(_MAX_ROUNDS):
         elastic, row_of_slack = with_slacks(subproblem, is_elastic[subproblem.rows])
-        outcome = oracle.solver.solve(elastic)
+        outcome = oracle.solver.solve(elastic._replace(needs_optimum=False))
         if outcome.status is Status.INFEASIBLE:
             yield ~is_elastic
         if outcome.x is None:

@@ -15,13 +15,16 @@ from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.dependencies import scipy
 from pyomo_fuzzy.numerics import FULL_ACCURACY, Floats, Ints, Mask
 
+#: A part that is known to be necessary may lead to others from a new point. So many are followed.
+_MOST_REVISITS = 16
+
 
 def necessary_by_rotation(
     oracle: FeasibilityOracle, parts: Parts, removed: Parts, x: Floats, *, known: Parts
 ) -> Parts:
     """Return further necessary members of `parts`, given that all but `removed` hold at `x`.
 
-    No move is followed to a part that is `known` already.
+    Only a few moves are followed to parts that are `known` already.
     """
     system = oracle.system
     rows = system.rows_of(parts)
@@ -80,11 +83,16 @@ class _Rotation:
         violated = self._violated(suspects, values[suspects])
         if len(violated) != 1:
             return np.zeros(0, dtype=np.intp)
-        is_reached = np.isin(self._numbers, known)
+        is_known = np.isin(self._numbers, known)
+        is_reached = np.zeros_like(is_known)
         is_reached[violated] = True
         waiting = self._moves(int(violated[0]), values, is_reached)
+        revisits = 0
         while waiting:
             move = waiting.pop()
+            revisits += is_known[move.violated]
+            if is_known[move.violated] and revisits > _MOST_REVISITS:
+                continue
             values = move.values.copy()
             values[move.touched] += move.changes
             waiting += self._moves(move.violated, values, is_reached)

@@ -9,12 +9,13 @@ from pyomo.common.numeric_types import value
 from pyomo.core.expr.visitor import replace_expressions
 
 from pyomo_fuzzy.aliases import Expr
+from pyomo_fuzzy.conflicts.dense_row import dense_row_of, with_row_as_cost
 from pyomo_fuzzy.conflicts.oracle import FeasibilityOracle
 from pyomo_fuzzy.conflicts.parts import LOWER, UPPER, Parts
 from pyomo_fuzzy.conflicts.subproblem import Subproblem, with_slacks
 from pyomo_fuzzy.conflicts.system import ConstraintSystem
 from pyomo_fuzzy.dependencies import scipy
-from pyomo_fuzzy.numerics import Floats
+from pyomo_fuzzy.numerics import FEASIBILITY_TOL, Floats
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.walkers import identify_variables
 
@@ -135,12 +136,9 @@ def least_joint_change(
         integer=np.append(plain.integer, False),
         costs=np.append(plain.costs, 1.0),
     )
-    outcome = oracle.solver.solve(elastic)
-    if outcome.status is not Status.OPTIMAL or outcome.x is None:
+    x = _best_point(oracle, elastic)
+    if x is None:
         return None
-    x = np.zeros(system.width)
-    x[plain.columns] = outcome.x[: len(plain.columns)]
-    x = system.algebra.rounded(x)
     change = 0.0
     for row, step in steps.items():
         edge = system.upper[row] if step > 0 else system.lower[row]
@@ -157,38 +155,55 @@ def _point_of_least_change(
     oracle: FeasibilityOracle, parts: Parts, limit: Limit, start: float, reached: float
 ) -> Floats | None:
     """Return a point at the activity that `_least_change` gives, if a test finds one there."""
-    least = _least_change(oracle, parts, limit, start, reached)
-    if least is None:
+    system = oracle.system
+    subproblem = _least_change(oracle, parts, limit, start, reached)
+    if not subproblem.costs.any():
+        return None if limit.is_row else with_limits(oracle, limit, start, start).test(parts).x
+    x = _best_point(oracle, subproblem)
+    if x is None:
         return None
-    if (parts.rows & oracle.system.is_nonlinear).any():
+    least = limit.activity(system, x)
+    if abs(least - start) > abs(reached - start) + FEASIBILITY_TOL:  # A limit stopped the solver.
+        return None
+    if (parts.rows & system.is_nonlinear).any():
         least += math.copysign(min(_MARGIN * abs(least), abs(reached - least)), reached - least)
-    return with_limits(oracle, limit, least, least).test(parts).x
+    moved = with_limits(oracle, limit, least, least)
+    point = moved.checked(parts, x)
+    return moved.test(parts).x if point is None else point
+
+
+def _best_point(oracle: FeasibilityOracle, subproblem: Subproblem) -> Floats | None:
+    """Return the optimum over all variables, or the best point of a MILP that is hard to prove."""
+    system = oracle.system
+    outcome = oracle.solver.solve(subproblem._replace(needs_optimum=False))
+    is_milp = subproblem.integer.any() and not system.is_nonlinear[subproblem.rows].any()
+    is_good = outcome.status is Status.OPTIMAL or (is_milp and outcome.status is Status.LIMIT)
+    if not is_good or outcome.x is None:
+        return None
+    x = np.zeros(system.width)
+    x[subproblem.columns] = outcome.x[: len(subproblem.columns)]
+    return system.algebra.rounded(x)
 
 
 def _least_change(
     oracle: FeasibilityOracle, parts: Parts, limit: Limit, start: float, reached: float
-) -> float | None:
-    """Return the activity from `start` to `reached` that is nearest to `start`, by one solve.
+) -> Subproblem:
+    """Return the problem of the activity from `start` to `reached` that is nearest to `start`.
 
-    With disjunctions that solve may be a relaxation, so the answer still has to be tested.
+    With disjunctions it may be a relaxation, so its answer still has to be tested.
     """
-    widened = with_limits(oracle, limit, min(start, reached), max(start, reached))
-    if limit.is_row:
-        plain = with_limits(oracle, limit, start, start).subproblem(parts)
-        subproblem, _ = with_slacks(plain, plain.rows == limit.number)
-    else:
+    direction = math.copysign(1, reached - start)
+    if not limit.is_row:
+        widened = with_limits(oracle, limit, min(start, reached), max(start, reached))
         plain = widened.subproblem(parts)
-        subproblem = _with_cost(plain, limit.number, math.copysign(1, reached - start))
-    if not subproblem.costs.any():
-        return start if not limit.is_row else None
-    outcome = oracle.solver.solve(subproblem)
-    if outcome.status is not Status.OPTIMAL or outcome.x is None:
-        return None
-    x = np.zeros(oracle.system.width)
-    x[subproblem.columns] = outcome.x[: len(subproblem.columns)]
-    x = oracle.system.algebra.rounded(x)
-    return limit.activity(oracle.system, x)
-
-
-def _with_cost(subproblem: Subproblem, column: int, cost: float) -> Subproblem:
-    return subproblem._replace(costs=cost * (subproblem.columns == column))
+        return plain._replace(costs=direction * (plain.columns == limit.number))
+    system = oracle.system
+    plain = oracle.subproblem(parts)
+    row = dense_row_of(plain)
+    is_relaxation = system.problem.has_logic or system.is_nonlinear.any()
+    if row is not None and plain.rows[row] == limit.number and not is_relaxation:
+        # The other rows keep it beyond its limit, so it needs no slack.
+        return with_row_as_cost(plain, row)
+    plain = with_limits(oracle, limit, start, start).subproblem(parts)
+    elastic, _ = with_slacks(plain, plain.rows == limit.number)
+    return elastic

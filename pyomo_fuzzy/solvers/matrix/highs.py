@@ -313,6 +313,8 @@ def _mip_attempts(hints: Hints) -> list[_Attempt]:
         usual["mip_abs_gap"] = hints.absolute_gap
     if hints.is_trial:
         usual.update(_TRIAL)
+    if hints.most_nodes is not None:
+        usual["mip_max_nodes"] = hints.most_nodes
     attempts = [_Attempt(usual)]
     for options in HIGHS.second_tries:
         # Some versions of HiGHS drop integrality when they are told which LP solver to use.

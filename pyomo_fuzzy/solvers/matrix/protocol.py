@@ -52,6 +52,8 @@ class Hints(NamedTuple):
         Whether a MIP may stop after a few nodes, as at a limit, since the caller can split it.
     falls_apart
         Whether an LP that `is_far` consists of small independent pieces, where simplex is quicker.
+    most_nodes
+        After how many nodes the best solution of a MIP already serves. It stops as at a limit.
     """
 
     is_far: bool = False
@@ -62,6 +64,7 @@ class Hints(NamedTuple):
     is_flat: bool = False
     is_trial: bool = False
     falls_apart: bool = False
+    most_nodes: int | None = None
 
 
 class MatrixSolution(NamedTuple):
