@@ -41,6 +41,7 @@ from pyomo_fuzzy.solvers.settings import (
     nlp_solver_of,
     options_of_instance,
     users_settings,
+    writes_a_log,
 )
 from pyomo_fuzzy.undo import Journal, interrupts_reraised
 
@@ -83,6 +84,9 @@ class Driver:
             check_highs_options(self.options)
         self._take_over_from_instance()
         settings = self._settings()
+        if not (tee or writes_a_log(self._solver)):
+            quiet = self.family.quiet
+            self.options.update({name: quiet[name] for name in quiet.keys() - settings.keys()})
         #: How many solves on matrices may run at once. Only HiGHS releases the GIL meanwhile.
         self.max_parallel = share_threads(settings, tee) if self.family is HIGHS else 1
         #: What loads rows into the solver's own library, if it works on matrices.

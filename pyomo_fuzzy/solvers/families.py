@@ -1,7 +1,7 @@
 """What differs between solvers, whichever interface reaches them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyomo_fuzzy.numerics import FULL_ACCURACY, ROUGH_ACCURACY
@@ -44,6 +44,8 @@ class Family:
     trips_on_tight_big_m
         Whether it is known to lose the optimum of a MILP whose big Ms are as small as can be, and
         to call the worse plan optimal. The preprocessing of CBC 2.10 does.
+    quiet
+        The options that turn its log off, where an unread log can stall it.
     second_tries
         Options to try in turn when it cannot decide a model.
     """
@@ -62,6 +64,7 @@ class Family:
     has_subsolvers: bool = False
     for_big_m: Mapping[str, float] = field(default_factory=dict)
     trips_on_tight_big_m: bool = False
+    quiet: Mapping[str, int] = field(default_factory=dict)
     second_tries: tuple[Mapping[str, Any], ...] = ()
 
 
@@ -84,6 +87,10 @@ XPRESS = Family(
     accuracy=FULL_ACCURACY,
     is_global=True,
 )
+SCIP = Family(accuracy=FULL_ACCURACY, is_global=True)
+# PySCIPOpt holds the GIL while it solves, so Pyomo's thread cannot read the pipe that takes its
+# log. Once that is full, SCIP waits for ever.
+SCIP_LIBRARY = replace(SCIP, quiet={"display/verblevel": 0})
 IPOPT = Family(time_option="max_cpu_time", is_local=True)
 
 # By a part of the solver's name. The first that matches counts, so cyipopt precedes ipopt.
@@ -106,7 +113,9 @@ _FAMILIES = {
         trips_on_tight_big_m=True,
         second_tries=({"preprocess": "off"},),
     ),
-    "scip": Family(accuracy=FULL_ACCURACY, is_global=True),
+    "scip_direct": SCIP_LIBRARY,
+    "scip_persistent": SCIP_LIBRARY,
+    "scip": SCIP,
     "mosek": Family(
         no_gap={"dparam.mio_tol_rel_gap": 0.0},
         time_option="dparam.optimizer_max_time",

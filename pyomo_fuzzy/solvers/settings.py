@@ -72,6 +72,12 @@ def users_settings(solver: SolverObject, options: Mapping[str, Any]) -> dict[str
     return settings
 
 
+def writes_a_log(solver: SolverObject) -> bool:
+    """Tell whether a solver object is set to show or save its log."""
+    config = getattr(solver, "config", None)
+    return any(getattr(config, name, None) for name in ("tee", "stream_solver", "logfile"))
+
+
 def options_of_instance(
     solver: SolverObject, options: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from pyomo_fuzzy.solvers.highs import check_highs_options
 from pyomo_fuzzy.solvers.interfaces.internals import owner_of
 from pyomo_fuzzy.solvers.matrix.highs import HighsMatrixSolver
 from pyomo_fuzzy.solvers.matrix.protocol import MatrixRows, MatrixSolver
+from pyomo_fuzzy.solvers.settings import writes_a_log
 
 #: What makes a solver that holds the rows it is given.
 MatrixLoader: TypeAlias = Callable[[MatrixRows], MatrixSolver]
@@ -37,7 +38,7 @@ def matrix_loader(
     owner = owner_of(solver)
     if not isinstance(owner, Highs | AppsiHighs | GlpkDirect):
         return None
-    if _is_customised(solver) or _writes_a_log(solver):
+    if _is_customised(solver) or writes_a_log(solver):
         return None
     make_loader = _glpk_loader if isinstance(owner, GlpkDirect) else _highs_loader
     try:
@@ -52,11 +53,6 @@ def _is_customised(solver: SolverObject) -> bool:
         return True
     modules = (type(solver).__module__, solver.solve.__module__)
     return not all(module.split(".")[0] in ("pyomo", "pyomo_fuzzy") for module in modules)
-
-
-def _writes_a_log(solver: SolverObject) -> bool:
-    config = getattr(solver, "config", None)
-    return any(getattr(config, name, None) for name in ("tee", "stream_solver", "logfile"))
 
 
 def _highs_loader(settings: Mapping[str, Any], tee: bool) -> MatrixLoader:
