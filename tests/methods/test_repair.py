@@ -319,7 +319,7 @@ def test_a_sweep_mixes_repairs_with_graded_methods():
 @pytest.mark.parametrize("iterations_per_row", [0.0, 0.1, 100.0])
 def test_a_brief_simplex_try_changes_no_repair(iterations_per_row, monkeypatch):
     monkeypatch.setattr("pyomo_fuzzy.routes.matrix.LARGE", 1)
-    monkeypatch.setattr("pyomo_fuzzy.solvers.matrix.highs._BRIEF", iterations_per_row)
+    monkeypatch.setattr("pyomo_fuzzy.solvers.matrix.highs_attempts._BRIEF", iterations_per_row)
     result = pf.repair(m := shipping(), rows=m.supply, solver_options={"presolve": "off"})
     assert result.status == "optimal"
     assert (sum(result.violations.values()), m.cost()) == approx((20, 1100))

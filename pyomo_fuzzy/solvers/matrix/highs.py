@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from pyomo_fuzzy.numerics import ROUNDING_TOL, Floats, Mask
 from pyomo_fuzzy.progress import show_progress
 from pyomo_fuzzy.solvers.families import HIGHS
 from pyomo_fuzzy.solvers.highs import own_threads
+from pyomo_fuzzy.solvers.matrix.highs_attempts import ONLY_PROVE, Attempt, lp_attempts, mip_attempts
 from pyomo_fuzzy.solvers.matrix.protocol import Hints, MatrixRows, MatrixSolution, NotSolved
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.solvers.parallel import CANCELLED
@@ -24,22 +25,6 @@ _Options = Mapping[str, Any]
 # HiGHS's own codes
 _DEVEX_PRICING = 1
 _SOLUTION_IS_FEASIBLE = 2
-
-#: The simplex iterations for each row in a brief try. A model that is nearly feasible needs fewer,
-#: and is then done long before interior point would be. On any other, the try is wasted.
-_BRIEF = 0.9
-
-#: Sub-MIPs and restarts take most of the time of a proof, and find nothing beside a good start.
-_ONLY_PROVE = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-}
-
-#: A restart drops the pieces of a MIP that are settled, and a few nodes often settle the rest.
-_TRIAL = {"mip_max_nodes": 5, "mip_allow_restart": True}
 
 #: The search for a ray runs in stretches of at least so many iterations, and of this part of the
 #: number of rows after the first. It ends after so many stretches.
@@ -64,13 +49,6 @@ _STATUSES = {
     "kSolutionLimit": Status.LIMIT,
     "kInterrupt": Status.LIMIT,
 }
-
-
-class _Attempt(NamedTuple):
-    """Options for one run. One that `is_brief` gives way to the next at its iteration limit."""
-
-    options: _Options
-    is_brief: bool = False
 
 
 class HighsMatrixSolver:
@@ -142,14 +120,14 @@ class HighsMatrixSolver:
         if hints.falls_apart:
             self._drop_basis()
 
-        attempts = _mip_attempts(hints) if self._is_mip else self._lp_attempts(hints)
-        for attempt in attempts:
+        deadline = self._with_users_limit(deadline)
+        for attempt in self._attempts(hints):
             status, detail = self._run({**attempt.options, **self._options}, deadline)
-            met_iteration_limit = highs.getModelStatus().name == "kIterationLimit"
-            gives_way = attempt.is_brief and met_iteration_limit
+            gives_way = highs.getModelStatus().name == attempt.gives_way_at
             if status is not Status.UNKNOWN and not gives_way:
                 break
-            self._drop_basis()
+            if not (gives_way and self._is_mip):  # Else the next run starts from this incumbent.
+                self._drop_basis()
 
         is_optimal = status is Status.OPTIMAL
         has_point = highs.getInfo().primal_solution_status == _SOLUTION_IS_FEASIBLE
@@ -187,7 +165,7 @@ class HighsMatrixSolver:
         highs.changeColsCost(len(costs), _indices(0, len(costs)), -costs)
         cutoff = target - ROUNDING_TOL * (1 + abs(target))
         stops = {"objective_target": -target, "objective_bound": -cutoff, "mip_rel_gap": 0.0}
-        options = {"solver": "choose", **_ONLY_PROVE, **self._options, **stops, "mip_abs_gap": 0.0}
+        options = {"solver": "choose", **ONLY_PROVE, **self._options, **stops, "mip_abs_gap": 0.0}
         status, detail = self._run(options, deadline)
         if highs.getInfo().primal_solution_status == _SOLUTION_IS_FEASIBLE:
             x = np.array(highs.getSolution().col_value)
@@ -206,21 +184,16 @@ class HighsMatrixSolver:
         _, total = self._highs.getBasisTransposeSolve(sample)
         return bool(np.count_nonzero(total) > _MOST_FILLED)
 
-    def _lp_attempts(self, hints: Hints) -> list[_Attempt]:
-        """Return the ways to solve an LP: the quickest, plain simplex, and the second tries."""
-        simplex = {"solver": "simplex"}
-        attempts = []
-        if hints.is_far and not hints.falls_apart:
-            if hints.is_flat:
-                height = np.count_nonzero(~self._is_further)
-                limit = {"simplex_iteration_limit": int(_BRIEF * height)}
-                attempts.append(_Attempt({**simplex, **limit}, is_brief=True))
-            attempts.append(_Attempt({"solver": "ipm"}))
-        elif self._is_warm:
-            attempts.append(_Attempt(simplex))  # from the last basis, which a failure drops
-        attempts.append(_Attempt(simplex))
-        attempts += [_Attempt({**simplex, **options}) for options in HIGHS.second_tries]
-        return attempts
+    def _attempts(self, hints: Hints) -> list[Attempt]:
+        if self._is_mip:
+            return mip_attempts(hints, self._options)
+        height = int(np.count_nonzero(~self._is_further))
+        return lp_attempts(hints, height, is_warm=self._is_warm)
+
+    def _with_users_limit(self, deadline: float | None) -> float | None:
+        """Return when a solve must end. The user's own time limit is for all its runs together."""
+        seconds = float(self._options.get("time_limit", math.inf))
+        return deadline if seconds >= _seconds_until(deadline) else time.monotonic() + seconds
 
     def _run(self, options: _Options, deadline: float | None) -> tuple[Status, str]:
         """Run once with `options`, and return the status and the words for it."""
@@ -300,27 +273,6 @@ class HighsMatrixSolver:
         """Let the next solve start afresh, with presolve."""
         self._highs.clearSolver()
         self._is_warm = False
-
-
-def _mip_attempts(hints: Hints) -> list[_Attempt]:
-    """Return the ways to solve a MIP: as the hints say, and then with the second tries."""
-    usual: dict[str, Any] = {"solver": "choose"}
-    if hints.start is not None and hints.is_start_good:
-        usual.update(_ONLY_PROVE)
-    if hints.gap:
-        usual["mip_rel_gap"] = hints.gap
-    if hints.absolute_gap:
-        usual["mip_abs_gap"] = hints.absolute_gap
-    if hints.is_trial:
-        usual.update(_TRIAL)
-    if hints.most_nodes is not None:
-        usual["mip_max_nodes"] = hints.most_nodes
-    attempts = [_Attempt(usual)]
-    for options in HIGHS.second_tries:
-        # Some versions of HiGHS drop integrality when they are told which LP solver to use.
-        if "solver" not in options:
-            attempts.append(_Attempt({**usual, **options}))
-    return attempts
 
 
 def _is_serial(options: _Options) -> bool:
