@@ -14,7 +14,7 @@ from pyomo_fuzzy.aliases import ExprArray
 from pyomo_fuzzy.numerics import Floats, Ints, Mask
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.layout import Layout, Piece
-from pyomo_fuzzy.stages.quantities import GRADE
+from pyomo_fuzzy.stages.quantities import GRADE, NU
 
 
 def has_curves(problem: Problem) -> bool:
@@ -65,16 +65,21 @@ class PieceRows(NamedTuple):
     def needed_by(self, layout: Layout) -> tuple[Mask, Mask]:
         """Tell which rows a solve of `layout` should begin with, and which it may need.
 
-        An LP begins with the two ends of each curve. A MILP would have to branch afresh for a
-        further row, so it gets all at once.
+        An LP begins with the first, the middle and the last piece of each curve. If it seeks only
+        nu, the middle one will do, since its plan shows the piece at nu. A MILP would have to
+        branch afresh for a further row, so it gets all at once.
         """
         by_side = [_needed_pieces(layout, side) for side in (0, 1)]
         first, last = np.concatenate(by_side, axis=1)[:, self.curves]
         is_needed = (self.numbers < 0) | ((first <= self.numbers) & (self.numbers <= last))
         if layout.is_discrete:
             return is_needed, is_needed
-        is_inner = (first < self.numbers) & (self.numbers < last)
-        return is_needed & ~is_inner, is_needed
+        at_once = (self.numbers < 0) | (self.numbers == (first + last) // 2)
+        seeks_only_nu = all(term.quantity == NU for term in layout.stage.objective)
+        # Below grade 0, any piece but the steepest could make a stage look unbounded.
+        if layout.stage.beyond_tolerance or not seeks_only_nu:
+            at_once |= (self.numbers == first) | (self.numbers == last)
+        return at_once, is_needed
 
 
 def _needed_pieces(layout: Layout, side: int) -> tuple[Ints, Ints]:

@@ -170,7 +170,7 @@ def test_a_level_is_written_with_one_piece_for_each_row(monkeypatch):
 
 
 def test_an_iterate_that_breaks_a_missing_piece_is_no_plan(monkeypatch):
-    """With the two ends of each curve alone, the smallest grade seems to be 0.98."""
+    """With one piece of each curve, the smallest grade seems higher than it is."""
     real = HighsMatrixSolver.maximise
 
     def unfinished(*arguments):
