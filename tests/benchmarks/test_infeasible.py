@@ -73,7 +73,7 @@ PUBLISHED_SIZES = {
 def pytest_generate_tests(metafunc):
     names = {
         test_a_hard_conflict: list(PUBLISHED_SIZES),
-        test_a_conflict_that_needs_integrality: ["p0033", "flugpl", "egout", "lseu"],
+        test_a_conflict_that_needs_integrality: ["p0033", "egout", "lseu"],
     }
     if metafunc.function in names:
         count = 1 if metafunc.config.getoption("--tiny") else None

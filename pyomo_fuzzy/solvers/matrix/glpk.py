@@ -74,9 +74,9 @@ class GlpkMatrixSolver:
             raise NotSolved(Status.LIMIT, "GLPK settles few MILPs in a few nodes")
         problem = self._arrays(costs)
         had_basis = self._basis is not None
-        verdict = self._run(problem, deadline)
+        verdict = self._run(problem, hints, deadline)
         if had_basis and status_of(verdict.condition) in (Status.FAILED, Status.UNKNOWN):
-            verdict = self._run(problem, deadline)
+            verdict = self._run(problem, hints, deadline)
         status = status_of(verdict.condition)
         if verdict.values is None or status not in (Status.OPTIMAL, Status.LIMIT):
             raise NotSolved(status, verdict.message or verdict.condition.name)
@@ -111,10 +111,12 @@ class GlpkMatrixSolver:
             integer=self._integer,
         )
 
-    def _run(self, problem: Arrays, deadline: float | None) -> GlpkResult:
+    def _run(self, problem: Arrays, hints: Hints, deadline: float | None) -> GlpkResult:
         """Solve once. The last basis is used up, and only the optimum of an LP leaves a new one."""
         seconds_left = math.inf if deadline is None else deadline - time.monotonic()
         settings = replace(self._settings, seconds=min(self._settings.seconds, seconds_left))
+        if hints.most_nodes is not None:
+            settings = replace(settings, nodes=min(settings.nodes, hints.most_nodes))
         basis = self._basis
         self._basis = None
         with direct.lock(), Workspace(problem, settings, self._streams) as workspace:
