@@ -234,7 +234,8 @@ def test_a_limit_before_any_plan_is_an_error_and_after_one_is_not():
         pf.solve(small(), solver=Scripted(nth=1, mishap=limit))
     m = small()
     result = pf.solve(m, solver=Scripted(nth=3, mishap=limit))
-    assert (result.status, result.nu, m.z()) == ("feasible", 0, approx(11))
+    # The plan lies halfway between those at z0 = 11 and z1 = 14.
+    assert (result.status, result.nu, m.z()) == ("feasible", approx(0.5), approx(12.5))
 
 
 def test_an_infeasible_iterate_at_a_limit_is_no_plan():
