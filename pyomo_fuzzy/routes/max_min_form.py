@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.numerics import FEASIBILITY_TOL, ROUNDING_TOL, Floats, Ints, Mask
-from pyomo_fuzzy.problem.grading import amounts_at
+from pyomo_fuzzy.numerics import Floats, Ints
 from pyomo_fuzzy.problem.objectives import Range
 from pyomo_fuzzy.problem.plan import Plan
 from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.stages.constraints import LEAST_IMPORTANCE, Balance, StageConstraint, bounded
+from pyomo_fuzzy.stages.integral_rows import limits_at, limits_beyond
 from pyomo_fuzzy.stages.layout import Layout
-from pyomo_fuzzy.stages.quantities import BODY, GRADE, NU, SIGNED_VALUE, Term
+from pyomo_fuzzy.stages.quantities import GRADE, NU, SIGNED_VALUE, Term
 from pyomo_fuzzy.stages.stage import Stage, StageHints, objective_term
 
 #: The t that the search of an LP tries first.
@@ -155,35 +155,20 @@ class MaxMinForm:
         objective = objective_term(self.problem, self.objective_number)
         return self.with_floors(t, [objective]).with_constraints(ceilings)
 
-    def strictly_beyond(self, t: float, plan: Plan) -> tuple[list[StageConstraint], bool]:
-        """Return what any t above `t` asks of the integral rows, and whether `plan` breaks that.
+    def integral_limits(self, t: float) -> list[StageConstraint]:
+        """Return what `t` asks of the integral rows, rounded to their steps."""
+        return limits_at(self.problem, self._floors_that_follow(t))
 
-        The body of an integral row moves in steps of 1. If it may be at most b at `t`, then at any
-        larger t it may be at most the last step below b. So these constraints test for every
-        larger t at once. If `plan` satisfies them, its t is not set by such a row.
+    def strictly_beyond(self, t: float) -> list[StageConstraint]:
+        """Return what any t above `t` asks of the integral rows.
 
-        Without them, CBC takes minutes to prove nu on a small roster.
+        These constraints test for every larger t at once. Without them, CBC takes minutes to prove
+        nu on a small roster.
         """
-        problem = self.problem
-        follows_t = _has_integral_body(problem) & (self.importances > 0)
-        below, above = amounts_at(problem, self.floors(t))
-        constraints = []
-        cuts_off_plan = False
-        # With its sign, either side reads ``sign * body <= sign * bound + allowed violation``.
-        for name, sign, bounds, allowed in (
-            ("integral_lower", -1.0, problem.limits.lower, below),
-            ("integral_upper", 1.0, problem.limits.upper, above),
-        ):
-            rows = np.flatnonzero(follows_t & (allowed > FEASIBILITY_TOL))
-            if not len(rows):
-                continue
-            constants = sign * problem.algebra.constants[rows]
-            room_at_t = sign * bounds[rows] + allowed[rows] - constants
-            last_integer_below = np.ceil(room_at_t - ROUNDING_TOL) - 1
-            upper = last_integer_below + constants
-            constraints.append(StageConstraint(name, [BODY(rows, sign)], upper=upper))
-            cuts_off_plan |= bool((sign * plan.bodies[rows] > upper + 0.5).any())
-        return constraints, cuts_off_plan
+        return limits_beyond(self.problem, self._floors_that_follow(t))
+
+    def _floors_that_follow(self, t: float) -> Floats:
+        return np.where(self.importances > 0, self.floors(t), np.nan)
 
 
 def _first_estimate(importances: Floats, objective_importance: float) -> float:
@@ -229,13 +214,3 @@ def _sole_balance(layout: Layout) -> Balance | None:
     if len(on_nu) == 1 and isinstance(on_nu[0], Balance):
         return on_nu[0]
     return None
-
-
-def _has_integral_body(problem: Problem) -> Mask:
-    """Tell which soft rows have only integer variables, with integer coefficients."""
-    algebra = problem.algebra
-    coefficients = algebra.matrix.data
-    is_integral = algebra.integer[algebra.matrix.indices] & (coefficients == np.round(coefficients))
-    all_integral = algebra.by_row(np.minimum, is_integral.astype(float), 1.0) > 0
-    all_integral[list(problem.disjuncts)] = False  # Such a row may not be in force.
-    return all_integral[: len(problem.rows)]

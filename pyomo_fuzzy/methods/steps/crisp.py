@@ -12,6 +12,7 @@ from pyomo_fuzzy.problem.problem import Problem
 from pyomo_fuzzy.problem.rows import numeric_values
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.constraints import Balance, StageConstraint, balance, bounded
+from pyomo_fuzzy.stages.integral_rows import limits_at
 from pyomo_fuzzy.stages.quantities import GRADE, NU
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import GRADE_COST, Stage, objective_term
@@ -60,7 +61,10 @@ def nearest_to_crisp(priority_level: PriorityLevel, crisp: Stage) -> NearestToCr
 
     highest = highest_level(priority_level, "the smallest grade")
     floor = bounded(GRADE(rows), lower=highest.nu, rounding=1.0)
-    for_sum = Stage("the sum of grades", [GRADE(rows, GRADE_COST)], [floor])
+    floors = np.full(len(problem.rows), np.nan)
+    floors[rows] = highest.nu
+    rounded = limits_at(problem, floors)
+    for_sum = Stage("the sum of grades", [GRADE(rows, GRADE_COST)], [floor, *rounded])
     best_sum = runner.improve(for_sum, highest)
 
     grades = exact_grades(problem, best_sum.plan, {})[rows]
@@ -73,7 +77,7 @@ def nearest_to_crisp(priority_level: PriorityLevel, crisp: Stage) -> NearestToCr
         rounding=grades.sum(),
         face=best_sum.sensitivity.face,
     )
-    nearest = replace(crisp, constraints=[floor, total])
+    nearest = replace(crisp, constraints=[floor, total, *rounded])
     solution = runner.improve(nearest, best_sum) if nearest.objective else best_sum
     return NearestToCrisp(nearest, solution.resting_on(highest.proof, best_sum.proof), highest.nu)
 

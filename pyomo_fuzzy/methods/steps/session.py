@@ -24,6 +24,7 @@ from pyomo_fuzzy.results.answer import Answer
 from pyomo_fuzzy.routes.dispatch import Dispatcher, SolverChoice
 from pyomo_fuzzy.routes.runner import Runner
 from pyomo_fuzzy.stages.constraints import Balance, StageConstraint, balance, bounded
+from pyomo_fuzzy.stages.integral_rows import limits_at
 from pyomo_fuzzy.stages.quantities import GRADE, NU
 from pyomo_fuzzy.stages.solution import Face, Solution
 from pyomo_fuzzy.stages.stage import GRADE_COST, Stage
@@ -213,7 +214,11 @@ class Session:
         """Return the solution with the largest sum of grades at the nu of `earlier`."""
         total = GRADE(self.members, GRADE_COST)
         nu_kept = bounded(NU(0), lower=earlier.nu, rounding=earlier.nu)
-        return self.refine(Stage("the sum of grades", [total], [self.balance, nu_kept]), earlier)
+        floors = np.full(len(self.problem.components), np.nan)
+        floors[self.members] = self.importances * earlier.nu
+        rounded = limits_at(self.problem, floors[: len(self.problem.rows)])
+        stage = Stage("the sum of grades", [total], [self.balance, nu_kept, *rounded])
+        return self.refine(stage, earlier)
 
     def nu_kept(self, solution: Solution, face: Face | None = None) -> list[StageConstraint]:
         """Return the constraints that keep the nu of `solution` for the lower priorities."""

@@ -18,7 +18,7 @@ from pyomo_fuzzy.routes.search.steps import GivenUp, Steps
 from pyomo_fuzzy.solvers.driver import Driver
 from pyomo_fuzzy.solvers.outcome import Status
 from pyomo_fuzzy.stages.constraints import StageConstraint, bounded
-from pyomo_fuzzy.stages.quantities import GRADE, NU
+from pyomo_fuzzy.stages.quantities import BODY, GRADE, NU
 from pyomo_fuzzy.stages.solution import Solution
 from pyomo_fuzzy.stages.stage import Stage
 
@@ -125,8 +125,8 @@ class Search:
         bracket = self._bracket
         t = bracket.lower
         plan = bracket.incumbent.plan
-        strict, cuts_off_plan = self._form.strictly_beyond(t, plan)
-        if cuts_off_plan:
+        strict = self._form.strictly_beyond(t)
+        if any((limit.at({BODY: plan.bodies}) > limit.upper + 0.5).any() for limit in strict):
             yield _Trial(t, strict, excludes_incumbent=True)
         elif bracket.is_set_by_objective:  # If no plan does better at this t, V(t) / s_0 is t.
             yield _Trial(t, strict, start=plan)
@@ -155,7 +155,8 @@ class Search:
         t_lower = max(t - room / form.nu_cost - ROUNDING_TOL, form.t_lower)
         floors = bounded(GRADE(form.problem.row_numbers), form.floors(t_lower))
         interval = bounded(NU(0), t_lower, max(t_upper, t))
-        return form.stage.with_constraints(floors, interval).with_hints(
+        stage = form.stage.with_constraints(floors, interval, *form.integral_limits(t_lower))
+        return stage.with_hints(
             start=start.plan,
             is_near=t_upper - t_lower < _NARROW,
             absolute_gap=_SOLVERS_PART * self._sum_gap(),
