@@ -156,11 +156,10 @@ class Search:
         floors = bounded(GRADE(form.problem.row_numbers), form.floors(t_lower))
         interval = bounded(NU(0), t_lower, max(t_upper, t))
         stage = form.stage.with_constraints(floors, interval, *form.integral_limits(t_lower))
-        return stage.with_hints(
-            start=start.plan,
-            is_near=t_upper - t_lower < _NARROW,
-            absolute_gap=_SOLVERS_PART * self._sum_gap(),
-        )
+        # Where the objective sets t, few other plans reach it, so the start is hard to beat.
+        is_near = self._bracket.is_set_by_objective and t_upper - t_lower < _NARROW
+        gap = _SOLVERS_PART * self._sum_gap()
+        return stage.with_hints(start=start.plan, is_near=is_near, absolute_gap=gap)
 
     def _incumbent_at_its_best(self) -> Solution:
         """Return the incumbent, with the grades that the stage rewards raised by an LP."""

@@ -28,7 +28,7 @@ _FEW_NODES = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
-    "mip_max_nodes": 1000,
+    "mip_max_nodes": 5000,
 }
 
 #: The limits that HiGHS reports as it does that on nodes. With one of them there is no brief try.
