@@ -13,17 +13,24 @@ def has_plan(data, rows, bounds, integer=True):
     for j, side in bounds:
         box[side][j] = (data.x_lower if side == "lower" else data.x_upper)[j]
     rows = sorted(rows)
-    for presolve in (True, False):
-        result = optimize.milp(
+
+    def solve(**options):
+        return optimize.milp(
             np.zeros(len(data.cost)),
             integrality=data.integer & integer,
             bounds=optimize.Bounds(box["lower"], box["upper"]),
             constraints=[(data.matrix[rows], data.lower[rows], data.upper[rows])] if rows else [],
-            options={"presolve": presolve},
+            options=options,
         )
-        if result.status in (0, 2):
-            return result.status == 0
-    raise AssertionError(result.message)
+
+    result = solve(presolve=True)
+    if result.status not in (0, 2):
+        result = solve(presolve=False)
+    assert result.status in (0, 2), result.message
+    if result.status == 2 and (data.integer & integer).any():
+        # The presolve of SciPy 1.15 calls some models with free integers infeasible that are not.
+        return solve(presolve=False, node_limit=100).status == 0
+    return result.status == 0
 
 
 def all_parts(data):
